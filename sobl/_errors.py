@@ -1,0 +1,115 @@
+"""The package's errors and warnings, and helpers that word them."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType, ModuleType
+
+
+class SoblError(Exception):
+    """Base class of every error that the package raises on purpose."""
+
+
+class InputError(SoblError, ValueError):
+    """The data or an option cannot be used. The message names the cause."""
+
+
+class FormulaError(InputError):
+    """A formula cannot be read or evaluated."""
+
+
+class FileFormatError(InputError):
+    """A data file or a saved model cannot be read."""
+
+
+class UnknownOptionError(InputError, TypeError):
+    """A keyword that the call does not take."""
+
+
+class MissingExtraError(SoblError, ImportError):
+    """An optional dependency is absent. The message has the line that installs it."""
+
+
+class SoblWarning(UserWarning):
+    """Base class of the package's warnings."""
+
+
+class ConvergenceWarning(SoblWarning):
+    """The solver stopped before it met the tolerance."""
+
+
+class EmptyModelWarning(SoblWarning):
+    """No penalised variable was selected."""
+
+
+class DataWarning(SoblWarning):
+    """Something in the data deserves a look."""
+
+
+_collected: ContextVar[list[Warning] | None] = ContextVar("sobl_warnings", default=None)
+
+
+def warn(warning: Warning) -> None:
+    """Issue a warning at the caller's own line, or hand it to `collect_warnings`."""
+    collected = _collected.get()
+    if collected is not None:
+        collected.append(warning)
+        return
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("sobl", "r_compat"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[Warning]]:
+    """Gather the package's warnings. Unlike `warnings.catch_warnings`, safe on threads."""
+    collected: list[Warning] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
+def quoted(value: object) -> str:
+    """Show a label on one short line, without NumPy's type names."""
+    text = repr(value.item() if hasattr(value, "item") else value)
+    return text if len(text) <= 80 else text[:76] + "...'"
+
+
+def listing(values: Iterable[object], most: int = 8) -> str:
+    """Name the first few labels and count the rest."""
+    values = list(values)
+    shown = ", ".join(quoted(value) for value in values[:most])
+    return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
+
+
+def counted(n: int, noun: str) -> str:
+    """Write "1 row" or "2 rows"."""
+    return f"{n:,} {noun}" if n == 1 else f"{n:,} {noun}{'es' if noun.endswith('s') else 's'}"
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """Offer the closest known name, or nothing."""
+    close = difflib.get_close_matches(str(name)[:200], [str(k) for k in known], n=1, cutoff=0.7)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.split(".")[0]
+        raise MissingExtraError(
+            f"This needs {package}, from sobl's '{extra}' extra. Install it with: "
+            f"pip install {package} ({error})"
+        ) from error

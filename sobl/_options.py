@@ -1,0 +1,95 @@
+"""Checks of options, each with an error that says what would do."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import numbers
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from sobl._errors import InputError, UnknownOptionError, listing, quoted, suggestion
+from sobl.core.arrays import Floats
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def keywords(function: Callable[..., Any]) -> list[str]:
+    """The names of a function's optional arguments."""
+    parameters = inspect.signature(function).parameters.values()
+    return [p.name for p in parameters if p.default is not inspect.Parameter.empty]
+
+
+def refuse_unknown(given: Iterable[str], known: Collection[str], owner: str) -> None:
+    for name in given:
+        if name not in known:
+            raise UnknownOptionError(
+                f"{owner} has no option {name!r}.{suggestion(name, known)} "
+                f"Its options are: {', '.join(known)}."
+            )
+
+
+def checked(function: F) -> F:
+    """Make an unknown keyword an error that lists the known ones."""
+    options = keywords(function)
+    required = set(inspect.signature(function).parameters) - set(options)
+    owner = function.__qualname__.removesuffix(".__init__")
+
+    @functools.wraps(function)
+    def wrapper(*args: Any, **kwargs: Any) -> Any:
+        refuse_unknown([name for name in kwargs if name not in required], options, owner)
+        return function(*args, **kwargs)
+
+    return cast(F, wrapper)
+
+
+def one_of(name: str, value: Any, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"{name} must be one of {listing(allowed)}, not {quoted(value)}.")
+    return value
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {quoted(value)}.")
+    return bool(value)
+
+
+def whole(name: str, value: Any, low: int, high: float = np.inf) -> int:
+    is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not is_whole or not low <= value <= high:
+        raise InputError(f"{name} must be a whole number {_range(low, high)}, not {quoted(value)}.")
+    return int(value)
+
+
+def number(name: str, value: Any, low: float, high: float = np.inf) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not low <= value <= high or value == np.inf:
+        raise InputError(f"{name} must be a number {_range(low, high)}, not {quoted(value)}.")
+    return float(value)
+
+
+def rising(name: str, values: Any, low: float, high: float = np.inf) -> Floats | None:
+    """A number or a sequence as sorted, distinct candidates. None stays None."""
+    if values is None:
+        return None
+    values = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+    if not values:
+        raise InputError(f"{name} has no candidates. Give a number, a sequence or None.")
+    return np.unique([number(name, np.asarray(v)[()], low, high) for v in values])
+
+
+def penalties(lam: Any) -> Floats | None:
+    """Candidates for lambda, largest first."""
+    lams = rising("lam", lam, 0)
+    return None if lams is None else lams[::-1].copy()
+
+
+def checked_seed(seed: Any) -> int:
+    return whole("seed", seed, 0, 2**31 - 1)
+
+
+def _range(low: float, high: float) -> str:
+    return f"of at least {low:g}" if high == np.inf else f"from {low:g} to {high:.10g}"

@@ -1,0 +1,87 @@
+"""Threads for the folds of one fit, BLAS held to one thread, and progress bars."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from sobl._errors import InputError
+from sobl._options import flag, whole
+from sobl.core.arrays import Mapper
+
+T = TypeVar("T")
+
+
+class _OneBlasThread:
+    """Limits BLAS while any fit runs, so that no result depends on the thread count.
+
+    The limit is process-wide, so fits on several threads share it and the last one lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._controller: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._controller is None:
+                from threadpoolctl import ThreadpoolController
+
+                self._controller = ThreadpoolController()
+            if not self._users:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()
+
+
+def checked_jobs(n_jobs: Any) -> int | None:
+    if n_jobs is not None and whole("n_jobs", n_jobs, -1024, 1024) == 0:
+        raise InputError("n_jobs cannot be 0. Give a count, or -1 for every core.")
+    return None if n_jobs is None else int(n_jobs)
+
+
+@contextmanager
+def threads(n_jobs: int | None) -> Iterator[Mapper]:
+    """A `map` on threads. Leaving early, as on Ctrl-C, drops the work not yet begun."""
+    count = checked_jobs(n_jobs) or 1
+    count = count if count > 0 else max((os.cpu_count() or 1) + 1 + count, 1)
+    with one_blas_thread:
+        if count == 1:
+            yield map
+            return
+        pool, owner = ThreadPoolExecutor(count), threading.get_ident()
+
+        def mapper(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterable[Any]:
+            # A worker that waited on the pool could leave nobody to do the work.
+            return (pool.map if threading.get_ident() == owner else map)(function, items)
+
+        try:
+            yield mapper
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def tracked(items: Iterable[T], total: int, label: str, progress: bool | None) -> Iterable[T]:
+    """Show a bar on standard error: always, never, or (None) on a terminal after two seconds."""
+    if progress is not None and not flag("progress", progress):
+        return items
+    from tqdm import tqdm
+
+    quiet = {} if progress else {"disable": False if _in_notebook() else None, "delay": 2}
+    return tqdm(items, total=total, desc=label, leave=False, **quiet)
+
+
+def _in_notebook() -> bool:
+    return "JPY_PARENT_PID" in os.environ

@@ -1,0 +1,38 @@
+"""Array types, and helpers that keep temporary arrays small."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+"""The built-in `map`, or one that runs on threads."""
+
+
+def chunks(count: int, width: int, cells: int = 1 << 17) -> Iterator[slice]:
+    """Cut `count` items of `width` cells each into slices of about `cells` cells."""
+    step = max(1, cells // max(width, 1))
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def frozen(array: Floats) -> Floats:
+    """A read-only contiguous view. Kernels get data this way, so each compiles only once."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def divide(top: Floats | float, bottom: Floats) -> Floats:
+    """Divide, with 0 wherever the denominator is 0."""
+    return np.where(bottom != 0, top / np.where(bottom != 0, bottom, 1.0), 0.0)
+
+
+def row_norms(z: Floats) -> Floats:
+    """Euclidean norms along the last axis."""
+    return np.sqrt(np.einsum("...k,...k->...", z, z))

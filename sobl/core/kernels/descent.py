@@ -1,0 +1,249 @@
+"""Block coordinate descent on a working set of w variables.
+
+The quadratic term comes as `rows`: either the Gram matrix A'A (w, w), or A' itself (w, n),
+whichever is cheaper. In both cases ``state = z' rows`` is kept up to date, and gives the
+gradient by a look-up or by one dot product.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sobl.core.arrays import Floats, Ints
+from sobl.core.kernels.jit import jit
+
+_DEPTH = 5  # epochs between two Anderson extrapolations
+
+# The rows of `table` (4, w): what the kernels know of each variable.
+_CURVATURE, _RIDGE, _FACTOR, _UNIT = range(4)
+
+
+@jit
+def _sweep(
+    rows: Floats,
+    gram: bool,
+    m: Floats,
+    table: Floats,
+    lam: float,
+    z: Floats,
+    state: Floats,
+    index: Ints,
+    scratch: Floats,
+    violations: Floats,
+    move: bool,
+) -> float:
+    """Visit the rows in `index` and return the largest KKT violation met.
+
+    With `move` each row is minimised in turn, and its violation is estimated from its step.
+    Without, nothing changes and the exact `violations` are filled in.
+    """
+    q, width = state.shape
+    worst = 0.0
+    for j in index:
+        curvature, penalty = table[_CURVATURE, j], lam * table[_FACTOR, j]
+        keep = (curvature if move else 0.0) - table[_RIDGE, j]
+        length = size = 0.0
+        for k in range(q):
+            if gram:
+                product = state[k, j]
+            else:
+                product = 0.0
+                for i in range(width):
+                    product += rows[j, i] * state[k, i]
+            scratch[k] = m[j, k] - product + keep * z[j, k]
+            length += scratch[k] * scratch[k]
+            size += z[j, k] * z[j, k]
+        length = math.sqrt(length)
+        square = 0.0
+        if move:
+            enters = length > penalty and curvature > 0
+            shrink = (length - penalty) / (length * curvature) if enters else 0.0
+            for k in range(q):
+                step = shrink * scratch[k] - z[j, k]
+                if step != 0.0:
+                    z[j, k] = shrink * scratch[k]
+                    square += step * step
+                    for i in range(width):
+                        state[k, i] += step * rows[j, i]
+            square *= curvature * curvature
+        elif size > 0:
+            for k in range(q):
+                square += (scratch[k] - penalty / math.sqrt(size) * z[j, k]) ** 2
+        elif length > penalty:
+            square = (length - penalty) ** 2
+        violations[j] = math.sqrt(square) * table[_UNIT, j]
+        worst = max(worst, violations[j])
+    return worst
+
+
+@jit
+def _objective(
+    gram: bool, m: Floats, table: Floats, lam: float, index: Ints, point: Floats, width: int
+) -> float:
+    """The objective at a `point`: the rows in `index`, then the state, flattened."""
+    q = m.shape[1]
+    state = point[len(index) * q :]
+    total = 0.0
+    if not gram:
+        for i in range(q * width):
+            total += 0.5 * state[i] * state[i]
+    for a in range(len(index)):
+        j, size = index[a], 0.0
+        for k in range(q):
+            value = point[a * q + k]
+            size += value * value
+            total += value * ((0.5 * state[k * width + j] if gram else 0.0) - m[j, k])
+        total += 0.5 * table[_RIDGE, j] * size + lam * table[_FACTOR, j] * math.sqrt(size)
+    return total
+
+
+@jit
+def _exchange(z: Floats, state: Floats, index: Ints, point: Floats, store: bool) -> None:
+    """Copy the active rows and the state into `point`, or back out of it."""
+    q, width = state.shape
+    for a in range(len(index)):
+        for k in range(q):
+            if store:
+                point[a * q + k] = z[index[a], k]
+            else:
+                z[index[a], k] = point[a * q + k]
+    for k in range(q):
+        part = point[len(index) * q + k * width :]
+        for i in range(width):
+            if store:
+                part[i] = state[k, i]
+            else:
+                state[k, i] = part[i]
+
+
+@jit
+def _anderson(points: Floats, n_free: int, n_all: int, system: Floats) -> None:
+    """Write into ``points[-1]`` the mix of the iterates whose mixed step is shortest."""
+    for a in range(_DEPTH):
+        for b in range(a + 1):
+            total = 0.0
+            for i in range(n_free):
+                total += (points[a + 1, i] - points[a, i]) * (points[b + 1, i] - points[b, i])
+            system[a, b] = system[b, a] = total
+        system[a, a] *= 1 + 1e-10
+        system[a, _DEPTH] = 1.0
+    for a in range(_DEPTH):  # Gauss-Jordan; a singular system gives NaN, which is rejected
+        for b in range(_DEPTH):
+            if b != a:
+                ratio = system[b, a] / system[a, a]
+                for c in range(a, _DEPTH + 1):
+                    system[b, c] -= ratio * system[a, c]
+    total = 0.0
+    for a in range(_DEPTH):
+        total += system[a, _DEPTH] / system[a, a]
+    for i in range(n_all):
+        points[_DEPTH + 1, i] = 0.0
+    for a in range(_DEPTH):
+        share = system[a, _DEPTH] / system[a, a] / total
+        for i in range(n_all):
+            points[_DEPTH + 1, i] += share * points[a + 1, i]
+
+
+@jit
+def _predict(lams: Floats, path: Floats, step: int) -> None:
+    """Start a solution on the line through the two before it. Rows that pass 0 stay there."""
+    gap = lams[step - 1] - lams[step - 2]
+    reach = min((lams[step] - lams[step - 1]) / gap, 1.0) if gap != 0 else 0.0
+    for j in range(path.shape[1]):
+        agreement = 0.0
+        for k in range(path.shape[2]):
+            last = path[step - 1, j, k]
+            path[step, j, k] = last + reach * (last - path[step - 2, j, k])
+            agreement += last * path[step, j, k]
+        if agreement <= 0:
+            for k in range(path.shape[2]):
+                path[step, j, k] = 0.0
+
+
+@jit
+def _refresh(rows: Floats, z: Floats, state: Floats) -> None:
+    """Compute the state anew, so that rounding never accumulates into a KKT check."""
+    for k in range(state.shape[0]):
+        for i in range(state.shape[1]):
+            state[k, i] = 0.0
+    for j in range(z.shape[0]):
+        for k in range(state.shape[0]):
+            value = z[j, k]
+            if value != 0.0:
+                for i in range(state.shape[1]):
+                    state[k, i] += value * rows[j, i]
+
+
+@jit
+def descend(
+    rows: Floats,
+    gram: bool,
+    m: Floats,
+    table: Floats,
+    lams: Floats,
+    path: Floats,
+    kkt: Floats,
+    first: int,
+    n_started: int,
+    tol: float,
+    max_epochs: int,
+    max_support: int,
+) -> int:
+    """Solve ``path[first:]`` (L, w, q) in place, one penalty after another.
+
+    Solutions before `n_started` begin where they stand and the others are extrapolated.
+    Returns the first step that ran out of epochs or whose support passed `max_support`,
+    or L. `kkt` receives each step's violation on the working set.
+    """
+    w, q = m.shape
+    width = rows.shape[1]
+    state, points = np.empty((q, width)), np.empty((_DEPTH + 2, (w + width) * q))
+    system, scratch, violations = np.empty((_DEPTH, _DEPTH + 1)), np.empty(q), np.empty(w)
+    everything, chosen = np.empty(w, np.intp), np.empty(w, np.intp)
+    for j in range(w):
+        everything[j] = j
+    yes, no = w >= 0, w < 0  # the literals True and False would compile each helper twice
+    for step in range(first, len(lams)):
+        if step >= n_started:
+            _predict(lams, path, step)
+        z, lam, epochs = path[step], lams[step], 0
+        while True:
+            _refresh(rows, z, state)
+            kkt[step] = _sweep(
+                rows, gram, m, table, lam, z, state, everything, scratch, violations, no
+            )
+            support = count = 0
+            for j in range(w):
+                nonzero = False
+                for k in range(q):
+                    nonzero |= z[j, k] != 0.0
+                support += nonzero
+                if nonzero or violations[j] > tol:
+                    chosen[count] = j
+                    count += 1
+            if kkt[step] <= tol:
+                break
+            if epochs >= max_epochs:
+                return step
+            index, moved = chosen[:count], np.inf
+            goal = max(0.7 * tol, 0.01 * kkt[step])
+            while moved > goal and epochs < max_epochs:
+                _exchange(z, state, index, points[0], yes)
+                for depth in range(_DEPTH):
+                    moved = _sweep(
+                        rows, gram, m, table, lam, z, state, index, scratch, violations, yes
+                    )
+                    epochs += 1
+                    if moved <= goal:
+                        break
+                    _exchange(z, state, index, points[depth + 1], yes)
+                else:
+                    _anderson(points, count * q, (count + width) * q, system)
+                    mixed = _objective(gram, m, table, lam, index, points[_DEPTH + 1], width)
+                    if mixed <= _objective(gram, m, table, lam, index, points[_DEPTH], width):
+                        _exchange(z, state, index, points[_DEPTH + 1], no)
+        if support > max_support:
+            return step
+    return len(lams)

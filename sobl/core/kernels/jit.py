@@ -1,0 +1,25 @@
+"""The one way in which kernels are compiled."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    # Enough to vectorise sums, while NaN and infinity keep their meaning.
+    "fastmath": {"reassoc", "contract", "nsz"},
+}
+
+
+def jit(function: F) -> F:
+    """Compile on first call, release the GIL, and cache on disk where that is possible."""
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # neither the installation nor the user's cache folder is writable
+        return cast(F, numba.njit(**_OPTIONS)(function))

@@ -1,0 +1,60 @@
+"""Classical LDA on the span of Z, for a whole path at once."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sobl.core.arrays import Floats, Ints, divide
+from sobl.core.rule import Rule
+from sobl.core.training import TrainingSet
+
+_RANK_TOL = 1e-10
+_MIN_WITHIN = 1e-10  # as a share of the total variance: classes that a direction splits exactly
+
+
+def _span(z: Floats) -> Floats:
+    """Orthonormal columns for each Z in `z` (L, s, q), and zero columns past its rank."""
+    vectors, values, _ = np.linalg.svd(z, full_matrices=False)
+    real = values > _RANK_TOL * values[:, :1]
+    return vectors * real[:, None, :] * z.any(axis=2, keepdims=True)
+
+
+def projected_lda(training: TrainingSet, index: Ints, z: Floats) -> Rule:
+    """Fit LDA to the data projected on each Z in `z` (L, s, q), given in the data's units.
+
+    LDA does not depend on the basis of the span, so it is found on standardised variables,
+    where the rank does not depend on their units. An empty Z gives the priors.
+    """
+    moments, y = training.moments, training.y[training.rows]
+    centre, sd = moments.mean[index], moments.sd[index]
+    x = (training.x[np.ix_(index, training.rows)].T - centre) / sd
+    means = (moments.means[:, index] - centre) / sd
+    df = max(moments.n - len(moments.counts), 1)
+
+    def principal_axes(scores: Floats) -> tuple[Floats, Floats]:
+        return np.linalg.eigh(scores.transpose(0, 2, 1) @ scores / df)
+
+    basis = _span(z * sd[:, None])
+    total, axes = principal_axes(x @ basis)
+    total = np.where(total > 1e-13 * total[:, -1:], total, 0.0)
+    basis = basis @ axes * divide(1.0, np.sqrt(total))[:, None, :]
+    within, axes = principal_axes((x - means[y]) @ basis)
+    basis = basis @ axes / np.sqrt(np.maximum(within, _MIN_WITHIN))[:, None, :]
+    centroids = means @ basis
+    coef = basis @ centroids.transpose(0, 2, 1) / sd[:, None]
+    intercept = np.log(moments.counts / moments.n) - (centroids**2).sum(axis=2) / 2
+    return Rule("softmax", centre, coef, intercept)
+
+
+def orthonormal_basis(training: TrainingSet, index: Ints, z: Floats) -> Floats:
+    """An orthonormal basis (s, rank) of the span of `z` (s, q), in the data's units.
+
+    The strongest direction comes first, and each is signed to rise with the class.
+    """
+    moments = training.moments
+    sd = moments.sd[index, None]
+    span = _span((z * sd)[None])[0]
+    basis = np.linalg.qr(span[:, span.any(axis=0)] / sd)[0]
+    centroids = (moments.means[:, index] - moments.mean[index]) @ basis
+    trend = (moments.counts * np.arange(len(centroids))) @ centroids
+    return basis * np.where(trend < 0, -1.0, 1.0)

@@ -1,0 +1,108 @@
+"""Statistics of one variable at a time: rank correlations, MV-SIS, F and trend tests."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from sobl.core.arrays import Flags, Floats, Ints, Mapper, chunks, divide
+from sobl.core.moments import Moments
+
+
+@dataclass(frozen=True)
+class Ranks:
+    """What one sort of each variable gives, each (p,). A constant has 0 throughout."""
+
+    tau_a: Floats
+    tau_b: Floats
+    spearman: Floats
+    mvsis: Floats
+
+    def take(self, index: Ints) -> Ranks:
+        return Ranks(self.tau_a[index], self.tau_b[index], self.spearman[index], self.mvsis[index])
+
+
+def compute_ranks(x: Floats, y: Ints, rows: Ints, mapper: Mapper = map) -> Ranks:
+    """Compute the rank statistics of `x` (p, N) on `rows`, in O(N log N + N K) a variable."""
+    from sobl.core import kernels
+
+    codes = y[rows]
+    counts = np.bincount(codes).astype(float)
+
+    def scan(part: slice) -> Floats:
+        values = x[part].take(rows, axis=1)
+        out, work = np.empty((4, len(values))), np.empty((3, len(counts)))
+        kernels.rank_scan(values, np.argsort(values, axis=1), codes, counts, work, out)
+        return out
+
+    concordance, untied, mvsis, spearman = np.hstack(list(mapper(scan, chunks(len(x), len(rows)))))
+    pairs = len(rows) * (len(rows) - 1) / 2
+    untied_classes = pairs - counts @ (counts - 1) / 2
+    tau_b = divide(concordance, np.sqrt(untied * untied_classes))
+    return Ranks(concordance / pairs, tau_b, spearman, mvsis)
+
+
+def tau_of_means(moments: Moments) -> Floats:
+    """Kendall's tau of the class means with the class order. Exactly +-1 if strictly monotone."""
+    pairs = list(combinations(range(len(moments.counts)), 2))
+    total = np.zeros_like(moments.mean)
+    for low, high in pairs:
+        total += np.sign(moments.difference(high, low))
+    return total / len(pairs)
+
+
+def is_monotone(moments: Moments) -> Flags:
+    """Whether the class means only rise or only fall, ties allowed: the paper's ordinal set."""
+    steps = np.array([moments.difference(g + 1, g) for g in range(len(moments.counts) - 1)])
+    return np.asarray((steps > 0).any(axis=0) ^ (steps < 0).any(axis=0))
+
+
+def f_statistic(moments: Moments) -> tuple[Floats, tuple[int, int]]:
+    """The one-way F statistic (NaN for a constant) and its degrees of freedom."""
+    df = len(moments.counts) - 1, moments.n - len(moments.counts)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return (moments.between / df[0]) / (moments.within / df[1]), df
+
+
+def trend_pvalue(moments: Moments) -> Floats:
+    """The smaller, over both directions, of the largest one-sided p-value between neighbours.
+
+    Each is a two-sample t-test with pooled variance. A pair with no spread and no
+    difference gives no evidence for either direction.
+    """
+    from scipy.special import stdtr
+
+    rising, falling = np.zeros((2, len(moments.mean)))
+    for g in range(len(moments.counts) - 1):
+        n_low, n_high = moments.counts[g : g + 2]
+        df = n_low + n_high - 2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            pooled = (moments.squares[g] + moments.squares[g + 1]) / df
+            t = moments.difference(g + 1, g) / np.sqrt(pooled * (1 / n_low + 1 / n_high))
+        tail = stdtr(df, -np.abs(t))
+        rising = np.maximum(rising, np.where(t > 0, tail, 1 - tail))
+        falling = np.maximum(falling, np.where(t < 0, tail, 1 - tail))
+    return np.nan_to_num(np.minimum(rising, falling), nan=1.0)
+
+
+def marginal_tests(moments: Moments, ranks: Ranks, mapper: Mapper = map) -> dict[str, Floats]:
+    """Every variable's statistics, with Benjamini-Hochberg q-values over all of them."""
+    from scipy.special import fdtrc
+    from scipy.stats import false_discovery_control
+
+    f, df = f_statistic(moments)
+
+    def test(name: str) -> dict[str, Floats]:
+        if name == "F":
+            p = np.nan_to_num(fdtrc(*df, f), nan=1.0)
+        else:
+            # With two classes the better of two one-sided tests rejects twice too often.
+            p = np.minimum(trend_pvalue(moments) * (2 if df[0] == 1 else 1), 1.0)
+        return {f"{name}_p": p, f"{name}_q": np.atleast_1d(false_discovery_control(p))}
+
+    f_test, trend = mapper(test, ("F", "trend"))
+    tau_means = tau_of_means(moments)
+    return {"tau": ranks.tau_a, "tau_means": tau_means, "F": f, **f_test, **trend,
+            "mvsis": ranks.mvsis}  # fmt: skip

@@ -1,0 +1,126 @@
+"""The quadratic part of the problem: Sigma = A'A, D and M of each base."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sobl.core.arrays import Floats, Ints, divide, frozen, row_norms
+from sobl.core.moments import Moments
+from sobl.core.training import TrainingSet
+
+BASES = {"mgsda": "MGSDA", "msda": "MSDA", "fastpoi": "fastPOI"}
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise tr(Z'(A'A + D)Z) / 2 - tr(Z'M) + lam * sum_j factor_j ||Z_j||.
+
+    A (n, p) is never stored: ``A[i, j] = (x[j, rows[i]] - centres[group[i], j]) * multiplier[j]``.
+    """
+
+    x: Floats  # (p, N)
+    rows: Ints  # (n,)
+    group: Ints  # (n,) the row of `centres` that each sample is centred on
+    centres: Floats  # (1, p) or (K, p)
+    multiplier: Floats  # (p,) 0 for a constant
+    variance: Floats  # (p,) the diagonal of A'A
+    ridge: Floats  # (p,) the diagonal of D
+    m: Floats  # (p, q), in column-major order
+    unit: Floats  # (p,) turns a row's KKT violation into a share of the standardised lam_max
+    to_data: Floats  # (p,) turns a row of Z into the data's units
+
+    def columns(self, index: Ints) -> Floats:
+        """Columns of A as rows, padded with zeros to a length that suits vector registers."""
+        from sobl.core import kernels
+
+        out = np.zeros((len(index), -(-len(self.rows) // 16) * 16))
+        kernels.centred_columns(
+            frozen(self.x), index, self.rows, self.group, self.centres, self.multiplier, out
+        )
+        return out
+
+    def fitted(self, columns: Floats, z: Floats) -> Floats:
+        """(A Z)' for each solution in `z` (L, w, q), as (L q, N) with 0 on held-out samples.
+
+        A Z is already centred, so its product with the raw `x` gives A'A Z up to `multiplier`.
+        """
+        flat = z.transpose(0, 2, 1).reshape(z.shape[0] * z.shape[2], z.shape[1])
+        out = np.zeros((len(flat), self.x.shape[1]))
+        out[:, self.rows] = (flat @ columns)[:, : len(self.rows)]
+        return out
+
+    def pull(self, index: Ints, z: Floats) -> Floats:
+        """||M_j - Sigma_j Z|| for every variable, where Z is `z` (w, q) on the rows `index`."""
+        if not len(index):
+            return row_norms(self.m)
+        product = self.fitted(self.columns(index), z[None]) @ self.x.T
+        return row_norms(self.m - (product * self.multiplier).T)
+
+    def take(self, index: Ints) -> Problem:
+        """The same problem with every other row of Z held at 0."""
+        names = ("x", "multiplier", "variance", "ridge", "unit", "to_data")
+        return replace(
+            self,
+            centres=self.centres.take(index, axis=1),
+            m=np.asfortranarray(self.m[index]),
+            **{name: getattr(self, name)[index] for name in names},
+        )
+
+
+def build_problem(training: TrainingSet, base: str, standardize: bool, ridge: float) -> Problem:
+    """Set up one base's problem. Constant variables take no part, not even in the ridge."""
+    moments, n = training.moments, len(training.rows)
+    varying = moments.sd > 0
+    to_data = divide(1.0, moments.sd) if standardize else varying.astype(float)
+    m = np.asfortranarray(mean_contrasts(base, moments.counts, _offsets(moments) * to_data))
+    total = (moments.within + moments.between) * to_data**2 / n
+    if base == "mgsda":
+        group, centres, variance = np.zeros(n, np.intp), moments.mean[None], total
+    else:
+        group, centres = training.y[training.rows], moments.means
+        variance = moments.within * to_data**2 / n
+    level = (variance if variance.any() else total).sum() / max(varying.sum(), 1)
+    per_sd = divide(1.0, moments.sd * to_data)
+    unit = per_sd / ((row_norms(m) * per_sd).max() or 1.0)
+    return Problem(
+        training.x, training.rows, group, centres, to_data / np.sqrt(n), variance,
+        np.full(len(m), ridge * level), m, unit, to_data,
+    )  # fmt: skip
+
+
+def blend(problem: Problem, r: float, weights: Floats) -> Problem:
+    """FWOC's problem: Sigma + D becomes r Sigma + (1 - r) diag(1 - w).
+
+    A variable that this leaves with no curvature at all keeps its ridge.
+    """
+    variance, diagonal = r * problem.variance, (1 - r) * (1 - weights)
+    ridge = np.where(variance + diagonal > 1e-12 * problem.ridge, diagonal, problem.ridge)
+    multiplier = np.sqrt(r) * problem.multiplier
+    return replace(problem, multiplier=multiplier, variance=variance, ridge=ridge)
+
+
+def _offsets(moments: Moments) -> Floats:
+    """Class means (K, p) relative to the first class's. M depends only on differences."""
+    return np.array([moments.difference(g, 0) for g in range(len(moments.counts))])
+
+
+def mean_contrasts(base: str, counts: Floats, means: Floats) -> Floats:
+    """The matrix M (p, K - 1) of a base, from class sizes (K,) and class means (K, p)."""
+    if base == "msda":
+        return (means[1:] - means[0]).T
+    n, q = counts.sum(), len(counts) - 1
+    if base == "mgsda":
+        below = np.cumsum(counts)
+        contrast = np.tril(np.tile(counts, (q, 1))) - np.eye(q, q + 1, 1) * below[:-1, None]
+        scale = np.sqrt(counts[1:] / (n * below[:-1] * below[1:]))
+        return ((contrast * scale[:, None]) @ means).T
+    root = np.sqrt(counts / n)[:, None] * (means - counts / n @ means)
+    vectors, values, classes = np.linalg.svd(root.T, full_matrices=False)
+    m = np.zeros((means.shape[1], q))
+    for k in np.flatnonzero(values[:q] > 1e-10 * values[0]):
+        # The lowest class that is off the centre scores below it.
+        m[:, k] = -np.sign(classes[k, np.abs(classes[k]) > 1e-6][0]) * vectors[:, k]
+    m[~root.any(axis=0)] = 0.0
+    return m

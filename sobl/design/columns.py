@@ -1,0 +1,160 @@
+"""Columns of a user's table: what kind each is, and its values as numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from sobl._errors import InputError, counted, listing, quoted
+from sobl._limits import MAX_MAGNITUDE
+from sobl.core.arrays import Flags, Floats, Ints, chunks
+
+_NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty")
+
+
+def as_frame(data: Any, what: str) -> pd.DataFrame:
+    """Take a table as it is, and name the columns of an array x1, x2 and so on."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, pd.Series):
+        return data.to_frame("x1" if data.name is None else data.name)
+    try:
+        if isinstance(data, dict):
+            return pd.DataFrame(data)
+        if hasattr(data, "to_pandas"):
+            return pd.DataFrame(data.to_pandas())
+        if isinstance(data, np.ma.MaskedArray):
+            data = np.ma.filled(data.astype(float), np.nan)
+        array = data.toarray() if hasattr(data, "toarray") else np.asarray(data)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{what} is not a table: {error}") from error
+    if array.ndim not in (1, 2):
+        raise InputError(f"{what} must be a DataFrame or a 2-D array, not {type(data).__name__}.")
+    array = array[:, None] if array.ndim == 1 else array
+    return pd.DataFrame(array, columns=[f"x{j + 1}" for j in range(array.shape[1])], copy=False)
+
+
+def column_positions(frame: pd.DataFrame) -> dict[str, int]:
+    """Each column's position by its name as text. Names must not repeat."""
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise InputError("The table has several levels of column names. Keep one level.")
+    names = [str(name) for name in frame.columns.tolist()]
+    positions = dict(zip(names, range(len(names)), strict=True))
+    if len(positions) < len(names):
+        refuse_duplicates(names)
+    return positions
+
+
+def refuse_duplicates(names: Sequence[Any]) -> None:
+    index = pd.Index(names)
+    if index.has_duplicates:
+        raise InputError(
+            f"Column names occur more than once: {listing(index[index.duplicated()].unique())}. "
+            "Rename them, average them, or keep the first: data.loc[:, ~data.columns.duplicated()]"
+        )
+
+
+def is_numeric(values: pd.Series) -> bool:
+    """Whether a column holds real numbers or booleans, in any dtype."""
+    if values.dtype == object:
+        return types.infer_dtype(values.dropna(), skipna=True) in _NUMBERS
+    return _is_numeric_dtype(values.dtype)
+
+
+def _is_numeric_dtype(dtype: Any) -> bool:
+    if isinstance(dtype, pd.CategoricalDtype) or types.is_complex_dtype(dtype):
+        return False
+    return bool(types.is_numeric_dtype(dtype) or types.is_bool_dtype(dtype))
+
+
+def numeric_flags(frame: pd.DataFrame) -> Flags:
+    """`is_numeric` of every column, without visiting each."""
+    dtypes = frame.dtypes.tolist()
+    known = {dtype: _is_numeric_dtype(dtype) for dtype in set(dtypes)}
+    flags = np.array([known[dtype] for dtype in dtypes], dtype=bool)
+    for j in np.flatnonzero(~flags):
+        flags[j] = is_numeric(frame.iloc[:, j])
+    return flags
+
+
+def as_floats(values: pd.Series | pd.DataFrame) -> Floats:
+    """Numeric values of any dtype as float64, with NaN for every kind of gap."""
+    try:
+        return np.asarray(values.to_numpy(dtype=float))
+    except (TypeError, ValueError):
+        return np.asarray(values.astype(object).where(values.notna(), np.nan), dtype=float)
+
+
+def copy_numeric(frame: pd.DataFrame, source: Ints, out: Floats) -> None:
+    """Copy the columns at `source` into the rows of `out`, a chunk at a time."""
+    for part in chunks(len(source), len(frame), cells=1 << 21):
+        columns = source[part]
+        is_run = np.array_equal(columns, np.arange(columns[0], columns[0] + len(columns)))
+        piece = frame.iloc[:, slice(columns[0], columns[-1] + 1) if is_run else columns]
+        out[part] = as_floats(piece).T
+
+
+def numbers_of(values: pd.Series) -> Floats:
+    """A column that must be numeric, or an error that names its stray cell."""
+    if is_numeric(values):
+        return as_floats(values)
+    strays = values[_parsed(values).isna().to_numpy() & values.notna().to_numpy()]
+    cause = "holds numbers stored as text. Convert it with pandas.to_numeric"
+    if len(strays):
+        cause = f"has {quoted(strays.iloc[0])} in row {quoted(strays.index[0])}. Correct that cell"
+    raise InputError(
+        f"The column {quoted(values.name)} should be numeric but {cause}; if it is really a "
+        "factor, say so with C(...) or a categorical dtype."
+    )
+
+
+def _parsed(values: pd.Series) -> pd.Series:
+    text = values.astype(object).map(str).str.replace(",", ".")
+    return pd.to_numeric(text, errors="coerce")
+
+
+def check_text_column(values: pd.Series) -> None:
+    """Refuse a non-numeric column that would make a senseless factor."""
+    name, present = quoted(values.name), values.dropna()
+    if values.dtype.kind in "mMc" or isinstance(values.dtype, pd.PeriodDtype):
+        raise InputError(
+            f"The column {name} holds {values.dtype} values. Convert it to real numbers, or "
+            f"leave it out with '- `{values.name}`'."
+        )
+    if not isinstance(values.dtype, pd.CategoricalDtype) and _parsed(present).notna().mean() >= 0.5:
+        numbers_of(values)
+    n_distinct = present.astype(object).map(str).nunique()
+    if n_distinct > max(len(present) / 2, 3) or (n_distinct > 20 and n_distinct > len(present) / 5):
+        raise InputError(
+            f"The column {name} looks like an identifier: {n_distinct:,} distinct labels in "
+            f"{len(present):,} rows. Make it the index, or leave it out with '- `{values.name}`'; "
+            "if it is really a factor, put C(...) in its place."
+        )
+
+
+def find_gaps(x: Floats, names: pd.Index, index: pd.Index) -> Ints:
+    """The variables of `x` (p, N) that have NaN. Infinite and enormous values are refused."""
+    gappy = [np.empty(0, np.intp)]
+    for part in chunks(len(x), x.shape[1]):
+        size = np.abs(x[part])
+        if size.max(initial=0.0) <= MAX_MAGNITUDE:
+            continue
+        for j, i in np.argwhere(size > MAX_MAGNITUDE)[:1]:
+            raise InputError(
+                f"The column {quoted(names[part.start + j])} has {x[part][j, i]} in row "
+                f"{quoted(index[i])}. Values must be finite and within {MAX_MAGNITUDE:g}: correct "
+                "it, or make it NaN and choose a missing= option."
+            )
+        gappy.append(part.start + np.flatnonzero(np.isnan(size).any(axis=1)))
+    return np.concatenate(gappy)
+
+
+def missing_error(rows: pd.Index, names: Sequence[Any], remedy: str) -> InputError:
+    return InputError(
+        f"Values are missing in {counted(len(rows), 'row')} ({listing(rows)}) of "
+        f"{counted(len(names), 'column')} ({listing(names)}). {remedy}"
+    )

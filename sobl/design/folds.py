@@ -1,0 +1,97 @@
+"""Training and held-out rows, from a count of folds or a scikit-learn splitter."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import InputError, listing
+from sobl._options import whole
+from sobl.core.arrays import Ints
+from sobl.core.tuning import Fold
+from sobl.design.design import Design
+
+
+def checked_cv(cv: Any) -> Any:
+    is_splitter = hasattr(cv, "split") and not isinstance(cv, str)
+    return cv if is_splitter else whole("cv (unless a scikit-learn splitter)", cv, 2)
+
+
+def group_codes(design: Design, groups: Any) -> Ints | None:
+    """Code each sample's group. A Series aligns by index, anything else by position."""
+    if groups is None:
+        return None
+    if isinstance(groups, pd.Series) and not groups.index.equals(design.given):
+        if groups.index.has_duplicates or not design.index.isin(groups.index).all():
+            raise InputError(
+                "The index of groups does not match the data's. Align it, or pair by position "
+                "with groups.to_numpy()."
+            )
+        values = groups.loc[design.index].to_numpy()
+    elif np.ndim(groups) == 1 and len(groups) == len(design.given):
+        values = np.asarray(groups, dtype=object)[design.used]
+    else:
+        raise InputError(f"groups must hold one label for each of the {len(design.given):,} rows.")
+    codes = pd.factorize(values)[0].astype(np.intp)
+    if np.any(codes < 0):
+        raise InputError(f"groups is missing in row(s) {listing(design.index[codes < 0])}.")
+    return codes
+
+
+def make_folds(y: Ints, cv: Any, seed: int, groups: Ints | None) -> list[Fold]:
+    """Split the rows. A count gives shuffled, stratified folds that keep groups whole."""
+    from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
+
+    splitter = cv
+    if isinstance(cv, int):
+        n_groups = len(y) if groups is None else len(np.unique(groups))
+        kind = StratifiedKFold if groups is None else StratifiedGroupKFold
+        splitter = kind(max(min(cv, np.bincount(y).max(), n_groups), 2), shuffle=True,
+                        random_state=seed)  # fmt: skip
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The least populated class|The groups parameter")
+            splits = list(splitter.split(np.zeros((len(y), 1)), y, groups))
+    except (ValueError, TypeError, IndexError) as error:
+        raise InputError(f"The rows cannot be split by {splitter}: {error}") from error
+    everything = np.arange(len(y))
+    folds = [(everything[train], everything[test]) for train, test in splits if len(test)]
+    labels = everything if groups is None else groups
+    if not folds or any(np.isin(labels[test], labels[train]).any() for train, test in folds):
+        raise InputError(
+            f"{splitter} does not keep held-out {'rows' if groups is None else 'groups'} out of "
+            "training. Give a number of folds, or a splitter such as StratifiedGroupKFold."
+        )
+    return folds
+
+
+class TuningFolds:
+    """The folds of one fit, made when first called, with notes on anything unusual."""
+
+    def __init__(self, design: Design, cv: Any, seed: int, groups: Any) -> None:
+        self._design, self._cv, self._seed = design, checked_cv(cv), seed
+        self._groups = group_codes(design, groups)
+        self._folds: list[Fold] = []
+        self.notes: list[str] = []
+
+    def __call__(self) -> list[Fold]:
+        if self._folds:
+            return self._folds
+        y, classes = self._design.y, self._design.classes
+        folds = make_folds(y, self._cv, self._seed, self._groups)
+        self._folds = [fold for fold in folds if len(np.unique(y[fold[0]])) == len(classes)]
+        if not self._folds:
+            raise InputError("No tuning fold trains on every class. Use stratified folds.")
+        if skipped := len(folds) - len(self._folds):
+            self.notes.append(f"{skipped} tuning fold(s) lacked a class and were passed over.")
+        if isinstance(self._cv, int):
+            small = [c for c, n in zip(classes, np.bincount(y), strict=True) if n < self._cv]
+            if small:
+                self.notes.append(
+                    f"Class {listing(small)} has fewer samples than the {self._cv} folds asked "
+                    "for, so not every fold tests it."
+                )
+        return self._folds

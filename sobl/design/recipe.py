@@ -1,0 +1,165 @@
+"""How to compute a design's derived columns again, from plain data that pickles and saves."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import FormulaError, InputError, listing, quoted, suggestion
+from sobl.core.arrays import Floats
+from sobl.design.columns import as_floats, is_numeric, numbers_of, refuse_duplicates
+from sobl.design.expression import Expression
+from sobl.design.transforms import Categorical
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A column of the table by name, or an expression. A factor has `levels`."""
+
+    origin: str | Expression
+    levels: tuple[Any, ...] | None = None
+
+    @property
+    def name(self) -> str:
+        return self.origin if isinstance(self.origin, str) else self.origin.code
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (self.origin,) if isinstance(self.origin, str) else self.origin.columns
+
+    def values(self, data: Mapping[str, pd.Series]) -> Floats:
+        """Numbers (n, columns), or level codes (n, 1); NaN wherever an input is missing."""
+        if isinstance(self.origin, str) and self.levels is None:
+            return numbers_of(data[self.origin])[:, None]
+        inputs, complete = complete_rows(data, self.columns)
+        if not complete.any():
+            return np.full((len(complete), 1), np.nan)
+        raw = inputs[self.origin] if isinstance(self.origin, str) else self.origin.evaluate(inputs)
+        index = data[self.columns[0]].index[complete]
+        found = self._numbers(raw, index) if self.levels is None else self._codes(raw, index)
+        out = np.full((len(complete), found.shape[1]), np.nan)
+        out[complete] = found
+        return out
+
+    def _numbers(self, raw: Any, index: pd.Index) -> Floats:
+        try:
+            values = np.asarray(raw)
+            if values.dtype.kind not in "biufO" or values.ndim > 2 or len(values) != len(index):
+                raise ValueError
+            values = values.astype(float).reshape(len(index), -1)
+        except (TypeError, ValueError, OverflowError):
+            raise FormulaError(f"The term {quoted(self.name)} must give a number a row.") from None
+        bad = ~np.isfinite(values).all(axis=1)
+        if bad.any():
+            raise InputError(
+                f"The term {quoted(self.name)} gives NaN or infinity in row(s) "
+                f"{listing(index[bad])}. Check that the transform suits those values."
+            )
+        return values
+
+    def _codes(self, raw: Any, index: pd.Index) -> Floats:
+        assert self.levels is not None
+        labels = labels_of(raw, len(index), self.name)
+        position = {level: float(code) for code, level in enumerate(self.levels)}
+        codes = np.array([position.get(label, np.nan) for label in labels.astype(object)])
+        unknown = np.isnan(codes)
+        if unknown.any():
+            raise InputError(
+                f"{quoted(self.name)} has the level {listing(labels[unknown].unique())} in row(s) "
+                f"{listing(index[unknown])}, which is not among {listing(self.levels)}. "
+                "Correct it, or leave those rows out."
+            )
+        return codes[:, None]
+
+
+def labels_of(raw: Any, n: int, name: str) -> pd.Series:
+    """What an expression gave, as n labels."""
+    values = raw.values if isinstance(raw, Categorical) else raw
+    is_vector = isinstance(values, pd.Series | pd.Categorical | np.ndarray | list)
+    if not is_vector or getattr(values, "ndim", 1) != 1 or len(values) != n:
+        raise FormulaError(f"The term {quoted(name)} must give one value a row.")
+    labels = pd.Series(values).reset_index(drop=True)
+    if not all(pd.api.types.is_hashable(label) for label in labels):
+        raise FormulaError(f"The term {quoted(name)} holds values that are not labels.")
+    return labels
+
+
+def complete_rows(
+    data: Mapping[str, pd.Series], columns: Iterable[str]
+) -> tuple[dict[str, pd.Series], Any]:
+    """The rows where no column is missing, with numbers as float64, and their mask."""
+    complete = np.all([data[name].notna().to_numpy() for name in columns], axis=0)
+    inputs = {}
+    for name in columns:
+        values = data[name][complete].reset_index(drop=True)
+        if is_numeric(values) and pd.api.types.infer_dtype(values) not in ("boolean", "integer"):
+            values = pd.Series(as_floats(values))
+        elif is_numeric(values):  # wide enough that arithmetic cannot wrap round
+            values = pd.Series(np.array(values.tolist()))
+        inputs[name] = values
+    return inputs, complete
+
+
+@dataclass(frozen=True)
+class Part:
+    """One multiplicand of a derived column: a source's column, or a number for each level."""
+
+    source: Source
+    pick: int | tuple[float, ...]
+
+    def values(self, source_values: Floats) -> Floats:
+        if isinstance(self.pick, int):
+            return source_values[:, min(self.pick, source_values.shape[1] - 1)]
+        codes = np.nan_to_num(source_values[:, 0], nan=len(self.pick)).astype(np.intp)
+        return np.append(self.pick, np.nan)[codes]
+
+
+Recipe = tuple[Part, ...]
+
+
+def columns_needed(names: Iterable[Any], recipes: Mapping[str, Recipe]) -> list[str]:
+    """The table's columns from which these design columns are made."""
+    needed: list[str] = []
+    for name in map(str, names):
+        parts = recipes.get(name)
+        needed += [name] if parts is None else [c for part in parts for c in part.source.columns]
+    return list(dict.fromkeys(needed))
+
+
+def cook(recipe: Recipe, data: Mapping[str, pd.Series], known: dict[Source, Floats]) -> Floats:
+    """Compute one derived column. `known` saves evaluating a source twice."""
+    for part in recipe:
+        if part.source not in known:
+            known[part.source] = part.source.values(data)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.prod([part.values(known[part.source]) for part in recipe], axis=0)
+
+
+def pick_columns(frame: pd.DataFrame, needed: list[str], purpose: str) -> dict[str, pd.Series]:
+    """Find columns by name. Others may be absent, repeated or of any type."""
+    wanted = set(needed)
+    labels = [str(label) for label in frame.columns.tolist()]
+    found = [(label, j) for j, label in enumerate(labels) if label in wanted]
+    refuse_duplicates([label for label, _ in found])
+    data = {label: frame.iloc[:, j] for label, j in found}
+    absent = [name for name in needed if name not in data]
+    if absent:
+        raise InputError(
+            f"The data lack the column(s) {listing(absent)}, needed {purpose}. Add them under "
+            f"those names.{suggestion(absent[0], labels) if len(labels) < 1000 else ''}"
+        )
+    return data
+
+
+def rebuild(frame: pd.DataFrame, names: pd.Index, recipes: Mapping[str, Recipe]) -> Floats:
+    """The design columns `names` (s, n) for new data."""
+    data = pick_columns(frame, columns_needed(names, recipes), "to predict")
+    known: dict[Source, Floats] = {}
+    x = np.empty((len(names), len(frame)))
+    for j, name in enumerate(map(str, names)):
+        x[j] = cook(recipes[name], data, known) if name in recipes else numbers_of(data[name])
+    return x

@@ -1,0 +1,130 @@
+"""The response: its classes, their order, and the codes 0 to K - 1."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import InputError, listing, quoted
+from sobl._limits import MAX_CLASSES
+from sobl.core.arrays import Ints
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as the Python value that it holds."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def distinct(values: pd.Series, what: str) -> list[Any]:
+    """The labels present, in order of appearance."""
+    try:
+        return [plain(value) for value in pd.unique(values.dropna().astype(object))]
+    except TypeError as error:
+        raise InputError(f"{what} holds values that are not labels ({error}).") from error
+
+
+def refuse_lookalikes(labels: Iterable[Any], what: str, remedy: str) -> None:
+    """Refuse labels that differ only in case or spaces."""
+    groups = defaultdict(list)
+    for label in labels:
+        groups["".join(str(label).split()).casefold()].append(label)
+    clashes = [label for group in groups.values() if len(group) > 1 for label in group]
+    if clashes:
+        raise InputError(
+            f"{what} has labels that differ only in case or spaces: {listing(clashes)}. "
+            f"Spell each one way, or {remedy} if they really differ."
+        )
+
+
+def encode_response(
+    response: pd.Series, order: Sequence[Any] | None
+) -> tuple[Ints, tuple[Any, ...], list[str]]:
+    """Return the codes, the classes from low to high, and notes for the summary."""
+    what = f"The response {quoted(response.name)}"
+    found = distinct(response, what)
+    numeric = all(isinstance(label, numbers.Real) for label in found)
+    _refuse_continuous(what, found, len(response), numeric)
+    if order is not None:
+        levels = _checked_order(order)
+    elif isinstance(response.dtype, pd.CategoricalDtype) and response.dtype.ordered:
+        levels = [plain(level) for level in response.dtype.categories]
+    elif numeric:
+        levels = sorted(found)
+    else:
+        refuse_lookalikes(found, what, "list them all in order=")
+        raise InputError(
+            f"{what} has text labels, whose order cannot be guessed. List them from low to "
+            f"high; check this before you paste it: order={sorted(found, key=_natural)!r}"
+        )
+    present = set(found)
+    classes = tuple(level for level in levels if level in present)
+    codes = class_codes(response, classes, f"order={levels!r}. Correct it, or add it to the order")
+    _check_class_sizes(codes, classes, what)
+    unused = [level for level in levels if level not in present]
+    notes = [f"Classes with no samples were left out: {listing(unused)}."] if unused else []
+    return codes, classes, notes
+
+
+def class_codes(response: pd.Series, classes: Sequence[Any], among: str) -> Ints:
+    """Code labels by their place in `classes`; `among` words the error for any other."""
+    position = {label: code for code, label in enumerate(classes)}
+    codes = np.array([position.get(label, -1) for label in response.astype(object)], dtype=np.intp)
+    if np.any(codes < 0):
+        strays = response[codes < 0]
+        raise InputError(
+            f"The response {quoted(response.name)} has {listing(strays.astype(object).unique())} "
+            f"in row(s) {listing(strays.index)}, which is not in {among}."
+        )
+    return codes
+
+
+def _check_class_sizes(codes: Ints, classes: Sequence[Any], what: str) -> None:
+    if len(classes) < 2:
+        raise InputError(
+            f"{what} has one class only, {listing(classes)}. Samples of two or more are needed."
+        )
+    sizes = np.bincount(codes, minlength=len(classes))
+    lonely = [label for label, size in zip(classes, sizes, strict=True) if size < 2]
+    if lonely:
+        raise InputError(
+            f"{what} has only one sample in class {listing(lonely)}. Every class needs two or "
+            "more: merge it with a neighbouring class, or drop the sample."
+        )
+
+
+def _refuse_continuous(what: str, found: list[Any], n: int, numeric: bool) -> None:
+    if numeric and not np.isfinite(np.array(found, dtype=float)).all():
+        raise InputError(f"{what} has infinite values. Correct or drop those rows.")
+    if numeric and len(found) > min(MAX_CLASSES, max(n / 2, 5)):
+        raise InputError(
+            f"{what} looks continuous: it has {len(found):,} distinct values in {n:,} rows. "
+            "Group it into ordered classes first, for example with pandas.qcut."
+        )
+    if len(found) > MAX_CLASSES:
+        raise InputError(
+            f"{what} has {len(found):,} distinct labels, and the limit is {MAX_CLASSES} classes. "
+            "Check that it is the outcome's column."
+        )
+
+
+def _checked_order(order: Any) -> list[Any]:
+    wrong = InputError("order must be a list of distinct class labels, from low to high")
+    if isinstance(order, str | bytes | set | frozenset | dict) or not np.iterable(order):
+        raise InputError(f"{wrong}, not {quoted(order)}.")
+    levels = [plain(level) for level in order]
+    repeated = [level for i, level in enumerate(levels[: 10 * MAX_CLASSES]) if level in levels[:i]]
+    if repeated or not all(pd.api.types.is_hashable(level) for level in levels):
+        raise InputError(f"{wrong}, but has {listing(repeated or levels)}.")
+    return levels
+
+
+def _natural(label: Any) -> list[str]:
+    """Sort "B2" before "B10"."""
+    parts = re.split(r"([0-9]+)", str(label))
+    return [part.zfill(20) if part.isdigit() else part for part in parts]

@@ -1,0 +1,109 @@
+"""What a formula may call, and how a transform's training state becomes plain numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import patsy
+
+from sobl._errors import FormulaError
+from sobl._limits import MAX_LEVELS
+
+State = dict[str, Any]
+"""Numbers and lists that fix a transform, so that it can be pickled and saved."""
+
+
+@dataclass(frozen=True)
+class Categorical:
+    """What ``C(values, contrast, levels)`` gives."""
+
+    values: Any
+    contrast: Any = None
+    levels: Any = None
+
+
+NUMPY_FUNCTIONS = frozenset(
+    "abs absolute arcsin arcsinh arctan arctanh cbrt ceil clip cos exp exp2 expm1 floor log log10 "
+    "log1p log2 maximum minimum sign sin sqrt square tan tanh where".split()
+)
+CONTRASTS = ("Treatment", "Sum", "Poly", "Helmert", "Diff")
+SPLINES = ("bs", "cr", "cc")
+STATEFUL = ("center", "standardize", "scale", *SPLINES)
+FUNCTIONS: dict[str, Any] = {
+    "I": lambda x: x,
+    "C": Categorical,
+    "abs": np.abs,
+    **{name: getattr(patsy, name) for name in CONTRASTS},
+}
+
+
+def learn_state(name: str, x: Any, *args: Any, **kwargs: Any) -> State:
+    """Learn a stateful transform from the training values `x` and the call's other arguments."""
+    x = np.asarray(x, dtype=float)
+    if name == "center":
+        return {"mean": x.mean(axis=0, *args, **kwargs).tolist(), "sd": 1.0}  # noqa: B026
+    if name not in SPLINES:
+        return _standardize(x, *args, **kwargs)
+    state = _bs(x, *args, **kwargs) if name == "bs" else _cubic(name, x, *args, **kwargs)
+    return {key: np.asarray(value).tolist() for key, value in state.items()}
+
+
+def apply_state(name: str, x: Any, state: State) -> Any:
+    """Apply a transform with the state that `learn_state` gave."""
+    x = np.asarray(x, dtype=float)
+    if name not in SPLINES:
+        return (x - np.asarray(state["mean"], float)) / np.asarray(state["sd"], float)
+    _check_size(state.get("degree"), len(state["knots"]))
+    return getattr(patsy, name)(x, **state)
+
+
+def _check_size(*sizes: Any) -> None:
+    if any(size is not None and size > MAX_LEVELS for size in sizes):
+        raise FormulaError(f"A spline may have at most {MAX_LEVELS:,} columns.")
+
+
+def _standardize(x: Any, center: bool = True, rescale: bool = True, ddof: int = 0) -> State:
+    return {
+        "mean": x.mean(axis=0).tolist() if center else 0.0,
+        "sd": x.std(axis=0, ddof=ddof).tolist() if rescale else 1.0,
+    }
+
+
+def _memorised(name: str, x: Any, *args: Any, **kwargs: Any) -> Any:
+    transform = getattr(patsy, name).__patsy_stateful_transform__()
+    transform.memorize_chunk(x, *args, **kwargs)
+    transform.memorize_finish()
+    return transform
+
+
+def _bs(
+    x: Any,
+    df: int | None = None,
+    knots: Any = None,
+    degree: int = 3,
+    include_intercept: bool = False,
+    **bounds: Any,
+) -> State:
+    _check_size(df, degree)
+    placed = _memorised("bs", x, df, knots, degree, include_intercept, **bounds)._all_knots
+    return {
+        "knots": placed[degree + 1 : -(degree + 1)],
+        "degree": degree,
+        "include_intercept": include_intercept,
+        "lower_bound": placed[0],
+        "upper_bound": placed[-1],
+    }
+
+
+def _cubic(name: str, x: Any, df: int | None = None, *args: Any, **kwargs: Any) -> State:
+    _check_size(df)
+    spline = _memorised(name, x, df, *args, **kwargs)
+    placed = spline._all_knots
+    return {
+        "knots": placed[1:-1],
+        "lower_bound": placed[0],
+        "upper_bound": placed[-1],
+        "constraints": spline._constraints,
+    }

@@ -1,0 +1,87 @@
+"""Solutions along a sequence of penalties."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import ConvergenceWarning, InputError, warn
+from sobl._options import whole
+from sobl.core.arrays import Floats, Ints, row_norms
+from sobl.core.tuning import REMEDY, Learner, candidates, n_converged, unsolved_message
+
+
+def over_all(values: Floats, rows: Ints, names: pd.Index, columns: Sequence[str]) -> pd.DataFrame:
+    """A frame over all variables, with `values` in `rows` and 0 elsewhere."""
+    full = np.zeros((len(names), len(columns)))
+    full[rows] = values
+    return pd.DataFrame(full, names, list(columns))
+
+
+class SolutionPath:
+    """Solutions at falling penalties, as returned by a model's ``path``.
+
+    Attributes
+    ----------
+    lam : numpy.ndarray
+        The penalties, largest first.
+    n_selected : numpy.ndarray
+        The number of variables selected at each.
+    kkt_violation : numpy.ndarray
+        The relative KKT violation of each solution.
+    """
+
+    def __init__(
+        self,
+        learner: Learner,
+        setting: float,
+        lams: Floats | None,
+        tol: float,
+        names: pd.Index,
+        columns: Sequence[str],
+    ) -> None:
+        grid, max_support = candidates(learner, [setting], lams)
+        path = learner.path(setting, grid, tol, max_support)
+        size = n_converged(path)
+        if not size:
+            raise InputError(f"At lam={grid[0]:.4g} {path.stop.value}. {REMEDY}")
+        if message := unsolved_message([path.stop], len(grid) - size, lams is None):
+            warn(ConvergenceWarning(message))
+        self.lam, self.kkt_violation = path.lams[:size], path.kkt[:size]
+        self.n_selected = path.n_selected[:size]
+        self._z, self._names, self._columns = path.z[:size], names, columns
+        self._rows = learner.training.kept[path.index]
+        self._sd = learner.training.moments.sd[path.index]
+
+    def params(self, i: int) -> pd.DataFrame:
+        """Return one solution.
+
+        Parameters
+        ----------
+        i : int
+            Its position in `lam`; negative counts from the end.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Coefficients of all variables, in the data's units.
+        """
+        i = whole("i", i, -len(self), len(self) - 1)
+        return over_all(self._z[i], self._rows, self._names, self._columns)
+
+    @property
+    def norms(self) -> pd.DataFrame:
+        """pandas.DataFrame: Standardised row norms; a row a penalty, a column a variable used."""
+        index = pd.Index(self.lam, name="lam")
+        return pd.DataFrame(row_norms(self._z) * self._sd, index, self._names[self._rows])
+
+    def __len__(self) -> int:
+        return len(self.lam)
+
+    def __repr__(self) -> str:
+        return (
+            f"<SolutionPath: {len(self)} penalties from {self.lam[0]:.4g} to {self.lam[-1]:.4g}, "
+            f"up to {self.n_selected.max()} variables>"
+        )

@@ -1,0 +1,164 @@
+"""Sparse ordinal basis learning."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from sobl._options import checked, number, one_of, penalties, rising
+from sobl.core.discriminant import Discriminant
+from sobl.core.tuning import Choice, Tuner
+from sobl.core.two_step import two_step
+from sobl.models.base import Candidates
+from sobl.models.discriminant import DiscriminantModel
+from sobl.models.fitting import DEFAULT_TOL
+from sobl.models.path import SolutionPath
+from sobl.models.results import DiscriminantResults
+
+_ETA_GRID = (1.0, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0)
+
+
+class SOBL(DiscriminantModel):
+    """Sparse ordinal basis learning: variables that separate ordered classes and follow them.
+
+    Minimises ``tr(Z'(Sigma + D)Z) / 2 - tr(Z'M) + sum_j lam * eta**(1 - w_j) * ||Z_j||``
+    over Z, then classifies by LDA on the span of Z.
+
+    Parameters
+    ----------
+    endog : array_like
+        Each sample's class.
+    exog : pandas.DataFrame or array_like
+        Samples in rows, variables in columns. Text and categorical columns become dummies.
+    order : sequence, optional
+        The classes from low to high. Needed for text labels; numbers and ordered
+        categoricals bring their own.
+    base : {"mgsda", "msda", "fastpoi"}
+        The sparse LDA that supplies Sigma and M.
+    weighting : {"two-step", "kendall", "spearman", "trend"} or array_like
+        The ordinal weights w, or your own values in [0, 1]. A Series aligns by name.
+    standardize : bool
+        Divide each variable by its standard deviation first. Coefficients are reported in
+        the data's units either way.
+    ridge : float
+        D is this times the mean diagonal of Sigma.
+    screen : int, optional
+        Keep this many variables by MV-SIS, anew in every fold.
+    unpenalized : sequence of str
+        Terms that always stay, such as age or batch.
+    missing : {"raise", "drop", "mean"}
+        Refuse missing values, drop their rows, or fill them with training means.
+
+    References
+    ----------
+    Kim, Han, Ahn and Jung, "Variable selection and basis learning for ordinal classification".
+
+    Examples
+    --------
+    >>> from sobl import SOBL
+    >>> from sobl.datasets import load_all
+    >>> results = SOBL.from_formula("stage ~ .", load_all()).fit()
+    >>> bool(results.table["direction"].isin(["up", "down"]).all())
+    True
+    """
+
+    _title = "Sparse Ordinal Basis Learning"
+
+    @checked
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        order: Sequence[Any] | None = None,
+        base: str = "mgsda",
+        weighting: Any = "two-step",
+        standardize: bool = True,
+        ridge: float = 1e-3,
+        screen: int | None = None,
+        unpenalized: Sequence[Any] = (),
+        missing: str = "raise",
+    ) -> None:
+        super().__init__(endog, exog, order, screen, unpenalized, missing)
+        self._method = self._checked_method(base, weighting, standardize, ridge)
+
+    @checked
+    def fit(
+        self,
+        lam: Candidates = None,
+        eta: Candidates = None,
+        *,
+        tuning: str = "two-step",
+        cv: Any = 5,
+        groups: Any = None,
+        loss: str = "l0",
+        seed: int = 0,
+        tol: float = DEFAULT_TOL,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> DiscriminantResults:
+        """Tune and fit the model.
+
+        Parameters
+        ----------
+        lam, eta : float or sequence of float, optional
+            A number fixes the parameter, a sequence gives candidates, and None takes the
+            default. With `eta` fixed, `lam` is tuned at that `eta`.
+        tuning : {"two-step", "grid"}
+            "two-step" tunes `lam` at ``eta=1`` and then raises `eta` until only ordinal
+            variables remain. "grid" cross-validates both, which favours accuracy instead.
+        cv : int or scikit-learn splitter
+            The number of stratified folds, or a splitter.
+        groups : array_like, optional
+            Each sample's patient or other group, which no fold then splits.
+        loss : {"l0", "l1", "l2"}
+            The loss to tune on, and the default rule of ``predict``.
+        seed : int
+            Seeds the folds.
+        tol : float
+            The largest relative KKT violation allowed in the final solution.
+        n_jobs : int, optional
+            Threads for the folds; -1 is every core. Results do not depend on it.
+        progress : bool, optional
+            Show a progress bar. By default, only on a terminal and for long work.
+
+        Returns
+        -------
+        DiscriminantResults
+
+        Warns
+        -----
+        ConvergenceWarning, EmptyModelWarning
+        """
+        lams, etas = penalties(lam), rising("eta", eta, 1)
+        tuning = one_of("tuning", tuning, ("two-step", "grid"))
+
+        def choose(tuner: Tuner, full: Discriminant) -> Choice:
+            if tuning == "two-step" and (etas is None or len(etas) > 1):
+                return two_step(tuner, full, lams, etas)
+            return tuner.choose(full, _ETA_GRID if etas is None else etas.tolist(), lams, "fixed")
+
+        return self._fit(
+            choose, tol, progress, cv=cv, groups=groups, loss=loss, seed=seed, n_jobs=n_jobs
+        )
+
+    @checked
+    def path(
+        self, lam: Candidates = None, eta: float = 1.0, *, tol: float = DEFAULT_TOL
+    ) -> SolutionPath:
+        """Solve along a sequence of penalties, without tuning.
+
+        Parameters
+        ----------
+        lam : sequence of float, optional
+            By default the grid that `fit` uses.
+        eta : float
+            The factor on the penalty of variables with weight 0.
+        tol : float
+            The largest relative KKT violation allowed.
+
+        Returns
+        -------
+        SolutionPath
+        """
+        return self._path(lam, number("eta", eta, 1), tol)
