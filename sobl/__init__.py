@@ -14,12 +14,23 @@ from sobl._errors import (
 )
 from sobl._version import __version__
 from sobl.models.path import SolutionPath
+from sobl.models.pclm import PCLM, PCLMResults
+from sobl.models.relatives import FWOC, OSBL, SparseLDA
 from sobl.models.results import DiscriminantResults, Results
 from sobl.models.sobl import SOBL
+from sobl.resampling.comparison import Comparison, compare
+from sobl.resampling.permutation import PermutationTest, permutation_test
+from sobl.resampling.stability import Stability, stability
+from sobl.resampling.validation import CrossValidation, cross_validate
 
 __all__ = [
+    "FWOC",
+    "OSBL",
+    "PCLM",
     "SOBL",
+    "Comparison",
     "ConvergenceWarning",
+    "CrossValidation",
     "DataWarning",
     "DiscriminantResults",
     "EmptyModelWarning",
@@ -27,10 +38,18 @@ __all__ = [
     "FormulaError",
     "InputError",
     "MissingExtraError",
+    "PCLMResults",
+    "PermutationTest",
     "Results",
     "SoblError",
     "SoblWarning",
     "SolutionPath",
+    "SparseLDA",
+    "Stability",
     "__version__",
+    "compare",
+    "cross_validate",
     "datasets",
+    "permutation_test",
+    "stability",
 ]

@@ -38,6 +38,13 @@ def loss_matrix(n_classes: int, loss: str) -> Floats:
     return np.where(distance > 0, distance ** LOSSES[loss], 0.0)
 
 
+def confusion(observed: Ints, predicted: Ints, n_classes: int) -> Ints:
+    """Counts (K, K), with the observed classes in rows."""
+    counts = np.zeros((n_classes, n_classes), dtype=np.intp)
+    np.add.at(counts, (observed, predicted), 1)
+    return counts
+
+
 def decide(probabilities: Floats, loss: str) -> Ints:
     """The class with the least expected loss. A tie goes to the lower class."""
     expected = probabilities @ loss_matrix(probabilities.shape[-1], loss)

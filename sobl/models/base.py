@@ -98,10 +98,6 @@ class Model:
             f"<{type(self).__name__}: {n:,} samples, {p:,} variables, {len(self.classes)} classes>"
         )
 
-    def __sizeof__(self) -> int:
-        """Count the data, so that Dask sends a model once and not with every task."""
-        return object.__sizeof__(self) + self._design.x.nbytes
-
     @property
     def _data(self) -> Data:
         design = self._design

@@ -18,10 +18,7 @@ def summarise(record: Record, table: pd.DataFrame, max_rows: int | None) -> Summ
     """Build the summary from a record and its table of selected variables."""
     tables, notes = [Table("", _facts(record))], []
     if len(table):
-        shown = table.iloc[:max_rows]
-        heading = "Selected variables"
-        if len(shown) < len(table):
-            heading += f" (the first {len(shown):,} of {len(table):,}; results.table has all)"
+        heading, shown = Table.first_rows("Selected variables", table, max_rows)
         means = shown.iloc[:, -len(record.classes) :]
         tests = shown.iloc[:, : -len(record.classes)].drop(columns="tau_means")
         formats = _FORMATS | dict.fromkeys(_P_VALUES.values(), "#.2g")

@@ -15,7 +15,7 @@ from sobl._parallel import threads, tracked
 from sobl.core.arrays import Floats, Ints, Mapper, row_norms
 from sobl.core.lda import orthonormal_basis
 from sobl.core.marginal import is_monotone, marginal_tests
-from sobl.core.rule import LOSSES, Rule, decide
+from sobl.core.rule import LOSSES, Rule, confusion, decide
 from sobl.core.training import Data, TrainingSet
 from sobl.core.tuning import REMEDY, Choice, Learner, Tuner
 from sobl.design.design import Design
@@ -99,9 +99,7 @@ class Fit:
         if estimate.weights is not None:
             weights = np.zeros(len(design.names))
             weights[training.kept] = estimate.weights
-        confusion = np.zeros((len(design.classes),) * 2, dtype=np.intp)
         fitted = decide(rule.probabilities(training.x[index]), self.loss)
-        np.add.at(confusion, (design.y, fitted), 1)
         rises = moments.means[-1, index] > moments.means[0, index]
         direction = np.where(is_monotone(moments)[index], np.where(rises, "up", "down"), "mixed")
         notes = [*estimate.notes, *design.notes, *self._data_notes(), *self.folds.notes]
@@ -134,7 +132,7 @@ class Fit:
             free=training.free[index],
             rule=rule,
             recipes={name: design.recipes[name] for name in names if name in design.recipes},
-            confusion=confusion,
+            confusion=confusion(design.y, fitted, len(design.classes)),
             scalars=estimate.scalars,
             tuning=estimate.tuning,
             seed=self.seed,

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError
-from sobl._options import one_of, whole
+from sobl._options import one_of
 from sobl.core.arrays import Floats, Ints, row_norms
-from sobl.core.rule import LOSSES, decide
+from sobl.core.rule import LOSSES, confusion, decide
 from sobl.design import columns
 from sobl.design.recipe import columns_needed, pick_columns, rebuild
 from sobl.design.response import class_codes
@@ -180,8 +180,7 @@ class Results:
             return confusion_frame(self._record.confusion, self.classes)
         predicted, observed = self.predict(data).cat.codes.to_numpy(), self._observed(data)
         known = (predicted >= 0) & (observed >= 0)
-        counts = np.zeros_like(self._record.confusion)
-        np.add.at(counts, (observed[known], predicted[known]), 1)
+        counts = confusion(observed[known], predicted[known], len(self.classes))
         return confusion_frame(counts, self.classes)
 
     def summary(self, max_rows: int | None = 30) -> Summary:
@@ -199,7 +198,6 @@ class Results:
         """
         from sobl.models.describe import summarise
 
-        max_rows = None if max_rows is None else whole("max_rows", max_rows, 1)
         return summarise(self._record, self.table, max_rows)
 
     def __repr__(self) -> str:

@@ -14,11 +14,12 @@ import pandas as pd
 from statsmodels.iolib import summary as sm
 from statsmodels.iolib.table import SimpleTable
 
+from sobl._options import whole
 from sobl.report.escape import Number, csv_text, latex, printable, shortened
 
 WIDTH = 100
 _CELL_WIDTH = 36
-_LATEX_WIDTH = 70  # characters that fit across an article page in small type
+_LATEX_WIDTH = 66  # characters that fit across an article page in small type
 
 
 def cell(value: Any, spec: str = ".3g") -> str:
@@ -28,6 +29,14 @@ def cell(value: Any, spec: str = ".3g") -> str:
     if isinstance(value, numbers.Integral):
         return Number(value)
     return Number("" if np.isnan(float(value)) else format(value, spec))
+
+
+def with_se(means: pd.DataFrame, errors: pd.DataFrame) -> pd.DataFrame:
+    """Cells of the form "mean (se)"."""
+    pair = np.frompyfunc(lambda m, se: Number(f"{cell(m, '.3f')} ({cell(se, '.3f') or '-'})"), 2, 1)
+    return pd.DataFrame(
+        pair(means.to_numpy(), errors.to_numpy()), means.index, means.columns, object
+    )
 
 
 def _width(text: str) -> int:
@@ -60,6 +69,13 @@ class Table(SimpleTable):
             for label, *values in frame.itertuples(name=None)
         ]
         return cls(heading, rows, [first, *map(str, frame.columns)])
+
+    @staticmethod
+    def first_rows(name: str, frame: pd.DataFrame, most: int | None) -> tuple[str, pd.DataFrame]:
+        """A heading that says whether the list is shortened, and the rows to show."""
+        if most is None or len(frame) <= whole("max_rows", most, 1):
+            return name, frame
+        return f"{name} (the first {most:,} of {len(frame):,}; .table has all)", frame.iloc[:most]
 
     def _is_numeric(self, column: int) -> bool:
         return all(isinstance(row[column], Number) for row in self.rows)
@@ -126,7 +142,7 @@ class Table(SimpleTable):
             if self.header:
                 lines.insert(1, r"\hline")
             else:
-                spec = r"lp{0.7\linewidth}"
+                spec = r"lp{0.65\linewidth}"
             parts += [rf"\begin{{tabular}}{{{spec}}}", r"\hline", *lines, r"\hline"]
             parts.append(r"\end{tabular}\par\medskip")
         place = "center" if center else "flushleft"

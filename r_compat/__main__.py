@@ -1,0 +1,40 @@
+"""``python -m r_compat``: report what is installed, then cross-check the leukaemia fits."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+
+from r_compat import cross_check, status
+from sobl import SOBL
+from sobl.datasets import load_all
+
+_CASES = [
+    ("SOBL with default options", "mgsda", None, ["glmnet", "MGSDA", "ordinalgmifs"]),
+    ("SOBL at eta = 1", "mgsda", 1, ["glmnet", "MGSDA"]),
+    ("SOBL on the MSDA base", "msda", None, ["msda"]),
+    ("SOBL on the fastPOI base", "fastpoi", None, ["msda"]),
+]
+
+
+def main() -> int:
+    """Return 0 if some check passed and none failed."""
+    argparse.ArgumentParser(prog="python -m r_compat", description=__doc__).parse_args()
+    state = status()
+    for name, available, version, remedy in state.itertuples():
+        print(f"{name:<14}{'ok' if available else 'missing':<9}{version:<9}{remedy}".rstrip())
+    if not state.loc["rpy2", "available"]:
+        print("\nNo cross-check could run.")
+        return 1
+    data, statuses = load_all(), set()
+    for title, base, eta, references in _CASES:
+        check = cross_check(
+            SOBL.from_formula("stage ~ .", data, base=base).fit(eta=eta), references
+        )
+        print(f"\n{title}, on the leukaemia data\n{check.summary()}", flush=True)
+        statuses |= set(check.table["status"])
+    return 0 if "pass" in statuses and "fail" not in statuses else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

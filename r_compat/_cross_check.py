@@ -1,0 +1,210 @@
+"""Refit a fit's own problem with independent solvers in R, and compare."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from r_compat import _session
+from r_compat._errors import RError
+from r_compat._gmifs import OrdinalGMIFS
+from r_compat._results import RResults
+from sobl import DiscriminantResults, InputError, Results
+from sobl._errors import collect_warnings
+from sobl._options import checked, one_of
+from sobl.core.arrays import row_norms
+
+if TYPE_CHECKING:
+    from sobl.report.summary import Summary
+
+TOLERANCE = 1e-6
+_REFERENCES = ("glmnet", "MGSDA", "msda", "ordinalNet", "ordinalgmifs")
+_COLUMNS = ["version", "status", "max_difference", "selected_here", "selected_in_r",
+            "selected_in_both", "same_predictions", "note"]  # fmt: skip
+_MOST_SQUARE = 500  # variables given to the packages that build p x p matrices
+_MOST_STAGEWISE = 30
+_GMIFS_EPSILON = 0.01
+
+
+class CrossCheck:
+    """The outcome of `cross_check`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row a reference: its ``version``; a ``status`` of "pass", "fail", "no verdict",
+        "not installed" or "does not apply"; the ``max_difference`` of the standardised
+        coefficients; the numbers selected; the share of ``same_predictions``; and a ``note``.
+    """
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        self.table = table
+
+    @property
+    def passed(self) -> bool:
+        """bool: Whether at least one reference gave a verdict, and none failed."""
+        statuses = set(self.table["status"])
+        return "pass" in statuses and "fail" not in statuses
+
+    def summary(self) -> Summary:
+        """Summarise the check.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        from sobl.report.summary import Summary, Table
+
+        failed = "fail" in set(self.table["status"])
+        verdict = "PASSED" if self.passed else "FAILED" if failed else "NOT CHECKED"
+        labels = ["version", "status", "difference", "selected", "in R", "in both", "same class"]
+        shown = self.table.drop(columns="note").set_axis(labels, axis=1)
+        formats = {"difference": ".1e", "same class": ".0%"} | dict.fromkeys(labels[3:6], ".0f")
+        notes = [
+            f"A reference passes when standardised coefficients agree to {TOLERANCE:g}, with the "
+            "same variables and the same training predictions. Lambda, eta, the weights and the "
+            "screened set are taken from the fit.",
+            *(f"{name}: {note}" for name, note in self.table["note"].items() if note),
+        ]
+        table = Table.from_frame("", shown, "reference", formats)
+        return Summary(f"Cross-check against R: {verdict}", [table], notes)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        return f"<CrossCheck: passed={self.passed}>"
+
+
+@checked
+def cross_check(results: Results, references: Sequence[str] | None = None) -> CrossCheck:
+    """Solve a fit's own problem again in R, and compare.
+
+    Parameters
+    ----------
+    results : sobl.Results
+        A fit of `SOBL`, `SparseLDA` or `PCLM`, with its training data.
+    references : sequence of str, optional
+        Any of "glmnet", "MGSDA", "msda", "ordinalNet" and "ordinalgmifs"; by default all.
+        ordinalgmifs is another method, so it gets an overlap and no verdict.
+
+    Returns
+    -------
+    CrossCheck
+
+    Raises
+    ------
+    RUnavailableError
+        Without R or a working rpy2. A missing R package is only reported.
+    """
+    if not isinstance(results, Results) or isinstance(results, RResults):
+        raise InputError("cross_check takes the results of one of sobl's own models.")
+    names = [references] if isinstance(references, str) else references
+    names = _REFERENCES if names is None else [one_of("references", n, _REFERENCES) for n in names]
+    checker = _Checker(results)
+    rows = {name: {"version": "", "note": "", **checker.row(name)} for name in names}
+    return CrossCheck(pd.DataFrame(list(rows.values()), list(rows), _COLUMNS))
+
+
+class _Checker:
+    """A fit's problem, on the screened variables that vary."""
+
+    def __init__(self, results: Results) -> None:
+        self.results, self.method = results, getattr(results.model, "_method", None)
+        training = results.model._training()
+        varying = training.moments.sd > 0
+        self.names, self.sd = results.screened[varying], training.moments.sd[varying]
+        self.z = results.params.to_numpy()[training.kept[varying]]
+        self.used, self.free = self.z.any(axis=1), training.free[varying]
+        self.factor = np.where(self.free, 0.0, 1.0)
+        if isinstance(results, DiscriminantResults):
+            self.factor *= results.eta ** (1 - results.weights.to_numpy()[training.kept[varying]])
+        self.classes = results.predict(loss="l0").cat.codes.to_numpy()
+        self.case = {
+            "x": training.x[varying].T, "y": training.y + 1, "z": self.z, "factor": self.factor,
+            "lam": results.lam, "most": _MOST_SQUARE,
+            "base": getattr(self.method, "base", "mgsda"),
+            "standardize": getattr(self.method, "standardize", True),
+            "ridge": getattr(self.method, "ridge", 0.0),
+        }  # fmt: skip
+        # MGSDA has one penalty for all, so it gets the variables that share the selected ones'.
+        self.levels = np.unique(self.factor[self.used] if self.used.any() else self.factor.min())
+
+    def row(self, name: str) -> dict[str, Any]:
+        version = _session.package_version(name)
+        if reason := self._obstacle(name):
+            return {"version": version or "", "status": "does not apply", "note": reason}
+        if version is None:
+            return {"status": "not installed", "note": f"run {_session.install_line(name)}"}
+        try:
+            found = self._overlap() if name == "ordinalgmifs" else self._verdict(name)
+        except RError as error:
+            status = "no verdict" if name == "ordinalgmifs" else "fail"
+            found = {"status": status, "note": f"it gave no solution. {error}"}
+        return {"version": version, **found}
+
+    def _obstacle(self, name: str) -> str:
+        """Why a reference cannot solve this problem, if it cannot."""
+        method = self.method
+        if np.sum(~self.free) < 2:
+            return "it needs two or more penalised variables."
+        if name in ("msda", "ordinalgmifs") and len(self.results.classes) < 3:
+            return "it needs three or more classes."
+        if name == "ordinalgmifs":
+            return ""
+        if (name == "ordinalNet") != (method is None):
+            return "it fits another model."
+        if method is None:
+            return ""
+        if method.blended or method.threshold is not None:
+            return "it fits neither FWOC nor OSBL; check SparseLDA at the same lam."
+        if (name == "msda") == (method.base == "mgsda"):
+            return f"it does not solve the {method.base} base."
+        if name == "MGSDA" and not method.standardize:
+            return "it always standardises."
+        if name == "MGSDA" and len(self.levels) > 1:
+            return "it has no penalty factors, and the selected variables' penalties differ."
+        if name == "MGSDA" and np.sum(self.factor == self.levels[0]) < 2:
+            return "fewer than two variables share the selected variable's penalty."
+        return ""
+
+    def _verdict(self, name: str) -> dict[str, Any]:
+        extra = {"level": self.levels[0]} if name == "MGSDA" else {}
+        found = _session.call(f"check_{name.lower()}", seed=0, case=self.case, **extra)
+        difference = np.abs((found["z"] - self.z) * self.sd[:, None]).max()
+        row = self._agreement(row_norms(found["z"]) > 0, found["classes"] - 1)
+        same = row["selected_here"] == row["selected_in_r"] == row["selected_in_both"]
+        passed = difference <= TOLERANCE and same and row["same_predictions"] == 1
+        given, note = int(found["n_variables"][0]), ""
+        if name == "MGSDA" and np.ptp(self.factor):
+            note = f"at eta = 1, on {given:,} variables that share the selected ones' penalty."
+        elif given < len(self.names):
+            note = f"on the {given:,} variables that are selected or nearest to entering."
+        status = "pass" if passed else "fail"
+        return row | {"status": status, "max_difference": difference, "note": note}
+
+    def _overlap(self) -> dict[str, Any]:
+        model, scores = self.results.model, self.results.tests["mvsis"].loc[self.names]
+        given = self.used | self.names.isin(scores.nlargest(_MOST_STAGEWISE).index)
+        exog = pd.DataFrame(np.asarray(self.case["x"])[:, given], columns=self.names[given])
+        with collect_warnings():  # an empty model is an answer here, not a fault
+            theirs = OrdinalGMIFS(
+                model._design.y, exog, unpenalized=list(self.names[self.free])
+            ).fit(epsilon=_GMIFS_EPSILON)
+        row = self._agreement(self.names.isin(theirs.selected), theirs.predict().cat.codes)
+        note = (
+            f"another method, so only the overlap is given. It ran at epsilon {_GMIFS_EPSILON} on "
+            f"{given.sum():,} variables: those selected here, and the best by MV-SIS."
+        )
+        return row | {"status": "no verdict", "note": note}
+
+    def _agreement(self, used: Any, classes: Any) -> dict[str, Any]:
+        return {
+            "selected_here": int(self.used.sum()),
+            "selected_in_r": int(used.sum()),
+            "selected_in_both": int((used & self.used).sum()),
+            "same_predictions": float(np.mean(classes == self.classes)),
+        }

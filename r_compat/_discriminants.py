@@ -1,0 +1,141 @@
+"""The sparse LDA packages MGSDA and msda, behind sobl's interface."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from r_compat import _session
+from r_compat._errors import RError
+from r_compat._memory import check_square
+from r_compat._results import RResults, call_noting
+from sobl import InputError
+from sobl._errors import listing
+from sobl._options import checked, penalties, whole
+from sobl.core.arrays import Floats
+from sobl.core.lda import projected_lda
+from sobl.models.base import Candidates, Model
+from sobl.models.fitting import Estimate, Fit
+
+
+class _RDiscriminant(Model):
+    _package: ClassVar[str]
+    _square_copies: ClassVar[int]  # p x p matrices that the package holds at its peak
+    _least_classes: ClassVar[int]
+
+    @checked
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        order: Sequence[Any] | None = None,
+        screen: int | None = None,
+        missing: str = "raise",
+    ) -> None:
+        super().__init__(endog, exog, order, screen, (), missing)
+
+    @checked
+    def fit(self, lam: Candidates = None, *, cv: int = 5, seed: int = 0) -> RResults:
+        """Fit in R, with the package's own defaults.
+
+        Parameters
+        ----------
+        lam : float or sequence of float, optional
+            A number fixes the penalty. Otherwise the package cross-validates it, over your
+            candidates or its own.
+        cv : int
+            The number of folds.
+        seed : int
+            R's seed during the call.
+
+        Returns
+        -------
+        RResults
+        """
+        lams, cv, package = penalties(lam), whole("cv", cv, 2), self._package
+        p = len(self.exog_names)
+        check_square(package, min(p, self._screen or p), self._square_copies)
+        version = _session.require_package(package)
+        with Fit.start(self._design, self._data, seed=seed) as fit:
+            training = fit.training
+            varying = np.flatnonzero(training.moments.sd > 0)
+            if len(varying) < 2 or len(self.classes) < self._least_classes:
+                raise InputError(
+                    f"{package} needs two or more variables that vary, and "
+                    f"{self._least_classes} or more classes. sobl.SparseLDA has no such limit."
+                )
+            x = training.x[varying]
+            try:
+                found, notes = call_noting(
+                    f"fit_{package.lower()}",
+                    seed=fit.seed, x=x.T, y=training.y + 1, folds=cv, **{"lambda": lams},
+                )  # fmt: skip
+            except RError as error:
+                names = self.exog_names[training.kept[varying]][_nearly_constant(x, cv)]
+                if "foreign function call" not in str(error) or not len(names):
+                    raise
+                raise RError(
+                    f"{error}. {package} fails on a variable that is constant inside a fold. "
+                    f"Leave out {listing(names)}, or fix lam."
+                ) from error
+            used = found["z"].any(axis=1)
+            index, z, chosen = varying[used], found["z"][used], float(found["lam"][0])
+            tuning = found.get("tuning") or {}
+            if tuning:
+                tuning = {"step": np.ones(len(tuning["lam"]), int), **tuning}
+                tuning["chosen"] = tuning["lam"] == chosen
+            how = f"the package's {cv}-fold CV; seed {seed}" if tuning else "fixed"
+            screened = ["Screening was done once, not inside the package's folds."]
+            estimate = Estimate(
+                index=index,
+                params=z,
+                param_names=[f"z{k + 1}" for k in range(z.shape[1])],
+                rule=projected_lda(training, index, z[None]).at(0),
+                scalars={"lam": chosen, "kkt_violation": np.nan, "converged": float(not notes)},
+                tuning=tuning,
+                facts=[
+                    ("Method", f"{package} {version} in R"),
+                    ("Lambda", f"{chosen:.4g} ({how})"),
+                ],
+                notes=[*notes, *screened * bool(tuning and training is not fit.whole)],
+            )
+            return RResults(fit.record(f"{package} in R", estimate), self, package)
+
+
+def _nearly_constant(x: Floats, n_folds: int) -> Any:
+    return (x == np.median(x, axis=1, keepdims=True)).mean(axis=1) >= 1 - 1.5 / n_folds
+
+
+class MGSDA(_RDiscriminant):
+    """R's MGSDA: ``cv.dLDA`` to tune, ``dLDA`` to fit and ``classifyV`` to predict classes.
+
+    Parameters
+    ----------
+    endog, exog, order, screen, missing
+        As for `sobl.SOBL`. Constant variables are left out, since the package refuses them.
+
+    Notes
+    -----
+    ``classifyV`` gives no probabilities, so they come from LDA on R's coefficients.
+    """
+
+    _package, _square_copies, _least_classes = "MGSDA", 1, 2
+
+
+class MSDA(_RDiscriminant):
+    """R's msda: ``cv.msda`` to tune, ``msda`` to fit and its ``predict`` for classes.
+
+    Parameters
+    ----------
+    endog, exog, order, screen, missing
+        As for `sobl.SOBL`. The package does not standardise, and needs three classes or more.
+
+    Notes
+    -----
+    Its ``predict`` gives no probabilities, so they come from LDA on R's coefficients.
+    """
+
+    _package, _square_copies, _least_classes = "msda", 6, 3

@@ -1,0 +1,1 @@
+"""Honest evaluation: every step of a fit is redone on each resample."""

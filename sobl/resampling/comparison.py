@@ -1,0 +1,120 @@
+"""Several models on the same folds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import InputError, quoted
+from sobl._options import checked
+from sobl.core.rule import LOSSES
+from sobl.resampling.jobs import checked_model
+from sobl.resampling.validation import SE_NOTE, CrossValidation, validate_together
+
+if TYPE_CHECKING:
+    from sobl.report.summary import Summary
+
+
+class Comparison:
+    """The outcome of `compare`.
+
+    Attributes
+    ----------
+    table, se : pandas.DataFrame
+        The mean over folds and its standard error; a row a measure, a column a model.
+    differences : pandas.DataFrame
+        Each model's losses minus the first model's, fold by fold: the mean ``difference``,
+        and its ``se`` with Nadeau and Bengio's correction for overlapping training sets.
+    results : dict of CrossValidation
+    """
+
+    def __init__(self, results: dict[str, CrossValidation], test_to_train: float) -> None:
+        self.results = results
+        self.table = pd.DataFrame({name: r.losses.mean() for name, r in results.items()})
+        self.se = pd.DataFrame({name: r.losses.sem() for name, r in results.items()})
+        first, *others = results
+        rows = []
+        for name in others:
+            for loss in LOSSES:
+                paired = results[name].losses[loss] - results[first].losses[loss]
+                se = paired.std() * np.sqrt(1 / len(paired) + test_to_train)
+                rows.append((name, loss, paired.mean(), se))
+        columns = ["model", "loss", "difference", "se"]
+        self.differences = pd.DataFrame(rows, columns=columns).set_index(columns[:2])
+
+    def summary(self) -> Summary:
+        """Summarise the comparison.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        from sobl.report.summary import Summary, Table, with_se
+
+        first = next(iter(self.results))
+        own = ~self.table.index.str.startswith("baseline")
+        means = with_se(self.table[own], self.se[own])
+        tables = [
+            Table.from_frame(f"Mean (se) over {len(self.results[first].losses)} folds", means, "")
+        ]
+        if len(self.differences):
+            wide = self.differences.unstack("model").reindex(
+                columns=self.table.columns[1:], level=1
+            )
+            paired = with_se(wide["difference"], wide["se"])
+            tables.append(
+                Table.from_frame(f"Paired difference from {first} (corrected se)", paired, "")
+            )
+        baseline = ", ".join(f"{k} {self.table.loc[f'baseline_{k}', first]:.3f}" for k in LOSSES)
+        notes = [
+            f"Always predicting the largest training class gives {baseline}.",
+            f"{SE_NOTE} The differences' se corrects for that; a negative difference is better.",
+        ]
+        return Summary("Comparison on the Same Folds", tables, notes)
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {', '.join(self.results)}>"
+
+
+@checked
+def compare(
+    models: Mapping[str, Any],
+    cv: Any = 5,
+    repeats: int = 1,
+    seed: int = 0,
+    *,
+    groups: Any = None,
+    loss: str | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Cross-validate several models on the same folds.
+
+    Parameters
+    ----------
+    models : dict
+        By name, a model or a pair ``(model, fit_options)``. All need the same samples and
+        classes. Differences are taken from the first.
+    cv, repeats, seed, groups, loss, n_jobs, progress
+        As for `cross_validate`.
+
+    Returns
+    -------
+    Comparison
+    """
+    if not isinstance(models, Mapping) or len({str(name) for name in models}) != (len(models) or 1):
+        raise InputError("models must be a dict with a distinct name for each model.")
+    pairs = [m if isinstance(m, tuple) and len(m) == 2 else (m, None) for m in models.values()]
+    first = checked_model(pairs[0][0]).endog
+    for name, (model, _) in zip(models, pairs, strict=True):
+        if not checked_model(model).endog.equals(first):
+            raise InputError(
+                f"{quoted(name)} has other samples or classes than {quoted(next(iter(models)))}, "
+                "so they cannot share folds. Build both from the same complete rows."
+            )
+    results, folds = validate_together(pairs, cv, repeats, seed, groups, loss, n_jobs, progress)
+    test_to_train = float(np.mean([len(test) / len(train) for train, test in folds]))
+    return Comparison(dict(zip(map(str, models), results, strict=True)), test_to_train)

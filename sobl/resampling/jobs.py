@@ -1,0 +1,95 @@
+"""Refitting a model on some of its rows, many times over, through joblib."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sobl._errors import EmptyModelWarning, InputError, collect_warnings, warn
+from sobl._options import checked_seed, keywords, refuse_unknown
+from sobl._parallel import checked_jobs, one_blas_thread, tracked
+from sobl.core.arrays import Ints
+from sobl.models.base import Model
+from sobl.models.results import Results
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Refitter:
+    """A model with the options of its `fit`: all that a worker needs, sent to it once."""
+
+    model: Model
+    options: dict[str, Any]
+    groups: Ints | None
+
+    @classmethod
+    def of(
+        cls, model: Model, fit_options: Mapping[str, Any] | None, seed: int, groups: Ints | None
+    ) -> Refitter:
+        if not isinstance(fit_options, Mapping | None):
+            raise InputError("fit_options must be a dict of the arguments of the model's fit.")
+        known, given = keywords(model.fit), dict(fit_options or {})
+        refuse_unknown(given, known, f"{type(model).__name__}.fit")
+        if "groups" in given:
+            raise InputError("Pass groups= directly, not in fit_options. Tuning then uses it too.")
+        defaults = {"seed": checked_seed(seed), "progress": False}
+        options = {name: value for name, value in defaults.items() if name in known} | given
+        return cls(model, options, groups if "groups" in known else None)
+
+    def fit(self, rows: Ints, y: Ints | None = None) -> Results:
+        """Fit on `rows` alone, optionally with other classes `y` (N,)."""
+        groups = {} if self.groups is None else {"groups": self.groups[rows]}
+        return self.model._on(rows, y).fit(**self.options, **groups)
+
+    def __sizeof__(self) -> int:
+        """Count the data, so that Dask scatters it once and not with every task."""
+        return object.__sizeof__(self) + self.model._design.x.nbytes
+
+
+def checked_model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"A model is needed, such as SOBL.from_formula(...) before fit(), not "
+            f"{type(model).__name__}. Results keep theirs as results.model."
+        )
+    return model
+
+
+def seeds(seed: int, count: int) -> list[int]:
+    """Independent seeds, of which the first few do not depend on `count`."""
+    return [int(s) for s in np.random.SeedSequence(checked_seed(seed)).generate_state(count) >> 1]
+
+
+def _quietly(function: Callable[..., T], *arguments: Any) -> tuple[T, list[Warning]]:
+    with one_blas_thread, collect_warnings() as warnings:
+        return function(*arguments), warnings
+
+
+def run(
+    function: Callable[..., T],
+    tasks: Sequence[tuple[Any, ...]],
+    label: str,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> list[T]:
+    """Call `function` on each task, in order. Warnings come back once each, with a count.
+
+    Empty models are not warned of: the results count them.
+    """
+    from joblib import Parallel, delayed
+
+    parallel = Parallel(checked_jobs(n_jobs), return_as="generator")
+    outcomes = parallel(delayed(_quietly)(function, *task) for task in tasks)
+    values: list[T] = []
+    seen: Counter[tuple[type[Warning], str]] = Counter()
+    for value, warnings in tracked(outcomes, len(tasks), label, progress):
+        values.append(value)
+        seen.update({(type(w), str(w)) for w in warnings if not isinstance(w, EmptyModelWarning)})
+    for (category, message), count in sorted(seen.items(), key=lambda item: item[0][1]):
+        warn(category(f"In {count} of {len(tasks)} resamples: {message}"))
+    return values

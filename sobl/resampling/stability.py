@@ -1,0 +1,139 @@
+"""How often each variable is selected when half of the samples are left out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import InputError
+from sobl._options import checked, whole
+from sobl.core.arrays import Ints
+from sobl.design.folds import group_codes, make_folds
+from sobl.models.base import Model
+from sobl.resampling.jobs import Refitter, checked_model, run, seeds
+
+if TYPE_CHECKING:
+    from sobl.report.summary import Summary
+
+_DIRECTIONS = ["up", "down", "mixed"]
+
+
+class Stability:
+    """The outcome of `stability`.
+
+    Attributes
+    ----------
+    frequency : pandas.Series
+        The share of half-samples that selected each variable, highest first.
+    table : pandas.DataFrame
+        A row a variable ever selected: its ``frequency``, its commonest ``direction``, and the
+        shares of half-samples that selected it as ``up``, ``down`` and ``mixed``.
+    n_selected : numpy.ndarray
+        The number selected in each half-sample.
+    """
+
+    def __init__(self, model: Model, selections: Sequence[tuple[Ints, Ints]]) -> None:
+        counts = np.zeros((len(model.exog_names), len(_DIRECTIONS)))
+        for support, direction in selections:
+            counts[support, direction] += 1
+        ranked = np.argsort(-counts.sum(axis=1), kind="stable")
+        counts, names = counts[ranked], model.exog_names[ranked]
+        self.n_selected = np.array([len(support) for support, _ in selections])
+        self.frequency = pd.Series(counts.sum(axis=1) / len(selections), names, name="frequency")
+        shares = pd.DataFrame(counts / len(selections), names, _DIRECTIONS)
+        table = pd.concat(
+            [self.frequency, shares.idxmax(axis=1).rename("direction"), shares], axis=1
+        )
+        self.table = table[table["frequency"] > 0]
+        self._name = type(model).__name__
+
+    def summary(self, max_rows: int | None = 20) -> Summary:
+        """Summarise the selection frequencies.
+
+        Parameters
+        ----------
+        max_rows : int or None
+            The most variables to list; None lists all.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        from sobl.report.summary import Summary, Table
+
+        sizes = self.n_selected
+        facts = [
+            ("Half-samples", f"{len(sizes):,}, of which {np.sum(sizes == 0):,} selected nothing"),
+            ("Selected", f"{sizes.mean():.1f} on average ({sizes.min()} to {sizes.max()})"),
+        ]
+        tables = [Table("", facts)]
+        if len(self.table):
+            heading, shown = Table.first_rows("Variables ever selected", self.table, max_rows)
+            formats = dict.fromkeys(["frequency", *_DIRECTIONS], ".2f")
+            tables.append(Table.from_frame(heading, shown, "variable", formats))
+        note = (
+            "Each half-sample was screened, weighted and tuned on its own. Half the samples give "
+            "less power, and correlated variables take turns, so a low frequency does not show "
+            "that a variable is irrelevant. A frequency is not a p-value."
+        )
+        return Summary(f"Selection Stability of {self._name}", tables, [note])
+
+    def __repr__(self) -> str:
+        return (
+            f"<Stability: {len(self.table):,} variables over {len(self.n_selected)} half-samples>"
+        )
+
+
+def _select(refitter: Refitter, rows: Ints) -> tuple[Ints, Ints]:
+    record = refitter.fit(rows)._record
+    return record.support, np.array([_DIRECTIONS.index(d) for d in record.direction], np.intp)
+
+
+def _half(y: Ints, groups: Ints | None, seed: int) -> Ints:
+    """Half of each class, rounded up and at least two; with groups, half of the groups."""
+    rng = np.random.default_rng(seed)
+    if groups is None:
+        members = (np.flatnonzero(y == g) for g in range(y.max() + 1))
+        drawn = [rng.permutation(rows)[: max(2, -(-len(rows) // 2))] for rows in members]
+        return np.sort(np.concatenate(drawn))
+    halves = [rows for rows, _ in make_folds(y, 2, seed, groups) if set(y[rows]) == set(y)]
+    if not halves:
+        raise InputError("The groups cannot be halved with every class in a half. Merge classes.")
+    return halves[rng.integers(len(halves))]
+
+
+@checked
+def stability(
+    model: Model,
+    n_subsamples: int = 100,
+    seed: int = 0,
+    *,
+    groups: Any = None,
+    fit_options: Mapping[str, Any] | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Stability:
+    """Count how often each variable is selected over stratified half-samples.
+
+    Parameters
+    ----------
+    model : model
+        Any model of `sobl` or `r_compat`, not yet fitted.
+    n_subsamples : int
+        The number of half-samples.
+    seed, groups, fit_options, n_jobs, progress
+        As for `cross_validate`.
+
+    Returns
+    -------
+    Stability
+    """
+    design = checked_model(model)._design
+    codes = group_codes(design, groups)
+    refitter = Refitter.of(model, fit_options, seed, codes)
+    draws = seeds(seed, whole("n_subsamples", n_subsamples, 1))
+    tasks = [(refitter, _half(design.y, codes, draw)) for draw in draws]
+    return Stability(model, run(_select, tasks, "Stability", n_jobs, progress))

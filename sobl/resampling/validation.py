@@ -1,0 +1,216 @@
+"""Cross-validation of a whole fitting procedure."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import InputError
+from sobl._options import checked, one_of, whole
+from sobl.core.arrays import Flags, Floats, Ints
+from sobl.core.marginal import is_monotone
+from sobl.core.rule import LOSSES, confusion, loss_matrix
+from sobl.core.training import TrainingSet
+from sobl.core.tuning import Fold
+from sobl.design.folds import checked_cv, group_codes, make_folds
+from sobl.models.base import Model, labelled
+from sobl.models.results import confusion_frame
+from sobl.resampling.jobs import Refitter, checked_model, run, seeds
+
+if TYPE_CHECKING:
+    from sobl.report.summary import Summary
+
+SE_NOTE = (
+    "se is the standard deviation over folds, over the root of their number. Folds share "
+    "training samples, so it understates the uncertainty."
+)
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """What one training fold's fit says of its held-out rows."""
+
+    predicted: Ints
+    probabilities: Floats
+    support: Ints  # the penalised variables selected
+    monotone: Flags  # whether each is, on the training rows
+
+
+def hold_out(refitter: Refitter, fold: Fold, loss: str | None, y: Ints | None = None) -> HeldOut:
+    results = refitter.fit(fold[0], y)
+    record = results._record
+    x = results._filled(refitter.model._design.x[np.ix_(record.support, fold[1])])
+    monotone = np.array(record.direction, dtype=object) != "mixed"
+    return HeldOut(
+        results._classify(x, loss or record.loss),
+        results._probabilities(x),
+        record.support[~record.free],
+        monotone[~record.free],
+    )
+
+
+def repeated_folds(
+    y: Ints, cv: Any, repeats: int, seed: int, groups: Ints | None
+) -> list[list[Fold]]:
+    cv, repeats = checked_cv(cv), whole("repeats", repeats, 1)
+    if repeats > 1 and not isinstance(cv, int):
+        raise InputError("repeats needs a number for cv. Or give a repeated splitter alone.")
+    return [make_folds(y, cv, s, groups) for s in seeds(seed, repeats)]
+
+
+def _share(flags: Flags) -> float:
+    return float(flags.mean()) if len(flags) else np.nan
+
+
+class CrossValidation:
+    """The outcome of `cross_validate`.
+
+    Attributes
+    ----------
+    losses : pandas.DataFrame
+        A row a fold: ``l0``, ``l1``, ``l2``; ``balanced_error``, the mean of the classes'
+        error rates; ``baseline_l0`` to ``baseline_l2``, from always predicting the training
+        majority; ``n_selected``, without unpenalised terms; and the share of those whose
+        class means are monotone in the training rows (``ordinal_share``) and in all rows
+        (``ordinal_share_all``), NaN for an empty fit.
+    predictions : pandas.DataFrame
+        A row each time a sample was held out: ``repeat``, ``fold``, ``observed``,
+        ``predicted`` and a ``prob[class]`` for each class.
+    confusion : pandas.DataFrame
+        Counts of all held-out predictions, with observed classes in rows.
+    """
+
+    def __init__(
+        self, model: Model, folds: Sequence[Sequence[Fold]], outcomes: Sequence[HeldOut]
+    ) -> None:
+        design, n_classes = model._design, len(model.classes)
+        keys = [(r, f) for r, repeat in enumerate(folds) for f in range(len(repeat))]
+        monotone = is_monotone(TrainingSet.unscreened(model._data).moments)
+        costs = {name: loss_matrix(n_classes, name) for name in LOSSES}
+        rows, frames = [], []
+        for (r, f), outcome in zip(keys, outcomes, strict=True):
+            train, test = folds[r][f]
+            y, predicted = design.y[test], outcome.predicted
+            majority = np.bincount(design.y[train]).argmax()
+            rows.append(
+                {name: cost[predicted, y].mean() for name, cost in costs.items()}
+                | {"balanced_error": np.mean([np.mean(predicted[y == g] != g) for g in set(y)])}
+                | {f"baseline_{name}": cost[majority, y].mean() for name, cost in costs.items()}
+                | {
+                    "n_selected": len(outcome.support),
+                    "ordinal_share": _share(outcome.monotone),
+                    "ordinal_share_all": _share(monotone[outcome.support]),
+                }
+            )
+            index = design.index[test]
+            columns = {"repeat": r, "fold": f} | {
+                name: labelled(codes, design.classes, index, name).array
+                for name, codes in (("observed", y), ("predicted", predicted))
+            }
+            chances = zip(design.classes, outcome.probabilities.T, strict=True)
+            frames.append(pd.DataFrame(columns | {f"prob[{c}]": p for c, p in chances}, index))
+        self.losses = pd.DataFrame(rows, pd.MultiIndex.from_tuples(keys, names=["repeat", "fold"]))
+        self.predictions = pd.concat(frames)
+        observed, predicted = (self.predictions[c].cat.codes for c in ("observed", "predicted"))
+        self.confusion = confusion_frame(confusion(observed, predicted, n_classes), model.classes)
+        self._name = type(model).__name__
+
+    def summary(self) -> Summary:
+        """Summarise the held-out performance.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        from sobl.report.summary import Summary, Table
+
+        means = pd.DataFrame({"mean": self.losses.mean(), "se": self.losses.sem()})
+        n, empty = len(self.losses), int((self.losses["n_selected"] == 0).sum())
+        tables = [
+            Table.from_frame(f"Over {n} held-out folds", means, "", dict.fromkeys(means, ".3f")),
+            Table.from_frame("Held-out predictions, a column a class", self.confusion, "observed"),
+        ]
+        notes = [
+            "Screening, weights and tuning were redone in every training fold. l0 is the error "
+            "rate, l1 and l2 the mean absolute and squared distance in classes. The baseline "
+            "always predicts the largest training class.",
+            SE_NOTE,
+        ]
+        notes += [f"{empty} of {n} fits were empty; the shares leave them out."] * bool(empty)
+        return Summary(f"Cross-Validation of {self._name}", tables, notes)
+
+    def __repr__(self) -> str:
+        return f"<CrossValidation: l0 {self.losses['l0'].mean():.3f}, {len(self.losses)} folds>"
+
+
+@checked
+def cross_validate(
+    model: Model,
+    cv: Any = 5,
+    repeats: int = 1,
+    seed: int = 0,
+    *,
+    groups: Any = None,
+    loss: str | None = None,
+    fit_options: Mapping[str, Any] | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> CrossValidation:
+    """Measure held-out performance, with imputation, screening and tuning inside each fold.
+
+    Parameters
+    ----------
+    model : model
+        Any model of `sobl` or `r_compat`, not yet fitted.
+    cv : int or scikit-learn splitter
+        The number of stratified folds, or a splitter.
+    repeats : int
+        How often to split anew.
+    seed : int
+        Seeds the folds, and each fit.
+    groups : array_like, optional
+        Each sample's patient or other group. Neither these folds nor tuning split a group.
+    loss : {"l0", "l1", "l2"}, optional
+        The rule to predict by, as in ``predict``. By default the loss tuned on.
+    fit_options : dict, optional
+        Arguments for the model's ``fit``.
+    n_jobs : int, optional
+        joblib workers. Results do not depend on it.
+    progress : bool, optional
+        Show a progress bar. By default, only on a terminal and for long work.
+
+    Returns
+    -------
+    CrossValidation
+    """
+    models = [(checked_model(model), fit_options)]
+    return validate_together(models, cv, repeats, seed, groups, loss, n_jobs, progress)[0][0]
+
+
+def validate_together(
+    models: Sequence[tuple[Model, Mapping[str, Any] | None]],
+    cv: Any,
+    repeats: int,
+    seed: int,
+    groups: Any,
+    loss: str | None,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> tuple[list[CrossValidation], list[Fold]]:
+    """Cross-validate models of the same samples on one set of folds, and return those too."""
+    design = models[0][0]._design
+    loss = None if loss is None else one_of("loss", loss, LOSSES)
+    codes = group_codes(design, groups)
+    folds = repeated_folds(design.y, cv, repeats, seed, codes)
+    flat = [fold for repeat in folds for fold in repeat]
+    refitters = [Refitter.of(model, options, seed, codes) for model, options in models]
+    tasks = [(refitter, fold, loss) for refitter in refitters for fold in flat]
+    outcomes = run(hold_out, tasks, "Cross-validation", n_jobs, progress)
+    return [
+        CrossValidation(model, folds, outcomes[i * len(flat) : (i + 1) * len(flat)])
+        for i, (model, _) in enumerate(models)
+    ], flat
