@@ -8,7 +8,7 @@ RPY2 = $(shell Rscript -e 'cat(if (getRversion() < "4.5") "rpy2==3.5.17" else "r
 .PHONY: demo test lint record reproduce rpy2
 
 demo: .venv-demo/.ready
-	.venv-demo/bin/python -c 'from sobl import SOBL, datasets; print(SOBL.from_formula("stage ~ .", datasets.load_all()).fit().summary())'
+	.venv-demo/bin/sobl demo --report sobl-report.html
 
 test: rpy2
 	$(BIN)/python -m pytest

@@ -13,6 +13,7 @@ from sobl._errors import (
     SoblWarning,
 )
 from sobl._version import __version__
+from sobl.design.reading.table import read_table
 from sobl.models.path import SolutionPath
 from sobl.models.pclm import PCLM, PCLMResults
 from sobl.models.relatives import FWOC, OSBL, SparseLDA
@@ -22,6 +23,7 @@ from sobl.resampling.comparison import Comparison, compare
 from sobl.resampling.permutation import PermutationTest, permutation_test
 from sobl.resampling.stability import Stability, stability
 from sobl.resampling.validation import CrossValidation, cross_validate
+from sobl.storage import load
 
 __all__ = [
     "FWOC",
@@ -50,6 +52,8 @@ __all__ = [
     "compare",
     "cross_validate",
     "datasets",
+    "load",
     "permutation_test",
+    "read_table",
     "stability",
 ]

@@ -184,7 +184,7 @@ def test_missing_values(data):
     gappy = put(put(data, "s3", "g0", np.nan), "s9", "g1", np.nan)
     dropped = model(gappy, missing="drop").fit(0.2)
     assert dropped.params.equals(model(gappy.dropna()).fit(0.2).params)
-    assert "2 rows with missing values dropped: 's3', 's9'" in notes(dropped)
+    assert "2 rows with missing values dropped" in notes(dropped)
     assert list(gappy.index[dropped.predict(gappy).isna()]) == ["s3", "s9"]
     assert dropped.pred_table(gappy).equals(dropped.pred_table())
 

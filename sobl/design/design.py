@@ -71,7 +71,7 @@ def read_formula(
     """Split a table by a formula into the response and the predictors."""
     frame = table.as_frame(data, "data")
     positions = table.column_positions(frame)
-    parsed = parse_formula(formula, positions)
+    parsed = parse_formula(formula, positions, frame.index.name)
     if subset is not None:
         frame = _subset(frame, subset)
     codes = dict.fromkeys(f for term in parsed.terms for f in term if isinstance(f, str))
@@ -117,9 +117,7 @@ def build_design(
     x, names, recipes, by_term = builder.build(keep)
     index = frame.index[keep]
     if not keep.all():
-        dropped = frame.index[~keep]
-        notes.append(f"{counted(len(dropped), 'row')} with missing values dropped: "
-                     f"{listing(dropped)}.")  # fmt: skip
+        notes.append(f"{counted(int(np.sum(~keep)), 'row')} with missing values dropped.")
     gappy = table.find_gaps(x, names, index)
     if len(gappy):
         notes.append(

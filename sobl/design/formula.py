@@ -36,8 +36,11 @@ class Formula:
     terms: list[Term]
 
 
-def parse_formula(text: str, columns: Mapping[str, int]) -> Formula:
-    """Read "response ~ terms", where `columns` gives each column name's position."""
+def parse_formula(text: str, columns: Mapping[str, int], index_name: object = None) -> Formula:
+    """Read "response ~ terms", where `columns` gives each column name's position.
+
+    Taking out the table's `index_name` is no error: ``. - id`` holds wherever the IDs are kept.
+    """
     if not isinstance(text, str):
         raise FormulaError(f"The formula must be text such as 'stage ~ .', not {type(text)}.")
     if len(text) > MAX_FORMULA_LENGTH:
@@ -57,7 +60,7 @@ def parse_formula(text: str, columns: Mapping[str, int]) -> Formula:
             f"The response must be a column, not {quoted(tokens[0])}. Add it to the table first, "
             "and give the order of its classes with order=."
         )
-    terms = _Parser(tokens[2:], columns, response).parse()
+    terms = _Parser(tokens[2:], columns, response, index_name).parse()
     if not terms:
         raise FormulaError(f"The formula {quoted(text)} leaves no variables.")
     return Formula(response, terms)
@@ -118,9 +121,13 @@ def _keyed(terms: Iterable[Term]) -> _Terms:
 class _Parser:
     """Recursive descent; from loosest to tightest: + and -, * and /, :, **."""
 
-    def __init__(self, tokens: list[str], columns: Mapping[str, int], response: int) -> None:
+    def __init__(
+        self, tokens: list[str], columns: Mapping[str, int], response: int, index_name: object
+    ) -> None:
         self.tokens, self.columns, self.response = tokens[::-1], columns, response
         self.crossed = self.dots = 0
+        in_index = index_name is not None and str(index_name) not in columns
+        self.index_tokens = (str(index_name), f"`{index_name}`") if in_index else ()
 
     def parse(self) -> list[Term]:
         terms = self._sum(0)
@@ -136,7 +143,8 @@ class _Parser:
         terms: _Terms = {}
         operator = self._accept("+", "-") or "+"
         while operator:
-            for key, term in self._product(depth).items():
+            is_index = operator == "-" and self._accept(*self.index_tokens)
+            for key, term in ({} if is_index else self._product(depth)).items():
                 if operator == "+":
                     terms.setdefault(key, term)
                 else:

@@ -55,7 +55,8 @@ def encode_response(
     elif isinstance(response.dtype, pd.CategoricalDtype) and response.dtype.ordered:
         levels = [plain(level) for level in response.dtype.categories]
     elif numeric:
-        levels = sorted(found)
+        whole = all(isinstance(label, float) and label.is_integer() for label in found)
+        levels = sorted(map(int, found) if whole else found)
     else:
         refuse_lookalikes(found, what, "list them all in order=")
         raise InputError(

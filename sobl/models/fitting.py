@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import functools
+import platform
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,7 @@ import numpy as np
 from sobl._errors import ConvergenceWarning, EmptyModelWarning, counted, listing, warn
 from sobl._options import checked_seed, flag, number, one_of
 from sobl._parallel import threads, tracked
+from sobl._version import __version__
 from sobl.core.arrays import Floats, Ints, Mapper, row_norms
 from sobl.core.lda import orthonormal_basis
 from sobl.core.marginal import is_monotone, marginal_tests
@@ -138,6 +142,7 @@ class Fit:
             seed=self.seed,
             facts=tuple(facts),
             notes=tuple(notes),
+            versions=_versions(),
         )
 
     def _data_notes(self) -> Iterator[str]:
@@ -149,6 +154,14 @@ class Fit:
                 f"Constant within every class, and so perhaps a copy of the outcome: "
                 f"{listing(exact)}."
             )
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    """The software that a fit's numbers depend on."""
+    packages = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "patsy")
+    found = {name: metadata.version(name) for name in packages}
+    return {"sobl": __version__, "Python": platform.python_version(), **found}
 
 
 def describe_choice(choice: Choice, tol: float, seed: int, setting: str | None) -> dict[str, Any]:

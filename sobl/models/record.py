@@ -42,3 +42,4 @@ class Record:
     seed: int
     facts: tuple[tuple[str, str], ...]  # the summary's lines on the method
     notes: tuple[str, ...]
+    versions: dict[str, str]

@@ -59,11 +59,11 @@ def spreadsheet(cell: object) -> object:
     return f"'{cell}" if is_text and re.match(r"\s*[=+\-@]|[\t\r]", str(cell)) else cell
 
 
-def csv_text(rows: Iterable[Iterable[object]]) -> str:
+def csv_text(rows: Iterable[Iterable[object]], protect: bool = True) -> str:
     out = io.StringIO()
     for row in rows:
         line = io.StringIO()  # with its default line end the writer also quotes a lone CR
-        csv.writer(line).writerow([spreadsheet(cell) for cell in row])
+        csv.writer(line).writerow(map(spreadsheet, row) if protect else row)
         out.write(line.getvalue().removesuffix("\r\n") + "\n")
     return out.getvalue()
 

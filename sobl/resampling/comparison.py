@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, quoted
-from sobl._options import checked
+from sobl._options import checked, one_of
 from sobl.core.rule import LOSSES
+from sobl.report import plots
 from sobl.resampling.jobs import checked_model
 from sobl.resampling.validation import SE_NOTE, CrossValidation, validate_together
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from sobl.report.summary import Summary
 
 
@@ -74,6 +77,23 @@ class Comparison:
             f"{SE_NOTE} The differences' se corrects for that; a negative difference is better.",
         ]
         return Summary("Comparison on the Same Folds", tables, notes)
+
+    def plot(self, measure: str = "l0", *, ax: Axes | None = None) -> Axes:
+        """Plot each model's mean with one standard error, beside the majority-class baseline.
+
+        Parameters
+        ----------
+        measure : str
+            A row of `table`.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        measure = one_of("measure", measure, list(self.table.index))
+        baseline = self.table.iloc[:, 0].get(f"baseline_{measure}")
+        return plots.comparison(self.table.loc[measure], self.se.loc[measure], baseline, ax)
 
     def __repr__(self) -> str:
         return f"<Comparison: {', '.join(self.results)}>"

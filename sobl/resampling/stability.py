@@ -13,9 +13,12 @@ from sobl._options import checked, whole
 from sobl.core.arrays import Ints
 from sobl.design.folds import group_codes, make_folds
 from sobl.models.base import Model
+from sobl.report import plots
 from sobl.resampling.jobs import Refitter, checked_model, run, seeds
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from sobl.report.summary import Summary
 
 _DIRECTIONS = ["up", "down", "mixed"]
@@ -80,6 +83,24 @@ class Stability:
             "that a variable is irrelevant. A frequency is not a p-value."
         )
         return Summary(f"Selection Stability of {self._name}", tables, [note])
+
+    def plot(self, max_rows: int = 20, *, ax: Axes | None = None) -> Axes:
+        """Plot the selection frequencies.
+
+        Parameters
+        ----------
+        max_rows : int
+            The most variables to show.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        shown, label = self.table.iloc[: whole("max_rows", max_rows, 1)], "Share of half-samples"
+        ax = plots.bars(shown["frequency"], shown["direction"], "Selection stability", label, ax)
+        ax.set_xlim(0, 1)
+        return ax
 
     def __repr__(self) -> str:
         return (

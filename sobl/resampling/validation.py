@@ -18,7 +18,7 @@ from sobl.core.training import TrainingSet
 from sobl.core.tuning import Fold
 from sobl.design.folds import checked_cv, group_codes, make_folds
 from sobl.models.base import Model, labelled
-from sobl.models.results import confusion_frame
+from sobl.models.fitted import confusion_frame
 from sobl.resampling.jobs import Refitter, checked_model, run, seeds
 
 if TYPE_CHECKING:

@@ -1,0 +1,151 @@
+"""The command line's flags. One that is not given is absent, so the library's default holds."""
+
+from __future__ import annotations
+
+import argparse
+import ast
+import csv
+import re
+import shlex
+from typing import Any, NoReturn
+
+from sobl._errors import InputError
+from sobl._version import __version__
+from sobl.core.problem import BASES
+from sobl.core.rule import LOSSES
+from sobl.design.design import MISSING
+from sobl.report.escape import csv_text
+
+METHODS = {
+    "sobl": "SOBL",
+    "osbl": "OSBL",
+    "sparse-lda": "SparseLDA",
+    "fwoc": "FWOC",
+    "pclm": "PCLM",
+}
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
+
+
+def numbers(text: str) -> list[float]:
+    return [float(part) for part in text.split(",")]
+
+
+def _separator(text: str) -> str:
+    return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+
+
+_SWITCH = {"action": "store_true"}
+_LIST = {"type": _names, "action": "extend", "metavar": "A,B"}
+_FILE = {"metavar": "FILE"}
+_Flags = dict[str, tuple[str, dict[str, Any]]]
+
+READING: _Flags = {
+    "genes_in_rows": ("the first column names genes, and the header samples", _SWITCH),
+    "samples": ("a second table with the outcome, joined by sample ID", _FILE),
+    "pair_by_position": ("pair the two tables row by row instead", _SWITCH),
+    "drop_unmatched": ("leave out samples that only one table has", _SWITCH),
+    "index_col": ("the column of sample IDs", {"metavar": "COLUMN"}),
+    "text": ("columns to take as labels, though they look numeric", _LIST),
+    "name": ("the sheet of a workbook, or the object of an rda file", {}),
+    "sep": ("the separator: a character, 'tab' or 'space'", {"type": _separator}),
+    "decimal": ("the decimal mark", {"metavar": "MARK"}),
+    "encoding": ("such as utf-8 or cp1250", {}),
+    "skip_rows": ("the number of lines above the header", {"type": int, "metavar": "N"}),
+}
+MODEL: _Flags = {
+    "order": ("the classes, from low to high", _LIST),
+    "base": ("the sparse LDA underneath (mgsda)", {"choices": BASES}),
+    "weighting": ("two-step, kendall, spearman, trend, or a file of names and weights", {}),
+    "threshold": ("osbl: the least weight that stays (1)", {"type": float}),
+    "standardize": ("scale each variable first (yes)", {"action": argparse.BooleanOptionalAction}),
+    "ridge": ("as a share of the mean variance (0.001)", {"type": float}),
+    "screen": ("keep this many variables by MV-SIS", {"type": int, "metavar": "N"}),
+    "unpenalized": ("terms that always stay", _LIST),
+    "missing": ("what to do with missing values (raise)", {"choices": MISSING}),
+}
+FIT: _Flags = {
+    "lam": ("a value, or candidates with commas", {"type": numbers}),
+    "eta": ("a value, or candidates with commas", {"type": numbers}),
+    "r": ("fwoc: a value, or candidates with commas", {"type": numbers}),
+    "tuning": ("how lam and eta are chosen (two-step)", {"choices": ("two-step", "grid")}),
+    "criterion": ("pclm: how lam is chosen (aic)", {"choices": ("aic", "bic", "cv")}),
+    "cv": ("the number of tuning folds (5)", {"type": int, "metavar": "N"}),
+    "groups": ("a column of patients, whom no fold then splits", {"metavar": "COLUMN"}),
+    "loss": ("the loss to tune on and predict by (l0)", {"choices": LOSSES}),
+    "seed": ("seeds the folds (0)", {"type": int}),
+    "tol": ("the largest relative KKT violation (1e-10)", {"type": float}),
+    "n_jobs": ("workers; -1 is every core (1)", {"type": int, "metavar": "N"}),
+    "progress": ("show progress on standard error", {"action": argparse.BooleanOptionalAction}),
+}
+OUTPUT: _Flags = {
+    "save": ("write the model, for 'sobl predict'", _FILE),
+    "table": ("write the selected variables as CSV", _FILE),
+    "report": ("write a self-contained HTML report", _FILE),
+    "evaluate": ("also measure held-out error and selection stability", _SWITCH),
+}
+_PREDICT: _Flags = {
+    "loss": ("the rule to predict by (the loss tuned on)", {"choices": LOSSES}),
+    "trusted": ("let the model's formula run any code", _SWITCH),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(argument_default=argparse.SUPPRESS, allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+    def add_flags(self, title: str, flags: _Flags) -> None:
+        group = self.add_argument_group(title)
+        for name, (text, options) in flags.items():
+            group.add_argument(_flag(name), help=text, **options)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="sobl", description="Sparse ordinal basis learning.")
+    parser.add_argument("--version", action="version", version=f"sobl {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    fit = commands.add_parser("fit", help="fit a table and print the summary")
+    fit.add_argument("data", help="text, xlsx, parquet, rds or rda")
+    fit.add_argument("--formula", required=True, help='such as "stage ~ ."')
+    fit.add_argument("--method", choices=METHODS, default="sobl", help="the model (sobl)")
+    for title, flags in {"output": OUTPUT, "reading": READING, "model": MODEL, "fit": FIT}.items():
+        fit.add_flags(title, flags)
+
+    predict = commands.add_parser("predict", help="print classes and probabilities as CSV")
+    predict.add_argument("model", help="a file from 'sobl fit --save'")
+    predict.add_argument("data", help="the new samples")
+    predict.add_flags("prediction", _PREDICT)
+    predict.add_flags("reading", READING)
+
+    commands.add_parser("demo", help="fit the leukaemia data").add_flags("output", OUTPUT)
+    return parser
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def in_flags(message: str) -> str:
+    """Reword the library's advice, such as ``missing='drop'``, for the command line."""
+
+    def reword(match: re.Match[str]) -> str:
+        try:
+            value = ast.literal_eval(match[2] or "''")
+        except (ValueError, SyntaxError):
+            return match[0]
+        if isinstance(value, list):
+            value = csv_text([value], protect=False).rstrip("\n")
+        return _flag(match[1]) + ("" if value in ("", True) else f" {shlex.quote(str(value))}")
+
+    names = "|".join([*READING, *MODEL, "trusted"])
+    text = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+    message = re.sub(rf"\b({names})=(\[(?:{text}|[^\]'\"])*\]|{text}|\d+|True)?", reword, message)
+    return re.sub(
+        r"\b(genes_in_rows|pair_by_position|drop_unmatched)\b", lambda m: _flag(m[0]), message
+    )

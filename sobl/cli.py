@@ -1,0 +1,173 @@
+"""``sobl fit``, ``sobl predict`` and ``sobl demo``."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import sobl
+from sobl import _arguments
+from sobl._errors import InputError, SoblError, listing, require, suggestion
+from sobl._files import write_atomically
+from sobl._options import keywords
+from sobl.core.weights import WEIGHTINGS
+from sobl.design.columns import column_positions, is_numeric
+from sobl.design.formula import parse_formula
+from sobl.report.escape import frame_csv, printable
+
+Options = dict[str, Any]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments; by default the process's own.
+
+    Returns
+    -------
+    int
+        0 on success, 2 after a mistake in the input, 130 after Ctrl-C.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", sobl.SoblWarning)
+        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        try:
+            options = vars(_arguments.build_parser().parse_args(argv))
+            {"fit": _fit, "predict": _predict, "demo": _demo}[options["command"]](options)
+            sys.stdout.flush()
+        except BrokenPipeError:  # the reader, such as head, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+        except (SoblError, OSError, MemoryError) as error:
+            _say("error", str(error) or "there is not enough memory for these data.")
+            return 2
+        except KeyboardInterrupt:
+            return 130
+    return 0
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"sobl: {kind}: {printable(_arguments.in_flags(str(message)))}", file=sys.stderr)
+
+
+def _among(options: Options, names: Iterable[str]) -> Options:
+    return {name: options[name] for name in names if name in options}
+
+
+def _read(options: Options) -> pd.DataFrame:
+    return sobl.read_table(options["data"], **_among(options, _arguments.READING))
+
+
+def _fit(options: Options) -> None:
+    _check_outputs(options)
+    kind = getattr(sobl, _arguments.METHODS[options["method"]])
+    model_options, fit_options = _among(options, _arguments.MODEL), _among(options, _arguments.FIT)
+    for name in [*model_options, *fit_options]:
+        if name not in keywords(kind.__init__) + keywords(kind.fit):
+            raise InputError(f"--{name} does not apply to --method {options['method']}.")
+    data = _read(options)
+    if "groups" in options:
+        fit_options["groups"] = _column(data, options["groups"])
+        data = data.set_index(options["groups"]) if options["groups"] in data else data
+    if "order" in options:
+        formula = parse_formula(options["formula"], column_positions(data), data.index.name)
+        model_options["order"] = _labels(options["order"], data.iloc[:, formula.response])
+    if options.get("weighting", WEIGHTINGS[0]) not in WEIGHTINGS:
+        model_options["weighting"] = _weights(options["weighting"])
+    _run(kind.from_formula(options["formula"], data, **model_options), fit_options, options)
+
+
+def _demo(options: Options) -> None:
+    _check_outputs(options)
+    _run(sobl.SOBL.from_formula("stage ~ .", sobl.datasets.load_all()), {}, options)
+
+
+def _run(model: Any, fit_options: Options, options: Options) -> None:
+    results, checks = model.fit(**fit_options), {}
+    print(results.summary(), flush=True)
+    if "save" in options:
+        results.save(options["save"])
+    if "table" in options:
+        write_atomically(options["table"], frame_csv(results.table, "variable").encode())
+    if "evaluate" in options:
+        shared = _among(fit_options, ("groups", "seed", "n_jobs", "progress"))
+        own = {name: value for name, value in fit_options.items() if name not in shared}
+        for name, check in (
+            ("cross_validation", sobl.cross_validate),
+            ("stability", sobl.stability),
+        ):
+            checks[name] = found = check(model, fit_options=own, **shared)
+            print(f"\n{found.summary()}", flush=True)
+    if "report" in options:
+        results.report(options["report"], **checks)
+    for path in _outputs(options).values():
+        print(f"Wrote {printable(path)}", file=sys.stderr)
+
+
+def _predict(options: Options) -> None:
+    results = sobl.load(options["model"], **_among(options, ["trusted"]))
+    data = _read(options)
+    if data.index.name in results._needed and data.index.name not in data:
+        data = _read(options | {"index_col": False})
+    table = results.predict(data, "prob").rename(columns=lambda label: f"prob[{label}]")
+    table.insert(0, "class", results.predict(data, loss=options.get("loss")).array)
+    sys.stdout.write(frame_csv(table, "sample"))
+
+
+def _column(data: pd.DataFrame, name: str) -> Any:
+    if name in column_positions(data):
+        return data[name].to_numpy()
+    if name != data.index.name:
+        raise InputError(f"The data have no column {name!r}.{suggestion(name, data.columns)}")
+    return data.index.to_numpy()
+
+
+def _labels(order: list[str], response: pd.Series) -> list[Any]:
+    """The classes as the table holds them: the text "1" may stand for the number 1."""
+    if response.dtype == bool:
+        return [{"true": True, "false": False}.get(text.lower(), text) for text in order]
+    if is_numeric(response):
+        values = pd.to_numeric(pd.Series(order), errors="coerce").tolist()
+        return [text if pd.isna(v) else v for text, v in zip(order, values, strict=True)]
+    known = {str(label): label for label in response.dropna().unique()}
+    return [known.get(text, text) for text in order]
+
+
+def _weights(path: str) -> pd.Series:
+    if not os.path.exists(path):
+        raise InputError(f"--weighting must be {listing(WEIGHTINGS)} or a file, not {path!r}.")
+    table = sobl.read_table(path, index_col=True)
+    if table.shape[1] != 1:
+        raise InputError(f"{path} must have two columns: the variable's name and its weight.")
+    return table.iloc[:, 0]
+
+
+def _outputs(options: Options) -> Options:
+    return _among(options, ("save", "table", "report"))
+
+
+def _check_outputs(options: Options) -> None:
+    """Refuse before the work, not after it, and never write over an input."""
+    if "report" in options:
+        require("matplotlib", "plot")
+    inputs = _among(options, ("data", "samples", "weighting")).values()
+    taken = {os.path.realpath(os.path.expanduser(path)) for path in inputs}
+    for name, given in _outputs(options).items():
+        path = Path(os.path.realpath(os.path.expanduser(given)))
+        if str(path) in taken:
+            raise InputError(f"--{name} {given} would write over another of this command's files.")
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"--{name} {given} is not a file in a folder that exists.")
+        taken.add(str(path))

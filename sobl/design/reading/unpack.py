@@ -1,0 +1,61 @@
+"""A file's bytes, decompressed within the size limit."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import zlib
+from pathlib import Path
+from typing import Any
+
+from sobl import _limits
+from sobl._errors import FileFormatError, InputError
+
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_CHUNK = 1 << 24
+
+
+def as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"A file's path is needed, not {type(path).__name__}.")
+    return Path(os.path.expanduser(path))
+
+
+def check_size(size: float, limit: int | None = None) -> None:
+    limit = limit or _limits.MAX_DATA_BYTES
+    if size > limit:
+        raise FileFormatError(f"it unpacks to more than the limit of {limit / 2**30:g} GiB.")
+
+
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
+    try:
+        check_size(path.stat().st_size, limit)
+        with path.open("rb") as file:
+            return b"".join(_chunks(file, limit))
+    except OSError as error:
+        raise FileFormatError(f"it cannot be opened: {error.strerror}.") from error
+
+
+def unpacked(data: bytes) -> bytes:
+    """Undo gzip, bzip2 or xz, known by their first bytes and not by the file's name."""
+    opener = next((o for magic, o in _OPENERS.items() if data.startswith(magic)), None)
+    if opener is None:
+        return data
+    try:
+        if len(data) * 1100 > _limits.MAX_DATA_BYTES or opener is not gzip.open:
+            for _ in _chunks(opener(io.BytesIO(data))):  # measure it before keeping any of it
+                pass
+        return b"".join(_chunks(opener(io.BytesIO(data))))
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise FileFormatError(f"it is cut off or damaged ({error}).") from error
+
+
+def _chunks(file: Any, limit: int | None = None) -> Any:
+    size = 0
+    while chunk := file.read(_CHUNK):
+        size += len(chunk)
+        check_size(size, limit)
+        yield chunk

@@ -1,0 +1,66 @@
+"""What the plots share: axes, colours, and labels that stay text and stay readable."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sobl._errors import require
+from sobl.report.escape import plot_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SIZE = (6.4, 4.2)
+DIRECTION_COLOURS = {"up": "#D55E00", "down": "#0072B2", "mixed": "#7F7F7F"}  # Okabe and Ito's
+FAINT = "#BBBBBB"
+MOST_LABELS = 25
+NOTHING = "No variable was selected"
+
+
+def prepared(ax: Axes | None, title: str, xlabel: str = "", ylabel: str = "") -> Axes:
+    if ax is None:
+        ax = require("matplotlib.pyplot", "plot").subplots(figsize=SIZE, layout="constrained")[1]
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def blank(ax: Axes, message: str) -> Axes:
+    ax.text(0.5, 0.5, message, ha="center", va="center", color="#555555", transform=ax.transAxes)
+    ax.set(xticks=[], yticks=[], xlabel="", ylabel="")
+    return ax
+
+
+def class_colours(n_classes: int) -> Any:
+    """From dark for the lowest class to light for the highest, safe for colour-blind readers."""
+    return require("matplotlib", "plot").colormaps["viridis"](np.linspace(0.05, 0.9, n_classes))
+
+
+def name_ticks(axis: Any, names: Iterable[Any], at: Any = None, **style: Any) -> None:
+    """Label positions 0, 1, ... with names, or only every so many where they would collide."""
+    labels = [plot_label(name, 20) for name in names]
+    at = np.arange(len(labels)) if at is None else np.asarray(at)
+    step = -(-len(labels) // MOST_LABELS)
+    size = "medium" if len(labels) <= 8 else "x-small"
+    axis.set_ticks(at[::step], labels[::step], fontsize=size, **style)
+
+
+def legend(ax: Axes, entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
+    """A legend beside the axes, from labels and `Line2D` styles."""
+    line = require("matplotlib.lines", "plot").Line2D
+    entries = entries[:: -(-len(entries) // 16)]
+    # A label that starts with an underscore would be hidden.
+    labels = [f" {label}" for label, _ in entries]
+    handles = [line([], [], **style) for _, style in entries]
+    ax.legend(
+        handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small"
+    )
+
+
+def direction_entries(directions: Iterable[str], **style: Any) -> list[tuple[str, dict[str, Any]]]:
+    present = set(directions)
+    return [(way, {"color": c, **style}) for way, c in DIRECTION_COLOURS.items() if way in present]

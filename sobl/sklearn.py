@@ -1,0 +1,210 @@
+"""SOBL as a scikit-learn classifier and transformer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sobl._errors import InputError
+from sobl._options import keywords, one_of
+from sobl.models.base import Candidates
+from sobl.models.fitting import DEFAULT_TOL
+from sobl.models.sobl import SOBL
+
+__all__ = ["SOBLClassifier"]
+
+
+class SOBLClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
+    """Sparse ordinal basis learning, for pipelines and searches.
+
+    Parameters
+    ----------
+    lam, eta, tuning, cv, loss, tol, n_jobs
+        As for `sobl.SOBL.fit`.
+    order, base, weighting, standardize, ridge, screen, unpenalized
+        As for `sobl.SOBL`. The columns of an array are named ``x0``, ``x1`` and so on.
+    missing : {"raise", "mean"}
+        Refuse missing values, or fill them with training means.
+    output : {"selected", "scores"}
+        What `transform` gives: the selected columns, or the data projected on the basis.
+    random_state : int
+        Seeds the tuning folds.
+
+    Attributes
+    ----------
+    results_ : sobl.DiscriminantResults
+        With the summary, the plots, and ``classes`` from low to high.
+    classes_ : numpy.ndarray
+        The labels in sorted order, as scikit-learn's scorers expect of `predict_proba`.
+    n_features_in_ : int
+    feature_names_in_ : numpy.ndarray
+    """
+
+    def __init__(
+        self,
+        lam: Candidates = None,
+        eta: Candidates = None,
+        *,
+        order: Sequence[Any] | None = None,
+        base: str = "mgsda",
+        weighting: Any = "two-step",
+        standardize: bool = True,
+        ridge: float = 1e-3,
+        screen: int | None = None,
+        unpenalized: Sequence[str] = (),
+        missing: str = "raise",
+        tuning: str = "two-step",
+        cv: Any = 5,
+        loss: str = "l0",
+        tol: float = DEFAULT_TOL,
+        output: str = "selected",
+        n_jobs: int | None = None,
+        random_state: int = 0,
+    ) -> None:
+        self.lam, self.eta, self.order, self.base = lam, eta, order, base
+        self.weighting, self.standardize, self.ridge = weighting, standardize, ridge
+        self.screen, self.unpenalized, self.missing = screen, unpenalized, missing
+        self.tuning, self.cv, self.loss, self.tol = tuning, cv, loss, tol
+        self.output, self.n_jobs, self.random_state = output, n_jobs, random_state
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Tune and fit.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_features)
+        y : array_like of shape (n_samples,)
+            Numbers, an ordered categorical, or text whose `order` is given.
+        groups : array_like, optional
+            Groups that no tuning fold splits.
+
+        Returns
+        -------
+        self
+        """
+        one_of("missing", self.missing, ("raise", "mean"))
+        one_of("output", self.output, ("selected", "scores"))
+        given = getattr(y, "dtype", None)
+        X, y = validate_data(self, X, y, ensure_min_samples=2, **self._validation)
+        check_classification_targets(y)
+        self.classes_ = np.unique(y)
+        endog = pd.Categorical(y, dtype=given) if isinstance(given, pd.CategoricalDtype) else y
+        params = self.get_params(deep=False)
+        options = {name: params[name] for name in keywords(SOBL.__init__)}
+        model = SOBL(endog, pd.DataFrame(X, columns=self._names, copy=False), **options)
+        options = {name: params[name] for name in keywords(SOBL.fit) if name in params}
+        groups = None if groups is None else np.asarray(groups)
+        self.results_ = model.fit(groups=groups, seed=self.random_state, **options)
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Predict classes, by the rule of `loss`.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_features)
+
+        Returns
+        -------
+        numpy.ndarray of shape (n_samples,)
+        """
+        X = self._checked(X)
+        return np.asarray(self.results_.predict(X), dtype=self.classes_.dtype)
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Predict class probabilities, in the order of `classes_`.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_features)
+
+        Returns
+        -------
+        numpy.ndarray of shape (n_samples, n_classes)
+        """
+        X = self._checked(X)
+        columns = self.results_.classes.get_indexer(self.classes_)
+        return np.array(self.results_.predict(X, "prob"))[:, columns]
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Keep the selected columns, or project on the basis, as `output` says.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_features)
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+        X = self._checked(X)
+        if self.output == "scores":
+            return np.array(self.results_.predict(X, "scores"))
+        return np.asarray(X[:, self.get_support()])
+
+    def get_support(self, indices: bool = False) -> np.ndarray:
+        """Tell which columns were selected.
+
+        Parameters
+        ----------
+        indices : bool
+            Give their positions, not a mask.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+        check_is_fitted(self, "results_")
+        mask = np.asarray(pd.Index(self._names).isin(self.results_.selected))
+        return np.flatnonzero(mask) if indices else mask
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the columns that `transform` gives.
+
+        Parameters
+        ----------
+        input_features : array_like of str, optional
+            By default the names seen in `fit`.
+
+        Returns
+        -------
+        numpy.ndarray of str
+        """
+        support = self.get_support()
+        names = np.asarray(self._names if input_features is None else input_features, dtype=object)
+        if hasattr(self, "feature_names_in_") and not np.array_equal(names, self._names):
+            raise InputError("input_features is not equal to feature_names_in_.")
+        if len(names) != len(support):
+            raise InputError(f"input_features should have length equal to {len(support)}.")
+        return np.asarray(
+            self.results_.basis.columns if self.output == "scores" else names[support], object
+        )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing == "mean"
+        # Classes in no real order, as in scikit-learn's own examples, leave little to select.
+        tags.classifier_tags.poor_score = True
+        return tags
+
+    @property
+    def _names(self) -> Any:
+        numbered = (f"x{j}" for j in range(self.n_features_in_))
+        return self.feature_names_in_ if hasattr(self, "feature_names_in_") else list(numbered)
+
+    @property
+    def _validation(self) -> dict[str, Any]:
+        return {
+            "dtype": float,
+            "ensure_all_finite": "allow-nan" if self.missing == "mean" else True,
+        }
+
+    def _checked(self, X: Any) -> Any:
+        check_is_fitted(self, "results_")
+        return validate_data(self, X, reset=False, **self._validation)

@@ -1,0 +1,125 @@
+import io
+import shlex
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from helpers import toy, with_covariates
+from numpy.testing import assert_allclose
+
+from sobl import PCLM, SOBL
+from sobl.cli import main
+
+FIT = "fit data.csv --formula 'stage ~ .' --order low,mid,high"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys, data):
+    monkeypatch.chdir(tmp_path)
+    data.to_csv("data.csv")
+    return lambda line: (main(shlex.split(line)), *capsys.readouterr())
+
+
+def without_kkt(summary):
+    """The last digits of a number that went through a file may differ."""
+    return [line for line in str(summary).splitlines() if not line.startswith("Converged")]
+
+
+def test_fit_then_predict(run, data):
+    expected = SOBL.from_formula("stage ~ .", data).fit()
+    code, out, _ = run(f"{FIT} --save m.sobl --table genes.csv --report report.html")
+    assert (code, without_kkt(out)) == (0, without_kkt(expected.summary()))
+    assert_allclose(pd.read_csv("genes.csv", index_col=0).iloc[:, 1:], expected.table.iloc[:, 1:])
+    code, out, err = run("predict m.sobl data.csv")
+    found = pd.read_csv(io.StringIO(out), index_col="sample")
+    assert (code, err) == (0, "")
+    assert found["class"].to_dict() == expected.predict().to_dict()
+    assert_allclose(found[["prob[low]", "prob[mid]", "prob[high]"]], expected.predict(which="prob"))
+
+
+def test_options_reach_the_model(run):
+    data = with_covariates(toy())
+    data["stage"] = data["stage"].cat.rename_categories([3, 1, 2])
+    data.to_csv("data.csv")
+    start = "fit data.csv --formula 'stage ~ .' --order 3,1,2"
+    model = SOBL.from_formula(
+        "stage ~ .", data.drop(columns="site"), base="msda", weighting="trend", standardize=False,
+        ridge=0.1, screen=9, unpenalized=["age", "sex"],
+    )  # fmt: skip
+    expected = model.fit(
+        [1, 0.5], [1, 2], tuning="grid", cv=3, groups=data["site"], loss="l1", seed=4
+    )
+    out = run(
+        f"{start} --base msda --weighting trend --no-standardize --ridge 0.1 --screen 9 "
+        "--lam 1,0.5 --unpenalized age,sex --eta 1,2 --tuning grid --cv 3 --groups site --loss l1 --seed 4"
+    )[1]
+    assert without_kkt(out) == without_kkt(expected.summary())
+    expected = PCLM.from_formula("stage ~ .", data).fit(criterion="bic")
+    assert without_kkt(run(f"{start} --method pclm --criterion bic")[1]) == without_kkt(
+        expected.summary()
+    )
+
+
+def test_genes_in_rows_and_own_weights(run, data):
+    data.drop(columns="stage").T.to_csv("genes.tsv", sep="\t")
+    data[["stage"]][::-1].to_csv("samples.csv")
+    line = FIT.replace("data.csv", "genes.tsv --genes-in-rows --samples samples.csv")
+    assert run(line)[:2] == run(FIT)[:2]
+    pd.Series(data.columns[1:] == "g2", data.columns[1:], float, "w").to_csv("w.csv")
+    assert "1 (1 mixed)" in run(f"{FIT} --weighting w.csv")[1]
+
+
+def test_exported_names_stay_text(run, data):
+    data = data.rename(columns={"g0": "=cmd()", "g1": "@x"}, index={"s0": "+1", "s1": "-s"})
+    data.assign(stage=data["stage"].cat.rename_categories({"low": "-ve"})).to_csv("data.csv")
+    assert run("fit data.csv --formula stage~. --order=-ve,mid,high --save m --table t.csv")[0] == 0
+    assert {"'=cmd()", "'@x"} <= set(pd.read_csv("t.csv")["variable"])
+    found = pd.read_csv(io.StringIO(run("predict m data.csv")[1]))
+    assert found["sample"][:2].tolist() == ["'+1", "'-s"]
+    assert "'-ve" in set(found["class"])
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "required"),
+        ("fit data.csv", "--formula"),
+        ("fit data.csv --formula 'stage ~ .'", "--order high,low,mid"),
+        ("fit gone.csv --formula 'stage ~ .'", "gone.csv"),
+        ("fit . --formula 'stage ~ .'", "cannot be opened"),
+        (f"{FIT} --formula 'stage ~ (\n'", "lacks a term"),
+        (f"{FIT} --lam x", "--lam"),
+        (f"{FIT} --cv 1", "at least 2"),
+        (f"{FIT} --method pclm --eta 2", "--eta does not apply"),
+        (f"{FIT} --weighting kendal", "'kendall'"),
+        (f"{FIT} --groups nobody", "'nobody'"),
+        (f"{FIT} --table data.csv", "write over"),
+        (f"{FIT} --save no/folder/m.sobl", "folder"),
+        ("predict data.csv data.csv", "not a saved sobl model"),
+    ],
+)
+def test_a_mistake_is_one_line(run, line, message):
+    code, out, err = run(line)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert err.startswith("sobl: error: ")
+    assert message in err
+
+
+def test_warnings_and_progress_go_to_standard_error(run):
+    code, out, err = run(f"{FIT} --lam 50,60 --progress")
+    assert code == 0
+    assert "Tuning" in err
+    assert "sobl: warning: No variable was selected" in err
+    assert out.lstrip().startswith("Sparse Ordinal")
+
+
+def test_evaluate(run):
+    out = run(f"{FIT} --lam 0.3 --evaluate")[1]
+    assert "Cross-Validation of SOBL" in out
+    assert "Selection Stability" in out
+
+
+def test_demo(leukaemia_fit):
+    run = subprocess.run([sys.executable, "-m", "sobl", "demo"], capture_output=True, text=True)
+    assert (run.returncode, run.stderr, run.stdout) == (0, "", f"{leukaemia_fit.summary()}\n")

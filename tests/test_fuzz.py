@@ -1,0 +1,124 @@
+"""Seeded fuzzing: whatever goes in, only the package's own errors come out."""
+
+import contextlib
+import gzip
+import io
+import json
+import os
+
+import pandas as pd
+import pytest
+from helpers import DATA, toy, with_covariates
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from test_read_table import CLEAN, SAME, gct, geo
+from test_storage import rewrite
+
+import sobl
+from sobl import SOBL, SoblError
+
+pytestmark = pytest.mark.filterwarnings("ignore::sobl.SoblWarning")
+many = settings(max_examples=int(os.environ.get("SOBL_FUZZ_EXAMPLES", "400")))
+FRAME = with_covariates(toy(sizes=(5, 5, 5), p=3))
+
+NAMES = "g0 g1 sex site age `g2` stage . 0 1 2 -1 1e400 'a' [] None np C".split()
+CALLS = ["C", "I", "Q", "np.log", "center", "scale", "bs", "cr", "cc", "Treatment", "np.where", ""]
+OPERATORS = ["+", "-", "*", "/", ":", "**", ",", ">", "==", ", df=", ", levels=", "~", " "]
+terms = st.recursive(
+    st.sampled_from(NAMES),
+    lambda inner: (
+        st.builds("{}({})".format, st.sampled_from(CALLS), inner)
+        | st.builds("{}{}{}".format, inner, st.sampled_from(OPERATORS), inner)
+    ),
+    max_leaves=5,
+)
+soup = st.lists(st.sampled_from([*NAMES, *OPERATORS, *"()[]`'\"\\\n\0é"]), max_size=8).map("".join)
+
+
+@many
+@given(terms | soup, st.sampled_from(["stage ~ ", "stage ~ g0 + ", ""]))
+def test_formulas(right, left):
+    with contextlib.suppress(SoblError):
+        results = SOBL.from_formula(left + right, FRAME).fit(0.05, 1)
+        assert results.predict(FRAME).equals(results.predict())
+
+
+def written(method, **options):
+    buffer = io.BytesIO()
+    getattr(CLEAN, method)(buffer, **options)
+    return buffer.getvalue()
+
+
+FILES = [c.encode() if isinstance(c, str) else c for c in [*SAME.values(), gct(), geo()]]
+FILES += [
+    written("to_parquet"),
+    written("to_excel"),
+    gzip.decompress((DATA / "frame.rds").read_bytes()),
+]
+pieces = st.sampled_from([b"", *(bytes([c]) for c in b',;\t "\n\r#.x0'), b"1e999", b"9" * 30])
+edits = st.lists(
+    st.tuples(st.integers(0, 9999), st.integers(0, 40), pieces | st.binary(max_size=3)), max_size=4
+)
+
+
+def edited(content, changes):
+    for start, length, piece in changes:
+        start %= len(content) + 1
+        content = (
+            content[:start] + piece + content[start + (length if length > 30 else length % 2) :]
+        )
+    return content
+
+
+@many
+@given(
+    st.sampled_from(FILES) | st.lists(pieces).map(b"".join), edits, st.sampled_from([None, True])
+)
+def test_reader(tmp_path, content, changes, genes_in_rows):
+    (tmp_path / "f").write_bytes(edited(content, changes))
+    with contextlib.suppress(SoblError):
+        table = sobl.read_table(tmp_path / "f", genes_in_rows=genes_in_rows)
+        assert len(table) > 0
+        SOBL.from_formula("stage ~ .", table, order=["None", "mid", "high"])
+
+
+SAVED, NEW = (DATA / "sobl-v1.sobl").read_bytes(), pd.read_csv(DATA / "saved-v1.csv")
+values = st.recursive(
+    st.none() | st.booleans() | st.integers(-3, 50) | st.floats() | terms,
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(NAMES), inner, max_size=2)
+    ),
+    max_leaves=3,
+)
+
+
+def use(path):
+    with contextlib.suppress(SoblError):
+        results = sobl.load(path)
+        assert str(results.summary())
+        assert len(results.params) == len(results.weights) == len(results.basis)
+        assert len(results.predict(NEW)) == len(NEW)
+
+
+@many
+@given(edits)
+def test_load_damaged_bytes(tmp_path, changes):
+    (tmp_path / "m").write_bytes(edited(SAVED, changes))
+    use(tmp_path / "m")
+
+
+@many
+@given(st.data())
+def test_load_altered_documents(tmp_path, data):
+    def alter(node):
+        key = data.draw(st.sampled_from(list(node) if isinstance(node, dict) else range(len(node))))
+        if isinstance(node[key], dict | list) and node[key] and data.draw(st.integers(0, 4)):
+            return alter(node[key])
+        node[key] = json.loads(json.dumps(data.draw(values)))
+
+    (tmp_path / "m").write_bytes(SAVED)
+    rewrite(
+        tmp_path / "m",
+        lambda document: alter(data.draw(st.sampled_from([document, document["terms"]]))),
+    )
+    use(tmp_path / "m")

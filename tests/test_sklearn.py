@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from helpers import split
+from numpy.testing import assert_allclose
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from sobl import SOBL, InputError
+from sobl.sklearn import SOBLClassifier
+
+pytestmark = pytest.mark.filterwarnings("ignore::sobl.EmptyModelWarning")
+EXCEPTIONS = {
+    "check_classifiers_classes": "text labels are never sorted silently: they need order="
+}
+
+
+@parametrize_with_checks(
+    [SOBLClassifier(), SOBLClassifier(eta=1, output="scores")],
+    expected_failed_checks=lambda _: EXCEPTIONS,
+)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+def test_it_is_the_same_fit(data):
+    x, y = data.drop(columns="stage"), data["stage"]
+    expected, classifier = SOBL(y, x).fit(seed=3), SOBLClassifier(random_state=3).fit(x, y)
+    assert classifier.results_.params.equals(expected.params)
+    assert classifier.predict(x).tolist() == expected.predict().tolist()
+    assert list(classifier.classes_) == ["high", "low", "mid"]
+    chances = expected.predict(which="prob")
+    own = -np.log(chances.to_numpy()[np.arange(42), y.cat.codes]).mean()
+    assert log_loss(y, classifier.predict_proba(x)) == pytest.approx(own)
+    names = classifier.get_feature_names_out()
+    assert set(names) == set(expected.selected) == set(x.columns[classifier.get_support(True)])
+    assert classifier.set_output(transform="pandas").transform(x).equals(x[names])
+    scores = classifier.set_params(output="scores").transform(x)
+    assert_allclose(scores, expected.predict(which="scores"))
+
+
+def test_text_labels_need_an_order(data):
+    x, y = split(data)[0], data["stage"].tolist()
+    with pytest.raises(InputError, match="order="):
+        SOBLClassifier().fit(x, y)
+    assert SOBLClassifier(order=["low", "mid", "high"]).fit(x, y).score(x, y) > 0.8
+
+
+def test_pipelines_and_searches(data):
+    x, y = data.drop(columns="stage"), data["stage"]
+    pipeline = make_pipeline(StandardScaler(), SOBLClassifier(eta=2))
+    search = GridSearchCV(pipeline, {"soblclassifier__lam": [5.0, 0.2]}, cv=3).fit(x, y)
+    assert search.best_params_ == {"soblclassifier__lam": 0.2}
+    selector = make_pipeline(StandardScaler(), SOBLClassifier(), LogisticRegression()).fit(x, y)
+    assert "g0" in selector[:-1].get_feature_names_out()
