@@ -99,8 +99,11 @@ def counted(n: int, noun: str) -> str:
 
 def suggestion(name: object, known: Iterable[object]) -> str:
     """Offer the closest known name, or nothing."""
-    close = difflib.get_close_matches(str(name)[:200], [str(k) for k in known], n=1, cutoff=0.7)
-    return f" Did you mean {close[0]!r}?" if close else ""
+    folded, wanted = {str(k).casefold(): str(k) for k in known}, str(name)[:200].casefold()
+    if wanted in folded:
+        return f" Did you mean {folded[wanted]!r}? Names are case-sensitive."
+    close = difflib.get_close_matches(wanted, list(folded)[:60_000], n=1, cutoff=0.7)
+    return f" Did you mean {folded[close[0]]!r}?" if close else ""
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -52,7 +52,8 @@ def test_options_reach_the_model(run):
     )
     out = run(
         f"{start} --base msda --weighting trend --no-standardize --ridge 0.1 --screen 9 "
-        "--lam 1,0.5 --unpenalized age,sex --eta 1,2 --tuning grid --cv 3 --groups site --loss l1 --seed 4"
+        "--lam 1,0.5 --unpenalized age,sex --eta 1,2 --tuning grid --cv 3 --groups site "
+        "--loss l1 --seed 4"
     )[1]
     assert without_kkt(out) == without_kkt(expected.summary())
     expected = PCLM.from_formula("stage ~ .", data).fit(criterion="bic")

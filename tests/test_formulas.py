@@ -116,6 +116,7 @@ def test_subset(data):
     ("formula", "message"),
     [
         ("stage ~ g00", "'g00'.*Did you mean 'g0'"),
+        ("STAGE ~ .", "'stage'.*case-sensitive"),
         ("stage ~ . - idd", "'idd'"),
         ("stag ~ .", "Did you mean 'stage'"),
         ("stage ~ np.log(gone)", "'gone'"),

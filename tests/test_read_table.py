@@ -232,6 +232,11 @@ def test_repeated_names_are_reported_and_never_renamed(write):
     assert list(table.columns).count("g2") == 2
 
 
+def test_a_row_of_totals(write):
+    with pytest.warns(DataWarning, match="'Total' looks like a summary"):
+        read_table(write(CSV + "Total,,1,2,3,4,5,6\n"))
+
+
 def test_names_turned_into_dates(write, tmp_path):
     with pytest.warns(DataWarning, match="dates: '1-Mar', 'Sep-02'"):
         read_table(write(CSV.replace("g2", "1-Mar").replace("g3", "Sep-02")))

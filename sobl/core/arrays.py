@@ -36,3 +36,10 @@ def divide(top: Floats | float, bottom: Floats) -> Floats:
 def row_norms(z: Floats) -> Floats:
     """Euclidean norms along the last axis."""
     return np.sqrt(np.einsum("...k,...k->...", z, z))
+
+
+def project(x: Floats, z: Floats) -> Floats:
+    """x'Z (L, n, q) for `x` (s, n) and each Z in `z` (L, s, q), reading `x` only once."""
+    n_steps, size, q = z.shape
+    flat = z.transpose(0, 2, 1).reshape(n_steps * q, size)
+    return (flat @ x).reshape(n_steps, q, x.shape[1]).transpose(0, 2, 1)

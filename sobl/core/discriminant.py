@@ -65,7 +65,8 @@ class Discriminant:
         """The least eta from which the solution is `ordinal`, the one at ORDINAL_ONLY."""
         z = ordinal.z[0] / self.problem.to_data[ordinal.index, None]
         others = (self.weights < 1) & ~self.training.free
-        ratio = self.problem.pull(ordinal.index, z)[others] / ordinal.lams[0]
+        fitted = self.problem.fitted(self.problem.columns(ordinal.index), z[None])
+        ratio = self.problem.pull(fitted)[0, others] / ordinal.lams[0]
         with np.errstate(over="ignore"):
             return float((ratio ** (1 / (1 - self.weights[others]))).max(initial=1.0))
 

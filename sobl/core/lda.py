@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, divide
+from sobl.core.arrays import Floats, Ints, divide, project
 from sobl.core.rule import Rule
 from sobl.core.training import TrainingSet
 
@@ -27,21 +27,22 @@ def projected_lda(training: TrainingSet, index: Ints, z: Floats) -> Rule:
     """
     moments, y = training.moments, training.y[training.rows]
     centre, sd = moments.mean[index], moments.sd[index]
-    x = (training.x[np.ix_(index, training.rows)].T - centre) / sd
-    means = (moments.means[:, index] - centre) / sd
+    x = training.x[index].take(training.rows, axis=1)
+    x -= centre[:, None]
     df = max(moments.n - len(moments.counts), 1)
 
     def principal_axes(scores: Floats) -> tuple[Floats, Floats]:
         return np.linalg.eigh(scores.transpose(0, 2, 1) @ scores / df)
 
-    basis = _span(z * sd[:, None])
-    total, axes = principal_axes(x @ basis)
+    span = _span(z * sd[:, None]) / sd[:, None]
+    scores, means = project(x, span), (moments.means[:, index] - centre) @ span
+    total, axes = principal_axes(scores)
     total = np.where(total > 1e-13 * total[:, -1:], total, 0.0)
-    basis = basis @ axes * divide(1.0, np.sqrt(total))[:, None, :]
-    within, axes = principal_axes((x - means[y]) @ basis)
-    basis = basis @ axes / np.sqrt(np.maximum(within, _MIN_WITHIN))[:, None, :]
-    centroids = means @ basis
-    coef = basis @ centroids.transpose(0, 2, 1) / sd[:, None]
+    whiten = axes * divide(1.0, np.sqrt(total))[:, None, :]
+    within, axes = principal_axes((scores - means[:, y]) @ whiten)
+    whiten = whiten @ axes / np.sqrt(np.maximum(within, _MIN_WITHIN))[:, None, :]
+    centroids = means @ whiten
+    coef = span @ (whiten @ centroids.transpose(0, 2, 1))
     intercept = np.log(moments.counts / moments.n) - (centroids**2).sum(axis=2) / 2
     return Rule("softmax", centre, coef, intercept)
 

@@ -33,7 +33,7 @@ def compute_ranks(x: Floats, y: Ints, rows: Ints, mapper: Mapper = map) -> Ranks
 
     def scan(part: slice) -> Floats:
         values = x[part].take(rows, axis=1)
-        out, work = np.empty((4, len(values))), np.empty((3, len(counts)))
+        out, work = np.empty((4, len(values))), np.empty((4, len(counts)))
         kernels.rank_scan(values, np.argsort(values, axis=1), codes, counts, work, out)
         return out
 

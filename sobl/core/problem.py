@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, divide, frozen, row_norms
+from sobl.core.arrays import Floats, Ints, divide, frozen, project, row_norms
 from sobl.core.moments import Moments
 from sobl.core.training import TrainingSet
 
@@ -42,21 +42,22 @@ class Problem:
         return out
 
     def fitted(self, columns: Floats, z: Floats) -> Floats:
-        """(A Z)' for each solution in `z` (L, w, q), as (L q, N) with 0 on held-out samples.
+        """(A Z)' for each solution in `z` (L, w, q), as (L, q, N) with 0 on held-out samples."""
+        out = np.zeros((len(z), z.shape[2], self.x.shape[1]))
+        out[:, :, self.rows] = project(columns, z).transpose(0, 2, 1)[:, :, : len(self.rows)]
+        return out
+
+    def pull(self, fitted: Floats, among: Ints | None = None) -> Floats:
+        """||M_j - Sigma_j Z|| (L, variables) for each solution's `fitted` (L, q, N).
 
         A Z is already centred, so its product with the raw `x` gives A'A Z up to `multiplier`.
         """
-        flat = z.transpose(0, 2, 1).reshape(z.shape[0] * z.shape[2], z.shape[1])
-        out = np.zeros((len(flat), self.x.shape[1]))
-        out[:, self.rows] = (flat @ columns)[:, : len(self.rows)]
-        return out
+        from sobl.core import kernels
 
-    def pull(self, index: Ints, z: Floats) -> Floats:
-        """||M_j - Sigma_j Z|| for every variable, where Z is `z` (w, q) on the rows `index`."""
-        if not len(index):
-            return row_norms(self.m)
-        product = self.fitted(self.columns(index), z[None]) @ self.x.T
-        return row_norms(self.m - (product * self.multiplier).T)
+        among = np.arange(len(self.x)) if among is None else among
+        out, m = np.empty((len(fitted), len(among))), frozen(self.m.T)
+        kernels.gradient_norms(frozen(self.x), among, frozen(fitted), m, self.multiplier, out)
+        return out
 
     def take(self, index: Ints) -> Problem:
         """The same problem with every other row of Z held at 0."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints
+from sobl.core.arrays import Floats, Ints, project
 
 LOSSES = {"l0": 0, "l1": 1, "l2": 2}
 
@@ -22,7 +22,9 @@ class Rule:
 
     def probabilities(self, x: Floats) -> Floats:
         """Class probabilities (n, K) of the samples `x` (s, n)."""
-        linear = (x.T - self.centre) @ self.coef + self.intercept[..., None, :]
+        centred = x - self.centre[:, None]
+        linear = project(centred, self.coef) if self.coef.ndim == 3 else centred.T @ self.coef
+        linear = linear + self.intercept[..., None, :]
         if self.link == "cumulative":
             return np.diff(np.exp(-np.logaddexp(0.0, -linear)), prepend=0.0, append=1.0)
         odds = np.exp(linear - linear.max(axis=-1, keepdims=True))

@@ -1,7 +1,7 @@
 """The path driver: choose a working set, solve a run of penalties on it, check them all.
 
-The check of every variable is the only step that reads the whole matrix, so it is made for
-a run of penalties in one product. No solution is accepted without it.
+No solution is accepted until every variable has been checked. That needs one product with the
+whole matrix a run: gradients are exact at both ends of the run, and safely bounded between.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, chunks, divide
+from sobl.core.arrays import Floats, Ints, divide, row_norms
 from sobl.core.problem import Problem
 from sobl.core.working_set import Block, Budget, Stop, solve_block
 
@@ -80,9 +80,10 @@ def solve_path(
 
 def _moved(z: Floats, old: Ints, new: Ints) -> Floats:
     """Lay solutions (L, old, q) out on the sorted variables `new`."""
-    _, source, target = np.intersect1d(old, new, assume_unique=True, return_indices=True)
+    place = np.searchsorted(new, old)
+    stays = np.append(new, -1)[place] == old
     out = np.zeros((len(z), len(new), z.shape[2]))
-    out[:, target] = z[:, source]
+    out[:, place[stays]] = z[:, stays]
     return out
 
 
@@ -96,49 +97,64 @@ class _Driver:
 
     def __init__(self, problem: Problem, factor: Floats, tol: float, max_support: int) -> None:
         self.problem, self.factor, self.tol, self.max_support = problem, factor, tol, max_support
-        self.budget = Budget()
+        self.budget, self.lengths = Budget(), np.sqrt(problem.variance)
         self.index = np.empty(0, np.intp)
         self.z = np.zeros((2, 0, problem.m.shape[1]))
         self.block: Block | None = None
         self.free = np.flatnonzero((factor == 0) & (problem.unit > 0))
+        self.fitted, pull = np.zeros((problem.m.shape[1], problem.x.shape[1])), row_norms(problem.m)
         if len(self.free):
             self._work_on(self.free)
             self._solve(np.zeros(2), np.zeros(2), (1, 2))
             self.z[0] = self.z[1]
-        self.pull = problem.pull(self.index, self.z[1])
-        self.top = float(divide(self.pull, factor).max(initial=0.0))
+            self.fitted = problem.fitted(self.columns, self.z)[1]
+            pull = problem.pull(self.fitted[None])[0]
+        self.score = divide(pull, factor)  # the penalty at which each zero row would enter
+        self.top = float(self.score.max(initial=0.0))
         self.lams = np.full(2, self.top)
 
     def advance(self, run: Floats) -> Path:
         """Solve a run of penalties, growing the working set until nothing outside it violates."""
-        expected = max(run[-1] - _DRIFT * max(self.lams[-1] - run[-1], 0.0), 0.0)
-        score = divide(self.pull, self.factor)
-        active = self.index[self.z.any(axis=(0, 2))]
-        score[active] = 0.0
-        candidates = largest(np.flatnonzero(score > expected), score, _CANDIDATES)
-        self._work_on(np.union1d(np.union1d(active, self.free), candidates))
-
+        self._work_on(self._expected(run[-1]))
         lams, kkt = np.append(self.lams, run), np.zeros(len(run) + 2)
         self.z = np.concatenate([self.z, np.zeros((len(run), *self.z.shape[1:]))])
         first = n_started = 2
         while True:
             end, stop = self._solve(lams, kkt, (first, n_started))
             end += stop is Stop.SLOW  # the unfinished solution is kept, with its violation
-            excess, worst = self._check(lams[first:end], self.z[first:end])
-            violated = np.flatnonzero(worst > self.tol)
-            if stop is Stop.SLOW or not len(violated):
-                kkt[first:end] = np.maximum(kkt[first:end], worst)
-                if len(violated):
-                    end = first + int(violated[0]) + 1
+            if end == first or len(self.index) == len(self.factor):
                 break
-            accepted = slice(first, first + int(violated[0]))
-            kkt[accepted] = np.maximum(kkt[accepted], worst[: violated[0]])
-            first, n_started = accepted.stop, end
+            fitted = self.problem.fitted(self.columns, self.z[first:end])
+            score, suspects, excess = self._check(lams[first:end], fitted)
+            worst = excess.max(axis=1, initial=0.0)
+            n_good = int(np.argmax(np.append(worst, np.inf) > self.tol))
+            if n_good == len(worst) or stop is Stop.SLOW:
+                kkt[first:end] = np.maximum(kkt[first:end], worst)
+                end = min(end, first + n_good + 1)
+                self.fitted, self.score = fitted[-1], score
+                break
+            kkt[first : first + n_good] = np.maximum(kkt[first : first + n_good], worst[:n_good])
+            first, n_started = first + n_good, end
+            excess = excess.max(axis=0)
             joining = largest(np.flatnonzero(excess > self.tol), excess, max(100, len(self.index)))
-            self._work_on(np.union1d(self.index, joining))
+            self._work_on(np.union1d(self.index, suspects[joining]))
         solved = Path(lams[2:end], self.index, self.z[2:end], kkt[2:end], stop)
         self.lams, self.z = np.minimum(lams[end - 2 : end], self.top), self.z[end - 2 : end]
         return solved
+
+    def _expected(self, lam: float) -> Ints:
+        """The variables likely to be in use down to `lam`."""
+        n, p = len(self.problem.rows), len(self.factor)
+        if len(self.index) == p:
+            return self.index
+        chosen = np.zeros(p, dtype=bool)
+        chosen[self.index[self.z.any(axis=(0, 2))]] = chosen[self.free] = True
+        bound = max(lam - _DRIFT * max(self.lams[-1] - lam, 0.0), 0.0)
+        chosen[largest(np.flatnonzero((self.score > bound) & ~chosen), self.score, _CANDIDATES)] = (
+            True
+        )
+        # With more samples than variables, one Gram matrix then serves the rest of the path.
+        return np.flatnonzero(chosen | (n > p and chosen.sum() > p / 8))
 
     def _solve(self, lams: Floats, kkt: Floats, steps: tuple[int, int]) -> tuple[int, Stop]:
         assert self.block is not None
@@ -147,41 +163,33 @@ class _Driver:
         )
 
     def _work_on(self, index: Ints) -> None:
-        """Move to another working set, keeping the solutions and the Gram entries known."""
-        problem, old = self.problem, self.block
+        """Move to another working set, keeping the solutions."""
+        if self.block is not None and np.array_equal(index, self.index):
+            return
+        problem = self.problem
         self.columns = columns = problem.columns(index)
         gram = len(index) <= 2 * len(problem.rows)
-        if not gram:
-            rows = columns
-        elif old is None or not old.gram or len(problem.rows) < 500:
-            rows = columns @ columns.T
-        else:
-            known = np.isin(index, self.index)
-            place = np.searchsorted(self.index, index[known])
-            rows = np.empty((len(index), len(index)))
-            rows[np.ix_(known, known)] = old.rows[np.ix_(place, place)]
-            rows[~known] = columns[~known] @ columns.T
-            rows[:, ~known] = rows[~known].T
         ridge = problem.ridge[index]
         table = [problem.variance[index] + ridge, ridge, self.factor[index], problem.unit[index]]
+        rows = columns @ columns.T if gram else columns
         self.block = Block(rows, gram, np.ascontiguousarray(problem.m[index]), np.array(table))
         self.z, self.index = _moved(self.z, self.index, index), index
 
-    def _check(self, lams: Floats, z: Floats) -> tuple[Floats, Floats]:
-        """The worst violation outside the working set, by variable and by penalty."""
-        from sobl.core import kernels
+    def _check(self, lams: Floats, fitted: Floats) -> tuple[Floats, Ints, Floats]:
+        """The scores at the last penalty; the zero rows in doubt; their violations (L, doubts).
 
-        problem = self.problem
-        excess, worst = np.zeros(len(self.factor)), np.zeros(len(lams))
-        if not len(lams):
-            return excess, worst
-        unit = problem.unit.copy()
-        unit[self.index] = 0.0
-        fitted = problem.fitted(self.columns, z)
-        for part in chunks(len(unit), len(fitted), cells=1 << 16):
-            products = (fitted @ problem.x[part].T).reshape(len(lams), z.shape[2], -1)
-            kernels.outside_violations(
-                products, np.ascontiguousarray(problem.m.T), part.start, problem.multiplier,
-                self.factor, unit, lams, self.pull, excess, worst,
-            )  # fmt: skip
-        return excess, worst
+        A gradient is linear in A Z and its norm is convex. So if a variable is within its
+        penalty at both ends of the run, it can pass it in between only by ||A_j|| times the
+        distance of A Z from the straight line between those ends.
+        """
+        problem, start = self.problem, self.lams[-1]
+        score = divide(problem.pull(fitted[-1:])[0], self.factor)
+        along = (start - lams).clip(0) / (start - lams[-1]) if lams[-1] < start else 0 * lams
+        line = self.fitted + along[:, None, None] * (fitted[-1] - self.fitted)
+        stray = np.linalg.norm(fitted - line, axis=(1, 2)).max()
+        margin = self.factor * np.minimum(start - self.score, lams[-1] - score)
+        in_doubt = margin < stray * self.lengths
+        in_doubt[self.index] = False
+        suspects = np.flatnonzero(in_doubt)
+        over = problem.pull(fitted, suspects) - lams[:, None] * self.factor[suspects]
+        return score, suspects, over * problem.unit[suspects]

@@ -92,9 +92,13 @@ def _is_unbounded(block: Block, lam: float, z: Floats) -> bool:
     if not len(free):
         return False
     root = np.sqrt(curvature[free])[:, None]
-    rows = (block.rows[np.ix_(free, free)] / root.T if block.gram else block.rows[free]) / root
-    vectors, values, _ = np.linalg.svd(rows, full_matrices=False)
-    span = vectors[:, values > 1e-13 * values[0]]
+    rows = block.rows[free]
+    if block.gram or len(free) <= rows.shape[1]:
+        gram = rows[:, free] if block.gram else rows @ rows.T
+        values, vectors = np.linalg.eigh(gram / root / root.T)
+    else:
+        vectors, values, _ = np.linalg.svd(rows / root, full_matrices=False)
+    span = vectors[:, values > 1e-13 * values.max()]
     scaled = z[free] * root
     flat = scaled - span @ (span.T @ scaled)
     if np.abs(flat).max() < 1e-3 * np.abs(scaled).max():

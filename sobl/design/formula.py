@@ -199,7 +199,9 @@ class _Parser:
             self.dots += 1
             if self.dots > MAX_NESTING:
                 raise FormulaError(f"The formula has more than the limit of {MAX_NESTING} dots.")
-            return _keyed((j,) for j in range(len(self.columns)) if j != self.response)
+            columns = list(zip(range(len(self.columns))))
+            del columns[self.response]
+            return dict(zip(columns, columns, strict=True))
         return _keyed([(_factor(token, self.columns),)])
 
     def _cross(self, left: _Terms, right: _Terms) -> _Terms:

@@ -150,7 +150,7 @@ def pick_columns(frame: pd.DataFrame, needed: list[str], purpose: str) -> dict[s
     if absent:
         raise InputError(
             f"The data lack the column(s) {listing(absent)}, needed {purpose}. Add them under "
-            f"those names.{suggestion(absent[0], labels) if len(labels) < 1000 else ''}"
+            f"those names.{suggestion(absent[0], labels)}"
         )
     return data
 

@@ -36,42 +36,41 @@ def rank_scan(
     """Walk each sorted column once and fill `out` (4, columns) with its rank sums.
 
     The rows of `out`: concordant minus discordant pairs; untied pairs; the MV-SIS score;
-    Spearman's correlation. `values` and `order` are (columns, n); `work` is (3, K).
+    Spearman's correlation. `values` and `order` are (columns, n); `work` is (4, K).
     """
     n, n_classes = len(y), len(counts)
-    seen, tied, class_rank = work[0], work[1], work[2]
+    seen, balance, class_rank, per_member = work[0], work[1], work[2], work[3]
     below = class_spread = 0.0
     for g in range(n_classes):
-        class_rank[g] = below + (counts[g] - n) / 2
+        class_rank[g], per_member[g] = below + (counts[g] - n) / 2, 1 / counts[g]
         class_spread += counts[g] * class_rank[g] ** 2
         below += counts[g]
     for j in range(values.shape[0]):
         for g in range(n_classes):
-            seen[g] = tied[g] = 0.0
-        concordance = untied = score = product = spread = 0.0
+            seen[g] = balance[g] = 0.0  # balance: those seen in lower classes, minus in higher
+        concordance = untied = score = product = spread = squares = 0.0
         start = 0
         for i in range(n):
-            tied[y[order[j, i]]] += 1.0
             if i + 1 < n and values[j, order[j, i + 1]] == values[j, order[j, i]]:
                 continue
             size = i + 1 - start
             rank = start + (size - n) / 2
-            share = (i + 1) / n
-            lower = gap = 0.0
-            for g in range(n_classes):
-                concordance += tied[g] * (2 * lower + seen[g] - start)
-                product += tied[g] * class_rank[g] * rank
-                lower += seen[g]
-                seen[g] += tied[g]
-                tied[g] = 0.0
-                gap += (seen[g] - counts[g] * share) ** 2 / counts[g]
+            for member in range(start, i + 1):
+                concordance += balance[y[order[j, member]]]
+            for member in range(start, i + 1):
+                own = y[order[j, member]]
+                product += class_rank[own] * rank
+                squares += (2 * seen[own] + 1) * per_member[own]  # sum of seen**2 / counts
+                seen[own] += 1.0
+                for g in range(n_classes):
+                    balance[g] += (g > own) - (g < own)
             untied += size * start
-            score += size * gap
+            score += size * (squares - (i + 1.0) * (i + 1.0) / n)
             spread += size * rank * rank
             start = i + 1
         out[0, j] = concordance
         out[1, j] = untied
-        out[2, j] = score / n / n
+        out[2, j] = max(score, 0.0) / n / n if spread > 0 else 0.0
         out[3, j] = product / math.sqrt(spread * class_spread) if spread > 0 else 0.0
 
 
@@ -87,41 +86,27 @@ def centred_columns(
 
 
 @jit
-def outside_violations(
-    products: Floats,
-    m: Floats,
-    start: int,
-    multiplier: Floats,
-    factor: Floats,
-    unit: Floats,
-    lams: Floats,
-    pull: Floats,
-    excess: Floats,
-    worst: Floats,
+def gradient_norms(
+    x: Floats, index: Ints, fitted: Floats, m: Floats, multiplier: Floats, out: Floats
 ) -> None:
-    """Check the zero rows of a chunk of variables against L penalties at once.
+    """Fill `out` (L, variables) with ||M_j - multiplier_j x_j (A Z)|| for each j in `index`.
 
-    `products` (L, q, chunk) holds the raw products of the variables from `start` on with
-    A Z, and `m` is (q, p). Fills `pull` with the gradient's norm at the last penalty, and
-    raises `excess` (a variable) and `worst` (a penalty) to the violations found. A variable
-    whose `unit` is 0 is passed over.
+    `fitted` is (L, q, N) and `m` is (q, p). Directions go three at a time, so that their sums
+    overlap in the processor and a variable is read from memory only once.
     """
-    size = products.shape[2]
-    stop = start + size
-    multiplier, factor, unit = multiplier[start:stop], factor[start:stop], unit[start:stop]
-    pull, excess = pull[start:stop], excess[start:stop]
-    for step in range(len(lams)):
-        for j in range(size):
-            pull[j] = 0.0
-        for k in range(products.shape[1]):
-            target, product = m[k][start:stop], products[step, k]
-            for j in range(size):
-                gradient = target[j] - product[j] * multiplier[j]
-                pull[j] += gradient * gradient
-        for j in range(size):
-            pull[j] = math.sqrt(pull[j])
-        for j in range(size):
-            if pull[j] > lams[step] * factor[j]:
-                violation = (pull[j] - lams[step] * factor[j]) * unit[j]
-                excess[j] = max(excess[j], violation)
-                worst[step] = max(worst[step], violation)
+    n_steps, q, n = fitted.shape
+    for a in range(len(index)):
+        j = index[a]
+        for step in range(n_steps):
+            square = 0.0
+            for k in range(0, q, 3):
+                k1, k2 = min(k + 1, q - 1), min(k + 2, q - 1)
+                first = second = third = 0.0
+                for i in range(n):
+                    first += x[j, i] * fitted[step, k, i]
+                    second += x[j, i] * fitted[step, k1, i]
+                    third += x[j, i] * fitted[step, k2, i]
+                square += (m[k, j] - multiplier[j] * first) ** 2
+                square += (k1 > k) * (m[k1, j] - multiplier[j] * second) ** 2
+                square += (k2 > k1) * (m[k2, j] - multiplier[j] * third) ** 2
+            out[step, a] = math.sqrt(square)

@@ -22,6 +22,7 @@ _DATE = re.compile(
     r"|\d{4}-\d\d-\d\d.*|\d\d?[/.]\d\d?[/.]\d\d+",
     re.IGNORECASE,
 )
+_TOTAL = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 _ANNOTATION = re.compile(r"description|(gene[ _.]?)?(symbol|name|title)", re.IGNORECASE)
 
 
@@ -48,6 +49,11 @@ def to_table(
     for labels, kind in ((table.columns, "Column names"), (table.index, "Sample IDs")):
         if labels.has_duplicates:
             warn(DataWarning(f"{kind} repeat: {listing(labels[labels.duplicated()].unique())}."))
+    for label in (body.index[-1], body.columns[-1]) if body.shape[1] else ():
+        if _TOTAL.fullmatch(str(label)):
+            warn(
+                DataWarning(f"{quoted(label)} looks like a summary of the rest. If so, remove it.")
+            )
     if dates := [name for name in table.columns.tolist() if _DATE.fullmatch(name)]:
         warn(
             DataWarning(
