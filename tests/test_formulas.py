@@ -153,6 +153,8 @@ def test_too_many_interactions_are_refused(leukaemia):
 def test_bad_values_in_terms(data):
     with pytest.raises(InputError, match=r"np.log\(age - 50\).*NaN or infinity in row"):
         exog("stage ~ np.log(age - 50)", data)
+    with pytest.raises(InputError, match="'g1' has inf"):
+        exog("stage ~ g1:I(age > 99)", data.assign(g1=data["g1"].mask(data.index == "s0", np.inf)))
     results = SOBL.from_formula("stage ~ g0 + site", data, unpenalized="site").fit(0.1)
     with pytest.raises(InputError, match="'z'.*'s0'"):
         results.predict(data.assign(site="z"))

@@ -135,3 +135,11 @@ def test_no_p_by_p_matrix(leukaemia, leukaemia_fit):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2 * 8 * 90 * 12_625
+
+
+def test_kernels_compile_where_no_cache_can_be_written():
+    from sobl.core.kernels.jit import jit
+
+    namespace = {}  # numba finds no place to cache a function that has no file
+    exec("def double(x): return 2 * x", namespace)
+    assert jit(namespace["double"])(21) == 42

@@ -87,22 +87,15 @@ def trend_pvalue(moments: Moments) -> Floats:
     return np.nan_to_num(np.minimum(rising, falling), nan=1.0)
 
 
-def marginal_tests(moments: Moments, ranks: Ranks, mapper: Mapper = map) -> dict[str, Floats]:
+def marginal_tests(moments: Moments, ranks: Ranks) -> dict[str, Floats]:
     """Every variable's statistics, with Benjamini-Hochberg q-values over all of them."""
     from scipy.special import fdtrc
     from scipy.stats import false_discovery_control
 
     f, df = f_statistic(moments)
-
-    def test(name: str) -> dict[str, Floats]:
-        if name == "F":
-            p = np.nan_to_num(fdtrc(*df, f), nan=1.0)
-        else:
-            # With two classes the better of two one-sided tests rejects twice too often.
-            p = np.minimum(trend_pvalue(moments) * (2 if df[0] == 1 else 1), 1.0)
-        return {f"{name}_p": p, f"{name}_q": np.atleast_1d(false_discovery_control(p))}
-
-    f_test, trend = mapper(test, ("F", "trend"))
-    tau_means = tau_of_means(moments)
-    return {"tau": ranks.tau_a, "tau_means": tau_means, "F": f, **f_test, **trend,
-            "mvsis": ranks.mvsis}  # fmt: skip
+    tests = {"tau": ranks.tau_a, "tau_means": tau_of_means(moments), "F": f}
+    # With two classes the better of two one-sided tests rejects twice too often.
+    trend = np.minimum(trend_pvalue(moments) * (2 if df[0] == 1 else 1), 1.0)
+    for name, p in (("F", np.nan_to_num(fdtrc(*df, f), nan=1.0)), ("trend", trend)):
+        tests |= {f"{name}_p": p, f"{name}_q": np.atleast_1d(false_discovery_control(p))}
+    return tests | {"mvsis": ranks.mvsis}

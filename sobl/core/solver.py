@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, divide, row_norms
+from sobl.core.arrays import Flags, Floats, Ints, divide, row_norms
 from sobl.core.problem import Problem
 from sobl.core.working_set import Block, Budget, Stop, solve_block
 
 _RUN_LENGTH = 12  # the most penalties solved between two checks
 _RUN_RATIO = 0.75  # a run ends before the penalty falls below this share of its start
-_DRIFT = 0.5  # how fast gradients are expected to grow, as a share of the penalty's fall
-_CANDIDATES = 600  # the most variables that join the support in a run's first working set
+_DRIFT = 0.3  # how fast gradients are expected to grow, as a share of the penalty's fall
+_CANDIDATES = 250  # the most variables that join the support in a run's first working set
 
 
 @dataclass(frozen=True)
@@ -78,10 +78,15 @@ def solve_path(
     return Path.join(parts, parts[-1].stop)
 
 
+def _find(index: Ints, among: Ints) -> tuple[Ints, Flags]:
+    """Each variable's place in the sorted `among`, and whether it is there."""
+    place = among.searchsorted(index)
+    return place, np.concatenate([among, [-1]])[place] == index
+
+
 def _moved(z: Floats, old: Ints, new: Ints) -> Floats:
     """Lay solutions (L, old, q) out on the sorted variables `new`."""
-    place = np.searchsorted(new, old)
-    stays = np.append(new, -1)[place] == old
+    place, stays = _find(old, new)
     out = np.zeros((len(z), len(new), z.shape[2]))
     out[:, place[stays]] = z[:, stays]
     return out
@@ -182,14 +187,16 @@ class _Driver:
         penalty at both ends of the run, it can pass it in between only by ||A_j|| times the
         distance of A Z from the straight line between those ends.
         """
+        from sobl.core import kernels
+
         problem, start = self.problem, self.lams[-1]
-        score = divide(problem.pull(fitted[-1:])[0], self.factor)
+        score, found = problem.pull(fitted[-1:])[0], np.empty(len(self.factor), np.intp)
         along = (start - lams).clip(0) / (start - lams[-1]) if lams[-1] < start else 0 * lams
         line = self.fitted + along[:, None, None] * (fitted[-1] - self.fitted)
         stray = np.linalg.norm(fitted - line, axis=(1, 2)).max()
-        margin = self.factor * np.minimum(start - self.score, lams[-1] - score)
-        in_doubt = margin < stray * self.lengths
-        in_doubt[self.index] = False
-        suspects = np.flatnonzero(in_doubt)
+        count = kernels.doubtful(
+            score, self.factor, self.score, self.lengths, start, lams[-1], stray, found
+        )
+        suspects = found[:count][~_find(found[:count], self.index)[1]]
         over = problem.pull(fitted, suspects) - lams[:, None] * self.factor[suspects]
         return score, suspects, over * problem.unit[suspects]

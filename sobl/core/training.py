@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +37,7 @@ class TrainingSet:
         self.free = data.free[kept]
         self.moments = compute_moments(x, data.y, rows, data.n_classes)
         self._data, self._mapper, self._ranks = data, mapper, ranks
+        self._lock = threading.Lock()
 
     @classmethod
     def unscreened(cls, data: Data, rows: Ints | None = None, mapper: Mapper = map) -> TrainingSet:
@@ -45,9 +47,10 @@ class TrainingSet:
 
     @property
     def ranks(self) -> Ranks:
-        if self._ranks is None:
-            self._ranks = compute_ranks(self.x, self.y, self.rows, self._mapper)
-        return self._ranks
+        with self._lock:
+            if self._ranks is None:
+                self._ranks = compute_ranks(self.x, self.y, self.rows, self._mapper)
+            return self._ranks
 
     def screened(self) -> TrainingSet:
         """Keep the unpenalised variables, and the others with the largest MV-SIS scores."""

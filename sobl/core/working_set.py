@@ -9,8 +9,9 @@ import numpy as np
 
 from sobl.core.arrays import Floats, divide, row_norms
 
-_EPOCHS_A_ROUND = 150
+_EPOCHS_A_ROUND = 100
 _MAX_NEWTON_SUPPORT = 1000
+_OVERSHOOT = 1.2  # an unfinished solution this far past the support's limit is not finished
 
 
 class Stop(Enum):
@@ -36,7 +37,7 @@ class Block:
 class Budget:
     """Bounds the work spent on any one penalty, over all of its working sets."""
 
-    rounds: int = 40
+    rounds: int = 60
     _lam: float = np.inf
     _spent: int = 0
 
@@ -71,7 +72,7 @@ def solve_block(
         )  # fmt: skip
         if step == len(lams):
             return step, Stop.DONE
-        if kkt[step] <= tol or np.count_nonzero(path[step].any(axis=1)) > 2 * max_support:
+        if kkt[step] <= tol or np.count_nonzero(path[step].any(axis=1)) > _OVERSHOOT * max_support:
             return step, Stop.SUPPORT
         if _is_unbounded(block, lams[step], path[step]):
             return step, Stop.UNBOUNDED
@@ -143,5 +144,5 @@ def _newton_step(block: Block, lam: float, z_all: Floats) -> bool:
         growth = ((2 * z + step) * step).sum(axis=1) / (row_norms(z + step) + norms)
         if np.vdot(step, smooth + g @ step / 2) + penalty @ growth < 0:
             z_all[support] = z + step
-            return bool(np.abs(move).max() > 1e-7 * norms.max())
+            return bool(np.abs(move).max() > 0.01 * norms.max())
     return False

@@ -75,7 +75,7 @@ def numeric_flags(frame: pd.DataFrame) -> Flags:
     """`is_numeric` of every column, without visiting each."""
     dtypes = frame.dtypes.tolist()
     known = {dtype: _is_numeric_dtype(dtype) for dtype in set(dtypes)}
-    flags = np.array([known[dtype] for dtype in dtypes], dtype=bool)
+    flags = np.fromiter(map(known.get, dtypes), bool)
     for j in np.flatnonzero(~flags):
         flags[j] = is_numeric(frame.iloc[:, j])
     return flags

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
@@ -74,11 +75,10 @@ def read_formula(
     parsed = parse_formula(formula, positions, frame.index.name)
     if subset is not None:
         frame = _subset(frame, subset)
-    codes = dict.fromkeys(f for term in parsed.terms for f in term if isinstance(f, str))
-    expressions = {code: Expression.bind(code, positions, caller) for code in codes}
+    expressions = {code: Expression.bind(code, positions, caller) for code in parsed.codes}
     response = frame.iloc[:, parsed.response]
     in_expression = any(str(response.name) in e.columns for e in expressions.values())
-    if in_expression or any(parsed.response in term for term in parsed.terms):
+    if in_expression or parsed.response in chain.from_iterable(parsed.terms):
         raise FormulaError(f"The response {quoted(response.name)} cannot also be a predictor.")
     return response, Predictors(frame, positions, parsed.terms, formula, expressions)
 
@@ -172,12 +172,9 @@ class _Builder:
     def __init__(self, predictors: Predictors) -> None:
         self.frame, self.terms = predictors.frame, predictors.terms
         numeric = table.numeric_flags(self.frame).tolist()
-        self.is_plain = np.array(
-            [len(t) == 1 and isinstance(t[0], int) and numeric[t[0]] for t in self.terms]
-        )
-        self.others = [self.terms[i] for i in np.flatnonzero(~self.is_plain)]
-        plain_terms = np.flatnonzero(self.is_plain).tolist()
-        self.source = np.array([self.terms[i][0] for i in plain_terms], dtype=np.intp)
+        is_plain = [len(t) == 1 and isinstance(t[0], int) and numeric[t[0]] for t in self.terms]
+        self.others = list(compress(self.terms, np.logical_not(is_plain).tolist()))
+        self.source = np.fromiter(chain.from_iterable(compress(self.terms, is_plain)), np.intp)
         self.origins: dict[Factor, str | Expression] = {
             f: predictors.expressions[f] if isinstance(f, str) else str(self.frame.columns[f])
             for f in dict.fromkeys(f for term in self.others for f in term)

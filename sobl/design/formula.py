@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import product
+from itertools import chain, product
 
 from sobl._errors import FormulaError, quoted, suggestion
 from sobl._limits import (
@@ -34,6 +34,11 @@ _OPEN, _CLOSE = frozenset("([{"), frozenset(")]}")
 class Formula:
     response: int
     terms: list[Term]
+
+    @property
+    def codes(self) -> list[str]:
+        """The expressions among the factors."""
+        return sorted(f for f in set(chain.from_iterable(self.terms)) if isinstance(f, str))
 
 
 def parse_formula(text: str, columns: Mapping[str, int], index_name: object = None) -> Formula:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sobl._errors import FormulaError, InputError, listing, quoted, suggestion
 from sobl.core.arrays import Floats
-from sobl.design.columns import as_floats, is_numeric, numbers_of, refuse_duplicates
+from sobl.design.columns import as_floats, find_gaps, is_numeric, numbers_of, refuse_duplicates
 from sobl.design.expression import Expression
 from sobl.design.transforms import Categorical
 
@@ -34,7 +34,9 @@ class Source:
     def values(self, data: Mapping[str, pd.Series]) -> Floats:
         """Numbers (n, columns), or level codes (n, 1); NaN wherever an input is missing."""
         if isinstance(self.origin, str) and self.levels is None:
-            return numbers_of(data[self.origin])[:, None]
+            numbers = numbers_of(data[self.origin])
+            find_gaps(numbers[None], pd.Index([self.origin]), data[self.origin].index)
+            return numbers[:, None]
         inputs, complete = complete_rows(data, self.columns)
         if not complete.any():
             return np.full((len(complete), 1), np.nan)

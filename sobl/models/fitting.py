@@ -58,6 +58,8 @@ class Fit:
         self.folds, self.loss, self.seed = folds, loss, seed
         self.whole = TrainingSet.unscreened(data, mapper=mapper)
         self.training = self.whole.screened()
+        # With threads this starts now, beside the folds. Without, it runs when it is asked for.
+        self._tests = iter(mapper(lambda t: marginal_tests(t.moments, t.ranks), [self.whole]))
 
     @classmethod
     @contextmanager
@@ -124,7 +126,7 @@ class Fit:
             loss=self.loss,
             names=design.names,
             kept=training.kept,
-            tests=marginal_tests(self.whole.moments, self.whole.ranks, self.mapper),
+            tests=next(self._tests),
             weights=weights,
             support=support,
             params=params,

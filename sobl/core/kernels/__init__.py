@@ -1,6 +1,12 @@
 """Compiled loops. Imported on first use, so that loading a model does not import numba."""
 
 from sobl.core.kernels.descent import descend
-from sobl.core.kernels.scans import centred_columns, class_moments, gradient_norms, rank_scan
+from sobl.core.kernels.scans import (
+    centred_columns,
+    class_moments,
+    doubtful,
+    gradient_norms,
+    rank_scan,
+)
 
-__all__ = ["centred_columns", "class_moments", "descend", "gradient_norms", "rank_scan"]
+__all__ = ["centred_columns", "class_moments", "descend", "doubtful", "gradient_norms", "rank_scan"]

@@ -110,3 +110,28 @@ def gradient_norms(
                 square += (k1 > k) * (m[k1, j] - multiplier[j] * second) ** 2
                 square += (k2 > k1) * (m[k2, j] - multiplier[j] * third) ** 2
             out[step, a] = math.sqrt(square)
+
+
+@jit
+def doubtful(
+    pull: Floats,
+    factor: Floats,
+    before: Floats,
+    lengths: Floats,
+    start: float,
+    end: float,
+    stray: float,
+    out: Ints,
+) -> int:
+    """List in `out` the variables that may pass their penalty between `start` and `end`.
+
+    `before` holds each gradient's norm over its penalty factor at `start`, and `pull`, the
+    norms at `end`, is turned into the same. Returns how many were listed.
+    """
+    count = 0
+    for j in range(len(pull)):
+        pull[j] = pull[j] / factor[j] if factor[j] > 0 else 0.0
+        if factor[j] * min(start - before[j], end - pull[j]) < stray * lengths[j]:
+            out[count] = j
+            count += 1
+    return count
