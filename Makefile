@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Newer releases of rpy2 call functions that R gained in 4.5, and fail at import without them.
 RPY2 = $(shell Rscript -e 'cat(if (getRversion() < "4.5") "rpy2==3.5.17" else "rpy2")' 2>/dev/null)
 
-.PHONY: demo test lint record reproduce rpy2
+.PHONY: demo test test-oldest lint wheel docs record reproduce speed rpy2
 
 demo: .venv-demo/.ready
 	.venv-demo/bin/sobl demo --report sobl-report.html
@@ -17,11 +17,32 @@ lint: $(VENV)/.ready
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 
+test-oldest: $(VENV)/.ready
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
+	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct --editable '.[test]'
+	SOBL_REQUIRE_R= .venv-oldest/bin/python -m pytest -m 'not r'
+
+wheel: $(VENV)/.ready
+	rm -rf build dist
+	$(BIN)/python -m build --quiet
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	$(BIN)/python -m venv "$$scratch/env"; \
+	"$$scratch/env/bin/python" -m pip install --quiet dist/*.whl; \
+	cd "$$scratch"; env/bin/sobl demo; \
+	env/bin/python -c 'import r_compat, pathlib; assert any(pathlib.Path(*r_compat.__path__).glob("*.R"))'
+
+docs: rpy2
+	$(BIN)/python vignettes/render.py
+
 record: rpy2
 	$(BIN)/python tests/record_r.py
 
 reproduce: $(VENV)/.ready
 	$(BIN)/python -m benchmarks.reproduce
+
+speed: $(VENV)/.ready
+	$(BIN)/python -m benchmarks.speed
 
 rpy2: $(VENV)/.ready
 	@if [ -z '$(RPY2)' ]; then echo 'R was not found, so the live R tests will skip.'; \

@@ -10,6 +10,7 @@ import functools
 import os
 import shutil
 import threading
+import warnings
 from importlib import resources
 from typing import Any
 
@@ -46,7 +47,9 @@ def _start() -> tuple[Any, Any]:
     try:
         from rpy2 import rinterface
 
-        rinterface.initr()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", 'Environment variable ".*" redefined by R')
+            rinterface.initr()
     except Exception as error:  # a mismatch with R surfaces as cffi's own error
         absent = isinstance(error, ModuleNotFoundError) and error.name == "rpy2"
         cause = "is not installed" if absent else f"does not work with this R ({error})"
@@ -73,8 +76,8 @@ def call(function: str, /, *, seed: int | None = None, raw: bool = False, **argu
     with _lock:
         _, environment = _start()
         out = environment["guarded"](environment.find(function), _to_r(arguments), _to_r(seed))
-        value, errors, warnings, _ = out
-        for message in dict.fromkeys(warnings):
+        value, errors, cautions, _ = out
+        for message in dict.fromkeys(cautions):
             warn(RWarning(f"R: {message}"))
         for message in errors:
             raise RError(f"R: {message}")

@@ -1,0 +1,1 @@
+"""Long reproductions and timings. Run them from the top folder with ``python -m``."""

@@ -1,0 +1,100 @@
+"""How time and memory grow, and how long a start takes. Peak memory needs Linux."""
+
+from __future__ import annotations
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.versus import best_time
+from sobl import SOBL, read_table
+from sobl.datasets import load_all, simulate
+
+HEADER = ["Measure", "Found", "Target"]
+
+
+def _memory(field: str) -> int:
+    return 1024 * int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+def _fit(data: pd.DataFrame, n_jobs: int = 1, lam: object = None, **options: object) -> object:
+    return SOBL.from_formula("stage ~ .", data, **options).fit(lam, n_jobs=n_jobs)
+
+
+def _sized(n: int, p: int, lam: object) -> tuple[float, float]:
+    """Seconds for the default fit, and its peak memory over the data's size, the data included."""
+    _fit(simulate("S3"))
+    imports = _memory("VmRSS")
+    data = simulate("S3", n_per_class=n // 4, n_variables=p)
+    seconds = best_time(lambda: _fit(data, lam=lam), 2)
+    return seconds, (_memory("VmHWM") - imports) / (8 * n * p)
+
+
+def _growth(
+    small: tuple[int, int], large: tuple[int, int], target: int, lam: object = None
+) -> Iterator[list[str]]:
+    found = []
+    for size in (small, large):
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            found.append(fresh.submit(_sized, *size, lam).result())
+    (before, _), (after, _) = found
+    sizes = ["{:,} x {:,}".format(*size) for size in (small, large)]
+    yield [
+        " to ".join(sizes) + ("" if lam is None else ", on one grid"),
+        f"{before:.2f} s to {after:.2f} s: {after / before:.1f} x",
+        f"at most {target} x",
+    ]
+    if small[1] < large[1]:
+        peaks = " and ".join(f"{peak:.2f} x" for _, peak in found)
+        yield ["Their peak memory above the imports", f"{peaks} the data", "at most 3 x"]
+
+
+def _process(code: str, repeats: int = 5, **environment: str) -> float:
+    command = [sys.executable, "-c", code]
+    run = partial(subprocess.run, command, check=True, env=os.environ | environment)
+    return best_time(run, repeats)
+
+
+def table() -> Iterator[list[str]]:
+    data = load_all()
+    lams = SOBL.from_formula("stage ~ .", data).path().lam[0] * np.geomspace(1, 0.1, 100)
+    for job, lam in (("Tuned fit on the peers' grid", lams), ("Default fit", None)):
+        one, two = (best_time(partial(_fit, data, n_jobs, lam), 15) for n_jobs in (1, 2))
+        found = f"{one:.3f} s to {two:.3f} s: {one / two:.2f} x faster"
+        yield [f"{job}, from one thread to two", found, "at least 1.6 x"]
+    for base in ("msda", "fastpoi"):
+        seconds = best_time(partial(_fit, data, base=base))
+        yield [
+            f"Default fit on the {base} base",
+            f"{seconds:.3f} s: {seconds / one:.1f} x",
+            "at most 3 x",
+        ]
+    yield from _growth((180, 54_612), (180, 546_120), 12)
+    yield from _growth((2_000, 2_000), (20_000, 2_000), 15, np.geomspace(0.77, 0.77 * 0.05, 50))
+    yield from _growth((2_000, 2_000), (20_000, 2_000), 15)
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "wide.csv")
+        simulate("S3", n_per_class=45, n_variables=54_612).round(3).to_csv(path)
+        ours, theirs = (best_time(partial(read, path), 3) for read in (read_table, pd.read_csv))
+        yield ["Reading 180 x 54,612", f"{ours:.2f} s", f"pandas.read_csv: {theirs:.2f} s"]
+        build = partial(SOBL.from_formula, "stage ~ .", pd.read_csv(path, index_col=0))
+        yield ["Building its model", f"{best_time(build):.2f} s", "under 1 s"]
+
+        demo = "import sobl; data = sobl.datasets.load_all(); "
+        demo += "str(sobl.SOBL.from_formula('stage ~ .', data).fit().summary())"
+        cold, warm = (_process(demo, n, NUMBA_CACHE_DIR=folder) for n in (1, 5))
+    imports = _process("import pandas, scipy.stats, sklearn, numba")
+    yield ["First compilation", f"{cold - warm:.1f} s", "under 15 s"]
+    found = f"{warm:.2f} s: {warm / imports:.2f} x the imports' {imports:.2f} s"
+    yield ["A new process, to its first summary", found, "at most 2 x"]

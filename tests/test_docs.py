@@ -1,0 +1,72 @@
+"""Every example in the manual runs, and the package is laid out as the manual says."""
+
+import doctest
+import inspect
+import re
+
+import pytest
+from helpers import ROOT
+
+import r_compat
+import sobl
+import sobl.sklearn
+from sobl.design.transforms import NUMPY_FUNCTIONS
+from vignettes.render import PAGES, render
+
+NEEDS = {"r.md": ["glmnet"], "3-checking-against-r.md": ["glmnet", "ALL"]}
+WITH_EXAMPLES = [
+    pytest.param(
+        page, id=page.name, marks=[pytest.mark.r(*NEEDS[page.name])] if page.name in NEEDS else []
+    )
+    for page in PAGES[1:]
+    if "```python" in page.read_text(encoding="utf-8")
+]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES)
+def test_examples_run_and_print(page):
+    assert not re.search(r"```text\n\s*```", render(page))
+
+
+def test_the_readme_shows_the_real_output():
+    shown, real = PAGES[0].read_text(encoding="utf-8"), render(PAGES[0])
+    rounding = re.compile(r"KKT violation \S+")
+    assert rounding.sub("", real) == rounding.sub("", shown)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_trusted_functions_are_all_listed():
+    page = (ROOT / "docs" / "files.md").read_text(encoding="utf-8")
+    assert [name for name in NUMPY_FUNCTIONS if f"`{name}`" not in page] == []
+
+
+def test_public_names_have_docstrings():
+    for module in (sobl, sobl.datasets, sobl.sklearn, r_compat):
+        for name in set(module.__all__) - {"__version__"}:
+            item = getattr(module, name)
+            assert item.__doc__, name
+            members = inspect.getmembers(item) if inspect.isclass(item) else []
+            for key, member in members:
+                if not key.startswith("_") and (callable(member) or isinstance(member, property)):
+                    assert inspect.getdoc(member), f"{name}.{key}"
+    assert doctest.testmod(inspect.getmodule(sobl.SOBL)) == (0, 4)
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [
+        ("sobl/core", r"pandas|patsy|sobl\.(design|models|report|resampling)"),
+        ("sobl/design", r"sobl\.(models|report|resampling)"),
+        ("sobl/report", r"sobl\.(core|design|models|resampling)"),
+        ("sobl/models", r"sobl\.(resampling|cli|sklearn)"),
+        ("sobl", r"rpy2|r_compat"),
+    ],
+)
+def test_imports_point_one_way(folder, forbidden):
+    pattern = re.compile(rf"^\s*(from|import) ({forbidden})\b", re.MULTILINE)
+    assert [f for f in (ROOT / folder).rglob("*.py") if pattern.search(f.read_text("utf-8"))] == []
