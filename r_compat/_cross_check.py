@@ -138,7 +138,7 @@ class _Checker:
         if reason := self._obstacle(name):
             return {"version": version or "", "status": "does not apply", "note": reason}
         if version is None:
-            return {"status": "not installed", "note": f"run {_session.install_line(name)}"}
+            return {"status": "not installed", "note": _session.install_line(name)}
         try:
             found = self._overlap() if name == "ordinalgmifs" else self._verdict(name)
         except RError as error:

@@ -9,8 +9,11 @@ from __future__ import annotations
 import functools
 import os
 import shutil
+import signal
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib import resources
 from typing import Any
 
@@ -27,9 +30,7 @@ _lock = threading.RLock()
 
 
 def install_line(package: str) -> str:
-    if package in ("ALL", "Biobase"):
-        return f"""Rscript -e 'BiocManager::install("{package}")'"""
-    return f"""Rscript -e 'install.packages("{package}", repos = "https://cloud.r-project.org")'"""
+    return f'in R, install.packages("{package}")'
 
 
 def r_is_installed() -> bool:
@@ -68,6 +69,34 @@ def _start() -> tuple[Any, Any]:
     return rinterface, environment
 
 
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Pass Ctrl-C on to R and raise it afterwards. Raised inside R's callbacks, it is lost."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    from rpy2.rinterface_lib import openrlib
+
+    pressed = []
+
+    def tell_r(pending: int) -> None:
+        with suppress(AttributeError):  # where R does not export the flag, it finishes its call
+            openrlib.rlib.R_interrupts_pending = pending
+
+    def handler(*_: Any) -> None:
+        pressed.append(True)
+        tell_r(1)
+
+    before = signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler if before is None else before)
+        if pressed:
+            tell_r(0)
+            raise KeyboardInterrupt
+
+
 def call(function: str, /, *, seed: int | None = None, raw: bool = False, **arguments: Any) -> Any:
     """Call one of the bridge's R functions. Arguments travel as data, never as code.
 
@@ -75,7 +104,9 @@ def call(function: str, /, *, seed: int | None = None, raw: bool = False, **argu
     """
     with _lock:
         _, environment = _start()
-        out = environment["guarded"](environment.find(function), _to_r(arguments), _to_r(seed))
+        inputs = environment.find(function), _to_r(arguments), _to_r(seed)
+        with _interruptible():
+            out = environment["guarded"](*inputs)
         value, errors, cautions, _ = out
         for message in dict.fromkeys(cautions):
             warn(RWarning(f"R: {message}"))
@@ -105,7 +136,7 @@ def require_package(package: str) -> str:
     version = package_version(package)
     if version is None:
         raise RUnavailableError(
-            f"The R package {package} is not installed. Run: {install_line(package)}"
+            f"The R package {package} is not installed. To get it: {install_line(package)}"
         )
     return version
 

@@ -38,7 +38,7 @@ describe_table <- function(object) {
     index = if (.row_names_info(object) > 0 || !is.null(genes)) row.names(object),
     names = c(names(object), colnames(genes)),
     bare = c(bare, rep(TRUE, length(colnames(genes)))),
-    numbers = unname(cbind(numbers, genes)),
+    numbers = unname(if (is.null(genes)) numbers else cbind(numbers, genes)),
     others = unname(Map(describe_column, columns[!bare], names(object)[!bare]))
   )
 }

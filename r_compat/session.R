@@ -24,7 +24,8 @@ guarded <- function(fun, args, seed) {
         warning = function(w) { keep("warnings", w); invokeRestart("muffleWarning") },
         message = function(m) { keep("messages", m); invokeRestart("muffleMessage") }
       ),
-      error = function(e) keep("error", e)
+      error = function(e) keep("error", e),
+      interrupt = function(i) NULL
     )
   )
   out

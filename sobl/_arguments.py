@@ -147,5 +147,7 @@ def in_flags(message: str) -> str:
     text = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
     message = re.sub(rf"\b({names})=(\[(?:{text}|[^\]'\"])*\]|{text}|\d+|True)?", reword, message)
     return re.sub(
-        r"\b(genes_in_rows|pair_by_position|drop_unmatched)\b", lambda m: _flag(m[0]), message
+        r"\b(index_col|genes_in_rows|pair_by_position|drop_unmatched)\b",
+        lambda m: _flag(m[0]),
+        message,
     )

@@ -20,6 +20,7 @@ from sobl._options import keywords
 from sobl.core.weights import WEIGHTINGS
 from sobl.design.columns import column_positions, is_numeric
 from sobl.design.formula import parse_formula
+from sobl.design.recipe import text_columns
 from sobl.report.escape import frame_csv, printable
 
 Options = dict[str, Any]
@@ -118,12 +119,20 @@ def _run(model: Any, fit_options: Options, options: Options) -> None:
 
 def _predict(options: Options) -> None:
     results = sobl.load(options["model"], **_among(options, ["trusted"]))
+    record = results._record
+    options = options | {"text": [*options.get("text", ()), *text_columns(record.recipes)]}
     data = _read(options)
     if data.index.name in results._needed and data.index.name not in data:
         data = _read(options | {"index_col": False})
+    elif isinstance(data.index, pd.RangeIndex):
+        first, known = data.iloc[:, 0], {str(record.response), *results._needed}
+        is_distinct = first.is_unique and first.notna().all() and first.dtype.kind != "f"
+        is_variable = any(str(name).partition("[")[0] == first.name for name in record.names)
+        if is_distinct and first.name not in known and not is_variable:
+            data = _read(options | {"index_col": first.name})
     table = results.predict(data, "prob").rename(columns=lambda label: f"prob[{label}]")
     table.insert(0, "class", results.predict(data, loss=options.get("loss")).array)
-    sys.stdout.write(frame_csv(table, "sample"))
+    sys.stdout.write(frame_csv(table, "row" if isinstance(data.index, pd.RangeIndex) else "sample"))
 
 
 def _column(data: pd.DataFrame, name: str) -> Any:

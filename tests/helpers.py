@@ -33,7 +33,7 @@ def with_covariates(data, seed=1):
 
 
 def split(data):
-    return data.drop(columns="stage").to_numpy(float), data["stage"].cat.codes.to_numpy()
+    return data.drop(columns="stage").to_numpy(float, copy=True), data["stage"].cat.codes.to_numpy()
 
 
 def dense_problem(x, y, base, standardize=True, ridge=1e-3):

@@ -124,3 +124,19 @@ def test_evaluate(run):
 def test_demo(leukaemia_fit):
     run = subprocess.run([sys.executable, "-m", "sobl", "demo"], capture_output=True, text=True)
     assert (run.returncode, run.stderr, run.stdout) == (0, "", f"{leukaemia_fit.summary()}\n")
+
+
+@pytest.mark.parametrize(
+    ("content", "start"),
+    [
+        ("PID,g0,site\n3,9.5,03\n1,7.5,02\n", ["sample,class", "3,", "1,"]),
+        ("Tube,g0,site\nS44,9.5,03\n", ["sample,class", "S44,"]),
+        ("site,g0\n03,9.5\n", ["row,class", "1,"]),
+    ],
+)
+def test_predictions_carry_the_samples_own_ids(run, data, tmp_path, content, start):
+    data = data.assign(site=pd.Categorical(["02", "03", "lab"] * 14))
+    SOBL.from_formula("stage ~ g0 + site", data, unpenalized="site").fit(0.1).save("m")
+    (tmp_path / "new.csv").write_text(content)
+    lines = run("predict m new.csv")[1].splitlines()
+    assert [line[: len(text)] for line, text in zip(lines, start, strict=True)] == start

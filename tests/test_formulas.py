@@ -170,3 +170,24 @@ def test_text_columns_inside_the_dot(data):
         exog("stage ~ .", data.assign(day=pd.Timestamp("2020-01-01")))
     with pytest.raises(InputError, match="'sex'.*case or spaces"):
         exog("stage ~ .", data.assign(sex=np.resize(["F", "M", "m"], 42)))
+
+
+def test_a_columns_kind_is_kept_at_prediction(data):
+    data = data.assign(
+        a=(data["g0"] > 9).astype(int), b=(data["g1"] < 5).astype(int), c=data["g2"] > 8
+    )
+    results = SOBL.from_formula("stage ~ I(a + b) + I(~c) + I(sex == 'M')", data).fit(0, 1)
+    swapped = data.astype({"a": bool, "b": bool, "c": int})
+    assert results.predict(swapped, "prob").equals(results.predict(which="prob"))
+    for column, values in (("a", "1"), ("c", 2), ("sex", 1)):
+        with pytest.raises(InputError, match=f"'{column}'"):
+            results.predict(data.assign(**{column: values}))
+
+
+def test_what_would_silently_mean_something_else(data):
+    with pytest.raises(InputError, match="Series"):
+        SOBL.from_formula("stage ~ sex + g0", data, weighting=[0, 1])
+    with pytest.raises(InputError, match=r"astype\(bool\)"):
+        SOBL.from_formula("stage ~ g0", data.reset_index(), subset=np.arange(42) % 2)
+    with pytest.raises(FormulaError, match=r"takes out 'C\(sex\)'"):
+        exog("stage ~ . - C(sex)", data)

@@ -155,3 +155,21 @@ def test_an_rpy2_that_fails_at_import(tmp_path):
 def test_gaps_go_to_r_as_na(r):
     frame = pd.DataFrame({"x": [1.0, np.nan], "big": [2**40, 1]})
     assert r("c(is.na(f$x[2]), !is.nan(f$x[2]), f$big[1] == 2^40)", f=to_r(frame)).all()
+
+
+@pytest.mark.r()
+@pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
+def test_ctrl_c_inside_r_reaches_python(r):
+    endless = r(
+        "function() { tools::pskill(Sys.getpid(), tools::SIGINT)\n"
+        "for (i in 1:3e8) NULL; done <<- TRUE }",
+        raw=True, done=False,
+    )  # fmt: skip
+    with pytest.raises(KeyboardInterrupt):
+        _session.call("do.call", what=endless, args=[])
+    assert not r("done")[0]
+
+
+@pytest.mark.r()
+def test_an_empty_data_frame(r):
+    assert from_r(r("data.frame(a = numeric(), b = character())", raw=True)).shape == (0, 2)

@@ -162,7 +162,7 @@ def test_pairing_by_position_must_be_asked_for(write):
     path = write(CLEAN.drop(columns="stage").to_csv())
     rows = "".join(f'"{i}" "{stage}"\n' for i, stage in enumerate(CLEAN["stage"], 1))
     samples = write('"stage"\n' + rows, "response.txt")
-    with pytest.raises(InputError, match="share no sample ID.*pair_by_position"):
+    with pytest.raises(InputError, match="No sample IDs.*pair_by_position"):
         read_table(path, samples=samples)
     assert_clean(read_table(path, samples=samples, pair_by_position=True))
     with pytest.raises(InputError, match="same IDs in another order"):
@@ -257,3 +257,77 @@ def test_the_unpacked_size_is_limited(write, monkeypatch):
     for packed in (gzip.compress(bytes(2**22)), bz2.compress(bytes(2**22))):
         with pytest.raises(FileFormatError, match="more than the limit"):
             read_table(write(packed))
+
+
+NUMBERED = "gene,1,2,3\nG1,1.5,2.5,3.5\n"
+
+
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        '"","sample","stage"\n"1",3,"III"\n"2",1,"I"\n"3",2,"II"\n',
+        '"","stage","sample"\n"7","III",3\n"2","I",1\n"1","II",2\n',
+        "patient,sample,stage\n1,3,III\n2,1,I\n3,2,II\n",
+        pd.DataFrame({"sample": [3, 1, 2], "stage": ["III", "I", "II"]}),
+    ],
+)
+def test_the_join_is_on_the_samples_ids_and_not_on_row_numbers(write, sheet):
+    samples = write(sheet, "s.csv") if isinstance(sheet, str) else sheet
+    table = read_table(write(NUMBERED), genes_in_rows=True, samples=samples)
+    assert table["stage"].to_dict() == {"1": "I", "2": "II", "3": "III"}
+    with pytest.raises(InputError, match="another order"):
+        read_table(write(NUMBERED), genes_in_rows=True, samples=samples, pair_by_position=True)
+
+
+def test_row_numbers_alone_are_no_ids(write):
+    sheets = [write('"x"\n"1" "c"\n"2" "a"\n"3" "b"\n', "s.txt"), pd.DataFrame({"x": [1, 2, 3]})]
+    for samples in sheets:
+        with pytest.raises(InputError, match="No sample IDs were found in the samples table"):
+            read_table(write(NUMBERED), genes_in_rows=True, samples=samples, drop_unmatched=True)
+    with pytest.raises(InputError, match="in the data.*index_col"):
+        read_table(write("PID,g\n2,1.5\n1,2.5\n"), samples=write("PID,x\n1,a\n2,b\n", "s.csv"))
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "rows"),
+    [
+        ("#SampleID\tstage\tsex\tage\nS1\tI\tM\t50\nS2\tII\tF\t51\n", ["stage", "sex", "age"], 2),
+        ("# Study 12, exported 2024\nsample,101,102\nA,1,5\nB,2,6\n", ["101", "102"], 2),
+        ("sample,drugs,g1\nS1,a;b,1.5\nS2,c;d,2.5\n", ["drugs", "g1"], 2),
+        ("sample,x,drugs\nS1,I,a;b\nS2,II,c;d\nS3,II,e\nS4,II,e\n", ["x", "drugs"], 4),
+    ],
+)
+def test_misleading_layouts(write, content, columns, rows):
+    table = read_table(write(content))
+    assert (list(table.columns), len(table)) == (columns, rows)
+
+
+@pytest.mark.parametrize("rows", ["A;1.234\nB;87", "A\t1.234\nB\t987", "A;1,234\nB;987"])
+def test_counts_with_thousands_separators(write, rows):
+    with pytest.raises(FileFormatError, match="thousands"):
+        read_table(write(f"sample{rows[1]}g\n{rows}"))
+
+
+def test_text_columns_keep_their_spelling(write):
+    path = write("sample,site,g\nA,1.10,1.5\nB,1.1,2.5\nC,01,3.5\n")
+    assert read_table(path, text=["site"])["site"].tolist() == ["1.10", "1.1", "01"]
+    with pytest.raises(InputError, match="'gone'"):
+        read_table(path, text=["gone"])
+
+
+def test_count_tables(write):
+    with pytest.warns(DataWarning, match="left out: 'Length'"):
+        table = read_table(
+            write("Geneid,Length,A,B\nG1,1500,5,6\nG2,900,7,8\n"), genes_in_rows=True
+        )
+    assert list(table.index) == ["A", "B"]
+    with pytest.warns(DataWarning, match="'G1' was taken as the header"):
+        read_table(write("G1,5,6\nG2,7,8\nG3,1,2\n"), genes_in_rows=True)
+
+
+def test_a_gene_that_is_mostly_text_is_no_factor(write):
+    data = CLEAN.assign(g3=["ND"] * 7 + ["1.5", "2.5", "3.5"])
+    with pytest.raises(FileFormatError, match="'g3' holds 'ND'"):
+        read_table(write(data.to_csv()))
+    with pytest.raises(InputError, match="'g3'.*'ND'"):
+        SOBL.from_formula("stage ~ .", data, order=["None", "mid", "high"])

@@ -4,7 +4,7 @@ import pytest
 from helpers import toy
 from numpy.testing import assert_allclose
 from sklearn import metrics
-from sklearn.model_selection import GroupKFold, StratifiedKFold
+from sklearn.model_selection import GroupKFold, LeaveOneOut, PredefinedSplit, StratifiedKFold
 
 from sobl import (
     PCLM,
@@ -16,6 +16,7 @@ from sobl import (
     permutation_test,
     stability,
 )
+from sobl.design.folds import make_folds
 from sobl.resampling.permutation import shuffled
 
 FIXED = {"lam": 0.3}
@@ -62,8 +63,8 @@ def test_pure_noise_gives_chance():
 def test_groups_stay_whole_in_every_fold_and_in_tuning():
     """Each patient gives three copies of one noise vector, so a split patient is recognised."""
     rng = np.random.default_rng(0)
-    patient = np.repeat(np.arange(36), 3)
-    model = SparseLDA(patient % 3, rng.normal(size=(36, 200))[patient])
+    patient = np.repeat(np.arange(90), 3)
+    model = SparseLDA(patient % 3, rng.normal(size=(90, 200))[patient])
     assert cross_validate(model).losses["l0"].mean() < 0.2
     for cv in (4, GroupKFold(4)):
         found = cross_validate(model, cv, groups=patient)
@@ -152,3 +153,31 @@ def test_bad_arguments(data):
         cross_validate(model, StratifiedKFold(), repeats=2)
     with pytest.raises(InputError, match="no sample of class"):
         cross_validate(model, GroupKFold(3), groups=data["stage"])
+
+
+def test_balanced_error_where_folds_lack_a_class():
+    model = SOBL.from_formula("stage ~ g2 + g3", toy(sizes=(30, 6, 4)))
+    found = cross_validate(model, LeaveOneOut(), fit_options={"lam": 0.1, "eta": 1})
+    observed, predicted = (found.predictions[c].cat.codes for c in ("observed", "predicted"))
+    expected = 1 - metrics.balanced_accuracy_score(observed, predicted)
+    assert found.losses["balanced_error"].mean() == pytest.approx(expected)
+
+
+def test_one_mixed_group_does_not_stop_the_shuffling():
+    groups = np.tile(np.arange(30), 2)
+    y = np.where(np.arange(60) == 0, 1, groups % 3)
+    moved = shuffled(y, groups, 0)
+    assert np.mean(moved != y) > 0.4
+    assert sorted(moved[groups == 0]) == [0, 1]
+
+
+def test_few_unequal_groups_still_give_different_folds():
+    groups = np.repeat(np.arange(12), range(2, 14))
+    halves = [make_folds(groups % 3, 2, seed, groups)[0][0] for seed in range(30)]
+    assert len({tuple(rows) for rows in halves}) > 20
+    assert all(np.bincount(np.unique(groups[rows]) % 3).tolist() == [2, 2, 2] for rows in halves)
+
+
+def test_a_predefined_split_must_cover_the_rows(data):
+    with pytest.raises(InputError, match="covers 30 rows"):
+        cross_validate(SOBL.from_formula("stage ~ .", data), PredefinedSplit(np.arange(30) % 3))

@@ -143,3 +143,8 @@ def test_kernels_compile_where_no_cache_can_be_written():
     namespace = {}  # numba finds no place to cache a function that has no file
     exec("def double(x): return 2 * x", namespace)
     assert jit(namespace["double"])(21) == 42
+
+
+def test_no_penalty_and_no_ridge_needs_more_samples_than_variables():
+    with pytest.raises(InputError, match="no single solution"):
+        SOBL.from_formula("stage ~ .", toy(p=100), ridge=0).fit(0, 1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sobl._errors import InputError
 from sobl.core.arrays import Floats, Ints
 from sobl.core.lda import projected_lda
 from sobl.core.problem import Problem, blend, build_problem
@@ -50,6 +51,9 @@ class Discriminant:
 
     def path(self, setting: float, lams: Floats, tol: float, max_support: int | None) -> Path:
         problem, factor, among = self._pose(setting)
+        singular = not problem.ridge.any() and np.count_nonzero(problem.unit) >= len(problem.rows)
+        if singular and lams[-1] == 0:
+            raise InputError("lam=0 has no single solution here. Use a positive lam or ridge.")
         path = solve_path(problem, factor, lams, tol, max_support)
         index = path.index if among is None else among[path.index]
         z = path.z * problem.to_data[path.index, None]

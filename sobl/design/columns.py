@@ -112,6 +112,26 @@ def numbers_of(values: pd.Series) -> Floats:
     )
 
 
+def kind_of(values: pd.Series) -> str:
+    if is_numeric(values):
+        return "boolean" if values.dtype == bool else "number"
+    return "text" if types.infer_dtype(values.astype(object)) == "string" else "other"
+
+
+def as_kind(values: pd.Series, kind: str | None) -> pd.Series:
+    """Complete values as the kind that they were in training: operators depend on it."""
+    if kind in (None, "other", kind_of(values)):
+        return values
+    if kind == "number":
+        return pd.Series(numbers_of(values), values.index)
+    if kind == "boolean" and values.isin([0, 1]).all():
+        return values.astype(bool)
+    raise InputError(
+        f"The column {quoted(values.name)} was {kind} in training, but now holds "
+        f"{listing(values.unique(), 3)}. Convert it."
+    )
+
+
 def _parsed(values: pd.Series) -> pd.Series:
     text = values.astype(object).map(str).str.replace(",", ".")
     return pd.to_numeric(text, errors="coerce")
@@ -125,7 +145,9 @@ def check_text_column(values: pd.Series) -> None:
             f"The column {name} holds {values.dtype} values. Convert it to real numbers, or "
             f"leave it out with '- `{values.name}`'."
         )
-    if not isinstance(values.dtype, pd.CategoricalDtype) and _parsed(present).notna().mean() >= 0.5:
+    parsed = _parsed(present)
+    measured = parsed.notna().mean() >= 0.5 or parsed[parsed % 1 > 0].nunique() >= 3
+    if measured and not isinstance(values.dtype, pd.CategoricalDtype):
         numbers_of(values)
     n_distinct = present.astype(object).map(str).nunique()
     if n_distinct > max(len(present) / 2, 3) or (n_distinct > 20 and n_distinct > len(present) / 5):

@@ -87,6 +87,9 @@ def _subset(frame: pd.DataFrame, subset: Any) -> pd.DataFrame:
     try:
         if not pd.api.types.is_list_like(subset):
             raise TypeError(f"it is {quoted(subset)}")
+        labels = pd.Index(subset)
+        if labels.inferred_type != "boolean" and labels.has_duplicates:
+            raise ValueError("its labels repeat. For a mask of 0 and 1 use .astype(bool)")
         return frame.loc[subset]
     except (KeyError, IndexError, TypeError, ValueError, pd.errors.IndexingError) as error:
         raise InputError(

@@ -18,6 +18,7 @@ import pandas as pd
 
 from sobl._errors import FormulaError, SoblError, quoted
 from sobl._limits import MAX_EXPRESSION_LENGTH
+from sobl.design.columns import as_kind, kind_of
 from sobl.design.transforms import (
     FUNCTIONS,
     NUMPY_FUNCTIONS,
@@ -114,6 +115,7 @@ class Expression:
     columns: tuple[str, ...]
     names: dict[str, Any] = field(default_factory=dict)  # the caller's variables that it uses
     states: dict[int, State] = field(default_factory=dict)  # by stateful call
+    kinds: dict[str, str] = field(default_factory=dict)  # of each column, as it was in training
 
     @classmethod
     def bind(cls, code: str, columns: Container[str], caller: Mapping[str, Any]) -> Expression:
@@ -159,6 +161,10 @@ class Expression:
 
     def evaluate(self, data: Mapping[str, pd.Series], learn: bool = False) -> Any:
         """Run the code on complete rows. With `learn`, stateful calls fill `states` first."""
+
+        if learn:
+            self.kinds.update({name: kind_of(data[name]) for name in self.columns})
+        data = {name: as_kind(data[name], self.kinds.get(name)) for name in self.columns}
 
         def stateful(key: int, name: str, x: Any, /, *args: Any, **kwargs: Any) -> Any:
             if learn:

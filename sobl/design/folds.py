@@ -41,24 +41,44 @@ def group_codes(design: Design, groups: Any) -> Ints | None:
     return codes
 
 
+def _deal_groups(y: Ints, groups: Ints, n_folds: int, seed: int) -> Ints:
+    """Each row's fold. Groups are shuffled, sorted by their rarest class, and dealt in turn.
+
+    scikit-learn's StratifiedGroupKFold gives nearly the same folds for every seed when there
+    are few groups of unequal size, which would make repeats and half-samples copies.
+    """
+    groups = np.unique(groups, return_inverse=True)[1]
+    if not groups.any():
+        raise InputError("groups has only one group, so nothing can be held out.")
+    rarity = np.argsort(np.argsort(np.bincount(y), kind="stable"))
+    rarest = np.full(groups.max() + 1, len(rarity))
+    np.minimum.at(rarest, groups, rarity[y])
+    dealt = np.lexsort((np.random.default_rng(seed).random(len(rarest)), rarest))
+    return (np.argsort(dealt) % n_folds)[groups]
+
+
 def make_folds(y: Ints, cv: Any, seed: int, groups: Ints | None) -> list[Fold]:
     """Split the rows. A count gives shuffled, stratified folds that keep groups whole."""
-    from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
+    from sklearn.model_selection import PredefinedSplit, StratifiedKFold
 
-    splitter = cv
-    if isinstance(cv, int):
-        n_groups = len(y) if groups is None else len(np.unique(groups))
-        kind = StratifiedKFold if groups is None else StratifiedGroupKFold
-        splitter = kind(max(min(cv, np.bincount(y).max(), n_groups), 2), shuffle=True,
-                        random_state=seed)  # fmt: skip
+    splitter, everything = cv, np.arange(len(y))
+    if isinstance(cv, int) and groups is not None:
+        splitter = PredefinedSplit(_deal_groups(y, groups, cv, seed))
+    elif isinstance(cv, int):
+        count = max(min(cv, np.bincount(y).max()), 2)
+        splitter = StratifiedKFold(count, shuffle=True, random_state=seed)
+    if len(getattr(splitter, "test_fold", y)) != len(y):
+        raise InputError(
+            f"The PredefinedSplit covers {len(splitter.test_fold):,} rows, but {len(y):,} are "
+            "being split. Give it one entry for each row that the model uses."
+        )
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The least populated class|The groups parameter")
-            splits = list(splitter.split(np.zeros((len(y), 1)), y, groups))
+            splits = splitter.split(np.zeros((len(y), 1)), y, groups)
+            folds = [(everything[train], everything[test]) for train, test in splits if len(test)]
     except (ValueError, TypeError, IndexError) as error:
         raise InputError(f"The rows cannot be split by {splitter}: {error}") from error
-    everything = np.arange(len(y))
-    folds = [(everything[train], everything[test]) for train, test in splits if len(test)]
     labels = everything if groups is None else groups
     if not folds or any(np.isin(labels[test], labels[train]).any() for train, test in folds):
         raise InputError(

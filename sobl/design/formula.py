@@ -152,8 +152,11 @@ class _Parser:
             for key, term in ({} if is_index else self._product(depth)).items():
                 if operator == "+":
                     terms.setdefault(key, term)
-                else:
-                    terms.pop(key, None)
+                elif terms.pop(key, None) is None and len(term) == 1 and isinstance(term[0], str):
+                    raise FormulaError(
+                        f"The formula takes out {quoted(term[0])}, which is not among its terms. "
+                        "To take a column out of the dot, give its bare name."
+                    )
             operator = self._accept("+", "-") or ""
         return terms
 

@@ -97,11 +97,11 @@ def complete_rows(
     complete = np.all([data[name].notna().to_numpy() for name in columns], axis=0)
     inputs = {}
     for name in columns:
-        values = data[name][complete].reset_index(drop=True)
+        values = data[name][complete]
         if is_numeric(values) and pd.api.types.infer_dtype(values) not in ("boolean", "integer"):
-            values = pd.Series(as_floats(values))
+            values = pd.Series(as_floats(values), values.index, name=name)
         elif is_numeric(values):  # wide enough that arithmetic cannot wrap round
-            values = pd.Series(np.array(values.tolist()))
+            values = pd.Series(np.array(values.tolist()), values.index, name=name)
         inputs[name] = values
     return inputs, complete
 
@@ -130,6 +130,17 @@ def columns_needed(names: Iterable[Any], recipes: Mapping[str, Recipe]) -> list[
         parts = recipes.get(name)
         needed += [name] if parts is None else [c for part in parts for c in part.source.columns]
     return list(dict.fromkeys(needed))
+
+
+def text_columns(recipes: Mapping[str, Recipe]) -> list[str]:
+    """The table's columns that held text in training."""
+    found = []
+    for source in {part.source for recipe in recipes.values() for part in recipe}:
+        if not isinstance(source.origin, str):
+            found += [name for name, kind in source.origin.kinds.items() if kind == "text"]
+        elif source.levels and all(isinstance(level, str) for level in source.levels):
+            found.append(source.origin)
+    return sorted(set(found))
 
 
 def cook(recipe: Recipe, data: Mapping[str, pd.Series], known: dict[Source, Floats]) -> Floats:

@@ -46,6 +46,7 @@ def _source_to_json(source: Source) -> dict[str, Any]:
         "columns": origin.columns,
         "levels": levels,
         "states": origin.states,
+        "kinds": origin.kinds,
         "values": {name: value for name, value in names if is_literal(value)},
         "modules": {name: value.name for name, value in names if isinstance(value, Module)},
         "outside": [n for n, v in names if not (is_literal(v) or isinstance(v, Module))],
@@ -65,9 +66,11 @@ def recipes_from_json(
 
 
 def _part(source: Source, pick: Any) -> Part:
-    if source.levels is None and isinstance(pick, int) and pick >= 0:
+    if source.levels is None and type(pick) is int and pick >= 0:
         return Part(source, pick)
-    coding = np.array(pick, dtype=float).reshape(len(source.levels or ()))
+    if source.levels is None:
+        raise ValueError("a numeric term has no column number")
+    coding = np.array(pick, dtype=float).reshape(len(source.levels))
     return Part(source, tuple(coding.tolist()))
 
 
@@ -79,7 +82,8 @@ def _source_from_json(
         return Source(str(stored["column"]), levels or None)
     names = dict(stored["values"]) | {k: Module(str(v)) for k, v in stored["modules"].items()}
     states = {int(key): dict(state) for key, state in stored["states"].items()}
-    expression = Expression(str(stored["code"]), tuple(map(str, stored["columns"])), names, states)
+    columns, kinds = tuple(map(str, stored["columns"])), dict(stored["kinds"])
+    expression = Expression(str(stored["code"]), columns, names, states, kinds)
     if not expression.columns:
         raise ValueError("a term has no column")
     if not trusted and (stored["outside"] or not expression.is_ordinary()):

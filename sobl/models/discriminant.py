@@ -52,6 +52,11 @@ class DiscriminantModel(Model):
                 needed = listing(names[absent & ~self._design.free])
                 raise InputError(f"weighting has no value for {needed}. Give each a weight.")
             weights = weights.reindex(names, fill_value=0)
+        elif self._design.recipes:
+            raise InputError(
+                "With factors or transforms the variables are not in the order written, so "
+                f"weighting must be a Series indexed by their names: {listing(names[::-1])}."
+            )
         try:
             values = np.array(weights, dtype=float)
         except (TypeError, ValueError) as error:

@@ -64,17 +64,17 @@ class PermutationTest:
 
 
 def shuffled(y: Ints, groups: Ints | None, seed: int) -> Ints:
-    """Shuffle the classes: between groups if each group has one class, else within groups."""
+    """Shuffle the classes: between the groups that have one class, and within each other group."""
     rng = np.random.default_rng(seed)
     if groups is None:
         return rng.permutation(y)
-    of_group = np.zeros(groups.max() + 1, np.intp)
-    of_group[groups] = y
-    if np.array_equal(of_group[groups], y):
-        return rng.permutation(of_group)[groups]
     out = np.empty_like(y)
     out[np.argsort(groups, kind="stable")] = y[np.lexsort((rng.random(len(y)), groups))]
-    return out
+    of_group = np.zeros(groups.max() + 1, np.intp)
+    of_group[groups] = y
+    pure = np.bincount(groups, of_group[groups] != y) == 0
+    of_group[pure] = rng.permutation(of_group[pure])
+    return np.where(pure[groups], of_group[groups], out)
 
 
 def _held_out_loss(refitter: Refitter, y: Ints, folds: list[Fold], loss: str) -> float:
@@ -105,7 +105,7 @@ def permutation_test(
     n_permutations : int
         The number of shuffles. Each costs a whole cross-validation.
     groups : array_like, optional
-        Classes are shuffled between groups if each group has one class, else within groups.
+        Groups with one class exchange their classes, and each other group is shuffled within.
     loss : {"l0", "l1", "l2"}
         The loss to compare, and the rule to predict by.
     cv, seed, fit_options, n_jobs, progress

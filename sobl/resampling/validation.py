@@ -62,6 +62,16 @@ def repeated_folds(
     return [make_folds(y, cv, s, groups) for s in seeds(seed, repeats)]
 
 
+def _class_weights(y: Ints, folds: Sequence[Fold], fold: int) -> Floats:
+    """Weights for one fold's errors that count each class equally.
+
+    Where some fold lacks a class, they are such that the mean over folds is the pooled rate.
+    """
+    counts = np.array([np.bincount(y[test], minlength=y.max() + 1) for _, test in folds])
+    sizes = counts[fold] if counts.all() else counts.mean(axis=0)
+    return 1 / (np.count_nonzero(sizes) * sizes[y[folds[fold][1]]])
+
+
 def _share(flags: Flags) -> float:
     return float(flags.mean()) if len(flags) else np.nan
 
@@ -73,7 +83,8 @@ class CrossValidation:
     ----------
     losses : pandas.DataFrame
         A row a fold: ``l0``, ``l1``, ``l2``; ``balanced_error``, the mean of the classes'
-        error rates; ``baseline_l0`` to ``baseline_l2``, from always predicting the training
+        error rates (pooled over the folds if one lacks a class);
+        ``baseline_l0`` to ``baseline_l2``, from always predicting the training
         majority; ``n_selected``, without unpenalised terms; and the share of those whose
         class means are monotone in the training rows (``ordinal_share``) and in all rows
         (``ordinal_share_all``), NaN for an empty fit.
@@ -98,7 +109,7 @@ class CrossValidation:
             majority = np.bincount(design.y[train]).argmax()
             rows.append(
                 {name: cost[predicted, y].mean() for name, cost in costs.items()}
-                | {"balanced_error": np.mean([np.mean(predicted[y == g] != g) for g in set(y)])}
+                | {"balanced_error": _class_weights(design.y, folds[r], f) @ (predicted != y)}
                 | {f"baseline_{name}": cost[majority, y].mean() for name, cost in costs.items()}
                 | {
                     "n_selected": len(outcome.support),
@@ -118,6 +129,8 @@ class CrossValidation:
         observed, predicted = (self.predictions[c].cat.codes for c in ("observed", "predicted"))
         self.confusion = confusion_frame(confusion(observed, predicted, n_classes), model.classes)
         self._name = type(model).__name__
+        origins = (part.source.origin for recipe in design.recipes.values() for part in recipe)
+        self._has_state = any(getattr(origin, "states", None) for origin in origins)
 
     def summary(self) -> Summary:
         """Summarise the held-out performance.
@@ -141,6 +154,10 @@ class CrossValidation:
             SE_NOTE,
         ]
         notes += [f"{empty} of {n} fits were empty; the shares leave them out."] * bool(empty)
+        state = (
+            "The formula's centres, scales and knots were learnt from all rows, without classes."
+        )
+        notes += [state] * self._has_state
         return Summary(f"Cross-Validation of {self._name}", tables, notes)
 
     def __repr__(self) -> str:

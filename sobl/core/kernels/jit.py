@@ -11,6 +11,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    # Otherwise a helper exists in two optimised copies, and a process that has just compiled
+    # rounds differently from one that loaded the cache.
+    "forceinline": True,
     "error_model": "numpy",
     # Enough to vectorise sums, while NaN and infinity keep their meaning.
     "fastmath": {"reassoc", "contract", "nsz"},

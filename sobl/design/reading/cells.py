@@ -12,7 +12,7 @@ import pandas as pd
 from sobl._errors import DataWarning, FileFormatError, listing, quoted, warn
 from sobl.core.arrays import Floats
 from sobl.design.columns import as_floats
-from sobl.design.reading.grid import MISSING, Grid, id_candidates, is_id_name
+from sobl.design.reading.grid import MISSING, Grid, id_candidates, is_corner, is_id_name
 
 _MISSING_NUMBER = ("null", "NULL", "Null", "na")  # missing only among numbers
 _NUMBER_LIKE = re.compile(r"[-+\u2212<>(]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[%)]?")
@@ -23,7 +23,11 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _TOTAL = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
-_ANNOTATION = re.compile(r"description|(gene[ _.]?)?(symbol|name|title)", re.IGNORECASE)
+_ANNOTATION = re.compile(
+    r"(gene[ _.]?)?(description|symbol|name|title|id|length|start|end|chr(omosome)?|strand)"
+    r"|entrez.*|pr_.*",
+    re.IGNORECASE,
+)
 
 
 def to_table(
@@ -31,8 +35,12 @@ def to_table(
 ) -> pd.DataFrame:
     """Settle the IDs and the types. `index_col` True takes the first column if no other fits."""
     names, body = _without_empty_columns(grid)
-    position = _id_position(names, body, index_col, genes_in_rows)
     index: pd.Index = pd.RangeIndex(1, len(body) + 1, name="row")
+    if _starts_with_row_numbers(names, body, genes_in_rows):
+        names, body = names[1:], body.iloc[:, 1:]
+    position = _id_position(names, body, index_col, genes_in_rows)
+    if genes_in_rows and not is_corner(names[0]) and all(name.isdigit() for name in names[1:]):
+        warn(DataWarning(f"The line that starts with {quoted(names[0])} was taken as the header."))
     if position is not None:
         ids = _strings(body.iloc[:, position], missing=("",))
         if ids.isna().any():
@@ -79,6 +87,17 @@ def _without_empty_columns(grid: Grid) -> tuple[list[str], pd.DataFrame]:
     return names, grid.body.drop(columns=empty) if empty else grid.body
 
 
+def _starts_with_row_numbers(names: list[str], body: pd.DataFrame, genes_in_rows: bool) -> bool:
+    """Whether the first column is the numbering that R and pandas write, which is no ID."""
+    first = _strings(body.iloc[:, 0]).tolist()
+    if names[0] or len(names) < 2 or not all(re.fullmatch(r"0|[1-9]\d*", n or "") for n in first):
+        return False
+    if genes_in_rows:
+        return not _strings(body.iloc[:, 1]).str.fullmatch(_NUMBER_LIKE, na=True).any()
+    counts = any(first == [str(i + start) for i in range(len(first))] for start in (0, 1))
+    return counts or any(name and is_id_name(name) for name in names[:100])
+
+
 def _id_position(
     names: list[str], body: pd.DataFrame, index_col: str | bool | None, genes_in_rows: bool
 ) -> int | None:
@@ -91,7 +110,7 @@ def _id_position(
         return 0
     if index_col is False or len(names) == 1:
         return None
-    for j in candidates:
+    for j in sorted(candidates, key=lambda j: not names[j].lower().startswith("sample")):
         ids = _strings(body.iloc[:, j], ("",)).dropna()
         if is_id_name(names[j]) and (not names[j] or ids.nunique() > 0.8 * len(ids)):
             return j
@@ -164,7 +183,8 @@ def _replaced(table: pd.DataFrame, columns: dict[int, pd.Series]) -> pd.DataFram
 
 def _typed(table: pd.DataFrame, decimal: str, text: Collection[str], flipped: bool) -> pd.DataFrame:
     columns = {}
-    for j in _text_positions(table):
+    named = [j for j, name in enumerate(table.columns) if name in text] if text else []
+    for j in {*_text_positions(table), *named}:
         name, raw = table.columns[j], table.iloc[:, j]
         cells = _strings(raw)
         columns[j] = cells if name in text else _settled(name, cells, decimal, flipped)
@@ -183,7 +203,8 @@ def _settled(name: str, cells: pd.Series, decimal: str, flipped: bool) -> pd.Ser
         return numbers
     like = [bool(_NUMBER_LIKE.fullmatch(c) and not _DATE.fullmatch(c)) for c in cells[present]]
     graded = cells[present][like].str.fullmatch(r"\d").all() and cells.nunique() <= len(cells) / 2
-    if np.mean(like) < 0.5 or graded:  # such as the stages 1, 2, 3a and 3b
+    measured = np.mean(like) >= 0.5 or numbers[numbers % 1 > 0].nunique() >= 3
+    if graded or not measured:  # such as the stages 1, 2, 3a and 3b
         return cells
     row, column = quoted(cells.index[stray][0]), quoted(name)
     row, column = (column, row) if flipped else (row, column)

@@ -6,12 +6,14 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Collection
+from contextlib import suppress
 from itertools import islice
 
 import pandas as pd
 
 from sobl._errors import DataWarning, FileFormatError, counted, quoted, warn
-from sobl.design.reading.grid import MISSING, Grid, id_candidates
+from sobl.design.reading.grid import MISSING, Grid, id_candidates, is_corner
 from sobl.design.reading.lines import Line, is_comment, records
 from sobl.design.reading.unpack import check_size
 
@@ -29,6 +31,7 @@ def read_delimited(
     decimal: str | None,
     skip_rows: int | None,
     index_col: str | bool | None,
+    labels: Collection[str],
 ) -> Grid:
     lines = records(text, skip_rows or 0)
     if lines and (hint := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0][1])):  # Excel's own line
@@ -54,6 +57,7 @@ def read_delimited(
             f"the header in line {number} has {counted(len(names), 'field')}, but the rows have "
             f"{width:,}. Quote any name that holds {sep!r}, or give the separator."
         )
+    as_text = id_candidates(names, index_col) + [j for j, n in enumerate(names) if n in labels]
     check_size(8 * width * len(rows))
     decimal = decimal or _decimal_mark(rows, sep)
     try:
@@ -62,7 +66,7 @@ def read_delimited(
             sep=r"\s+" if sep == " " else sep,
             decimal=decimal,
             header=None,
-            converters=dict.fromkeys(id_candidates(names, index_col), str),
+            converters=dict.fromkeys(as_text, str),
             na_values=MISSING,
             keep_default_na=False,
             skipinitialspace=True,
@@ -119,15 +123,21 @@ def _usual_width(lines: list[Line], sep: str) -> tuple[int, float]:
 
 
 def _separator(lines: list[Line]) -> str:
-    """The first separator that splits the rows evenly, unless it is their decimal comma."""
+    """The first separator that splits the rows evenly, and for choice a header to match."""
     last = next((line for _, line in reversed(lines) if not is_comment(line)), "")
+    possible: list[str] = []
     for sep in _SEPARATORS:
         width, share = _usual_width(lines, sep)
-        if sep == "," and 2 * len(_SPACED_DECIMAL_COMMA.findall(last)) > width:
+        is_decimal_mark = sep == "," and 2 * len(_SPACED_DECIMAL_COMMA.findall(last)) > width
+        if width < 2 or share < 0.5 or is_decimal_mark or (possible and sep == " "):
             continue
-        if width > 1 and share >= 0.5:
-            return sep
-    return ","
+        possible.append(sep)
+        with suppress(FileFormatError):
+            start = _header_position(lines, sep, width)
+            above = any(sep not in line and not is_comment(line) for _, line in lines[:start])
+            if _width(lines[start][1], sep) >= max(width - 1, 2) and not (above and width == 2):
+                return sep
+    return possible[0] if possible else ","
 
 
 def _share(pattern: re.Pattern[str], cells: list[str]) -> float:
@@ -142,8 +152,11 @@ def _header_position(lines: list[Line], sep: str, width: int) -> int:
         filled = sum(bool(cell.strip()) for cell in cells)
         below = _cells(lines[position + 1][1], sep)
         fits = len(cells) in (width - 1, width)
-        if is_comment(line) and not (fits and filled > 1 and _share(_NUMBER, below[1:]) >= 0.5):
-            continue
+        if is_comment(line):  # some formats put a # before the header itself
+            fewer_numbers = _share(_NUMBER, below) < _share(_NUMBER, _cells(lines[-1][1], sep)) / 2
+            is_above_header = fewer_numbers or is_corner(below[0].strip())
+            if not fits or filled < 2 or is_above_header or is_comment(lines[position + 1][1]):
+                continue
         filled_below = sum(bool(cell.strip()) for cell in below)
         is_title = filled < filled_below / 2 or (filled == 1 and filled_below > 2)
         if not fits and (len(cells) <= max(width / 2, 1) or _share(_NUMBER, below) < 0.3):
@@ -190,14 +203,13 @@ def _decimal_mark(rows: list[str], sep: str) -> str:
     if not fractions:
         return "," if sep == ";" and any(re.search(r"\d,\d", row) for row in rows) else "."
     mark = "," if len(commas) > len(fractions) / 2 else "."
-    unusual = (mark == ",") != (sep == ";")
-    if unusual and all(_THOUSANDS.fullmatch(cell) for cell in fractions):
+    if (sep, mark) != (",", ".") and all(_THOUSANDS.fullmatch(cell) for cell in fractions):
         beside_integers = any(
             any(map(_THOUSANDS.fullmatch, column))
-            and any(re.fullmatch(r"\d{3}", c) for c in column)
+            and any(re.fullmatch(r"\d{2,3}", c) for c in column)
             for column in columns
         )
-        if mark == "," or beside_integers:
+        if beside_integers or (mark == "," and sep != ";"):
             raise FileFormatError(
                 f"{fractions[0]!r} may have a decimal mark or a thousands separator. Give "
                 f"decimal={mark!r}, or save the file without thousands separators."

@@ -36,3 +36,10 @@ def id_candidates(names: list[str], index_col: str | bool | None) -> list[int]:
 
 def is_id_name(name: str) -> bool:
     return bool(_ID_NAME.fullmatch(name))
+
+
+def is_corner(name: str) -> bool:
+    """Whether a line's first cell is one that heads a column of samples or of genes."""
+    return is_id_name(name) or bool(
+        re.match(r"gene|probe|symbol|feature|ensembl|entrez|transcript", name, re.I)
+    )

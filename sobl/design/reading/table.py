@@ -8,11 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from sobl._errors import DataWarning, FileFormatError, InputError, listing, quoted, warn
+from sobl._errors import FileFormatError, InputError, listing, quoted
 from sobl._options import checked, flag, one_of, whole
 from sobl.design.reading import binary
 from sobl.design.reading.cells import to_table
 from sobl.design.reading.delimited import read_delimited
+from sobl.design.reading.join import join
 from sobl.design.reading.lines import decode
 from sobl.design.reading.unpack import as_path, read_bytes, unpacked
 
@@ -91,19 +92,17 @@ def read_table(
         encoding,
         None if skip_rows is None else whole("skip_rows", skip_rows, 0),
     )
-    if samples is None:
-        if pair_by_position or drop_unmatched:
-            raise InputError("pair_by_position and drop_unmatched need a second table, samples.")
-        return table
-    facts: Any = samples
-    if not isinstance(facts, pd.DataFrame):
-        facts = _read(facts, False, None if pair_by_position else True, text, encoding=encoding)
-    if clashes := facts.columns.intersection(table.columns).tolist():
-        raise InputError(f"Both tables have the column(s) {listing(clashes)}. Rename them in one.")
-    facts = facts.set_axis([str(label) for label in facts.index])
-    if flag("pair_by_position", pair_by_position):
-        return _paired(facts, table)
-    return _joined(facts, table, flag("drop_unmatched", drop_unmatched))
+    if samples is not None:
+        facts: Any = samples
+        if not isinstance(facts, pd.DataFrame):
+            facts = _read(facts, False, None, text, encoding=encoding)
+        by_position = flag("pair_by_position", pair_by_position)
+        table = join(facts, table, by_position, flag("drop_unmatched", drop_unmatched))
+    elif pair_by_position or drop_unmatched:
+        raise InputError("pair_by_position and drop_unmatched need a second table, samples.")
+    if absent := [name for name in text if name not in table and name != table.index.name]:
+        raise InputError(f"The data lack the column(s) {listing(absent)}, expected to hold text.")
+    return table
 
 
 def _read(
@@ -128,47 +127,10 @@ def _read(
             grid = binary.read_r(data, name)
         elif data.startswith(b"PK\x03\x04"):
             sheet = binary.excel_as_text(data, name)
-            grid = read_delimited(sheet, "\t", decimal, skip_rows, index_col)
+            grid = read_delimited(sheet, "\t", decimal, skip_rows, index_col, text)
         else:
-            grid = read_delimited(decode(data, encoding), sep, decimal, skip_rows, index_col)
+            grid = read_delimited(decode(data, encoding), sep, decimal, skip_rows, index_col, text)
         flipped = grid.genes_in_rows if genes_in_rows is None else genes_in_rows
         return to_table(grid, flipped, index_col, text)
     except FileFormatError as error:
         raise FileFormatError(f"Cannot read {path}: {error}") from error.__cause__
-
-
-def _paired(samples: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    if len(samples) != len(table):
-        raise InputError(
-            f"The data have {len(table):,} samples and the samples table has {len(samples):,}, so "
-            "they cannot be paired by position. Are the genes in rows?"
-        )
-    has_ids = not isinstance(table.index, pd.RangeIndex)
-    if has_ids and set(samples.index) == set(table.index) and any(samples.index != table.index):
-        raise InputError("The tables have the same IDs in another order. Drop pair_by_position.")
-    return pd.concat([samples.set_axis(table.index), table], axis=1)
-
-
-def _joined(samples: pd.DataFrame, table: pd.DataFrame, drop_unmatched: bool) -> pd.DataFrame:
-    for frame, where in ((table, "data"), (samples, "samples table")):
-        if frame.index.has_duplicates:
-            repeated = listing(frame.index[frame.index.duplicated()].unique())
-            raise InputError(f"Sample IDs repeat in the {where}: {repeated}. Make them distinct.")
-    matched = table.index.isin(samples.index)
-    sides = {"data": table.index[~matched], "samples table": samples.index.difference(table.index)}
-    unmatched = " ".join(
-        f"Only in the {where} ({len(ids):,}): {listing(ids, 20 if matched.any() else 3)}."
-        for where, ids in sides.items()
-        if len(ids)
-    )
-    if not matched.any():
-        raise InputError(
-            f"The tables share no sample ID. {unmatched} Check genes_in_rows; or, if their rows "
-            "are known to be in the same order, give pair_by_position."
-        )
-    if unmatched and not drop_unmatched:
-        raise InputError(f"Sample IDs differ. {unmatched} Correct them, or give drop_unmatched.")
-    if unmatched:
-        warn(DataWarning(f"Unmatched samples were left out. {unmatched}"))
-        table = table[matched]
-    return pd.concat([samples.loc[table.index], table], axis=1).rename_axis(table.index.name)
