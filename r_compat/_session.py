@@ -107,7 +107,7 @@ def call(function: str, /, *, seed: int | None = None, raw: bool = False, **argu
         inputs = environment.find(function), _to_r(arguments), _to_r(seed)
         with _interruptible():
             out = environment["guarded"](*inputs)
-        value, errors, cautions, _ = out
+        value, errors, cautions = out
         for message in dict.fromkeys(cautions):
             warn(RWarning(f"R: {message}"))
         for message in errors:

@@ -13,7 +13,7 @@ guarded <- function(fun, args, seed) {
     })
     set.seed(seed, kind = "Mersenne-Twister", normal.kind = "Inversion", sample.kind = "Rejection")
   }
-  out <- list(value = NULL, error = character(), warnings = character(), messages = character())
+  out <- list(value = NULL, error = character(), warnings = character())
   keep <- function(kind, condition) {
     out[[kind]] <<- c(out[[kind]], trimws(conditionMessage(condition)))
   }
@@ -22,7 +22,7 @@ guarded <- function(fun, args, seed) {
       withCallingHandlers(
         out["value"] <- list(do.call(fun, args)),
         warning = function(w) { keep("warnings", w); invokeRestart("muffleWarning") },
-        message = function(m) { keep("messages", m); invokeRestart("muffleMessage") }
+        message = function(m) invokeRestart("muffleMessage")
       ),
       error = function(e) keep("error", e),
       interrupt = function(i) NULL

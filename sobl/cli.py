@@ -40,7 +40,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         0 on success, 2 after a mistake in the input, 130 after Ctrl-C.
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # Output that goes to a file keeps every name whole, whatever the locale.
+        sys.stdout.reconfigure(
+            encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace"
+        )
     with warnings.catch_warnings():
         warnings.simplefilter("always", sobl.SoblWarning)
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)

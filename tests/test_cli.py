@@ -1,4 +1,5 @@
 import io
+import os
 import shlex
 import subprocess
 import sys
@@ -140,3 +141,13 @@ def test_predictions_carry_the_samples_own_ids(run, data, tmp_path, content, sta
     (tmp_path / "new.csv").write_text(content)
     lines = run("predict m new.csv")[1].splitlines()
     assert [line[: len(text)] for line, text in zip(lines, start, strict=True)] == start
+
+
+def test_piped_output_is_utf_8_in_any_locale(data, tmp_path):
+    SOBL.from_formula("stage ~ g0", data).fit(0.1).save(tmp_path / "m")
+    (tmp_path / "new.csv").write_text("sample,g0\nZoë,7.5\n", encoding="utf-8")
+    command = [sys.executable, "-m", "sobl", "predict", tmp_path / "m", tmp_path / "new.csv"]
+    run = subprocess.run(
+        command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+    assert "Zoë," in run.stdout.decode()

@@ -331,3 +331,8 @@ def test_a_gene_that_is_mostly_text_is_no_factor(write):
         read_table(write(data.to_csv()))
     with pytest.raises(InputError, match="'g3'.*'ND'"):
         SOBL.from_formula("stage ~ .", data, order=["None", "mid", "high"])
+
+
+def test_gene_names_need_not_come_first(write):
+    table = read_table(write("A,B,gene\n1.5,2.5,G1\n3.5,4.5,G2\n"), genes_in_rows=True)
+    assert table.to_dict() == {"G1": {"A": 1.5, "B": 2.5}, "G2": {"A": 3.5, "B": 4.5}}

@@ -39,7 +39,7 @@ def to_table(
     if _starts_with_row_numbers(names, body, genes_in_rows):
         names, body = names[1:], body.iloc[:, 1:]
     position = _id_position(names, body, index_col, genes_in_rows)
-    if genes_in_rows and not is_corner(names[0]) and all(name.isdigit() for name in names[1:]):
+    if genes_in_rows and not any(map(is_corner, names)) and all(map(str.isdigit, names[1:])):
         warn(DataWarning(f"The line that starts with {quoted(names[0])} was taken as the header."))
     if position is not None:
         ids = _strings(body.iloc[:, position], missing=("",))
@@ -107,7 +107,12 @@ def _id_position(
             raise FileFormatError(f"it has no column {index_col!r}, only {listing(names)}.")
         return candidates[0]
     if genes_in_rows:
-        return 0
+        if (
+            is_corner(names[0])
+            or not _strings(body.iloc[:, 0]).str.fullmatch(_NUMBER_LIKE, na=True).all()
+        ):
+            return 0
+        return next((j for j, name in enumerate(names) if is_corner(name)), 0)
     if index_col is False or len(names) == 1:
         return None
     for j in sorted(candidates, key=lambda j: not names[j].lower().startswith("sample")):
