@@ -221,3 +221,11 @@ def test_integer_column_names_are_kept(data):
     results = SOBL(data["stage"], genes).fit()
     assert 0 in results.selected
     assert results.predict(genes[results.selected]).equals(results.predict())
+
+
+@pytest.mark.filterwarnings("ignore::pandas.errors.PerformanceWarning")
+def test_a_table_built_column_by_column(data):
+    scattered = data[["stage"]].copy()
+    for name, dtype in zip(data.columns[1:], ["float64", "Float64", object] * 9, strict=False):
+        scattered[name] = data[name].astype(dtype)
+    assert_allclose(model(scattered).exog, data.iloc[:, 1:], rtol=0)

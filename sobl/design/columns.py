@@ -91,6 +91,16 @@ def as_floats(values: pd.Series | pd.DataFrame) -> Floats:
 
 def copy_numeric(frame: pd.DataFrame, source: Ints, out: Floats) -> None:
     """Copy the columns at `source` into the rows of `out`, a chunk at a time."""
+    # pandas 3 reads a file into one block a column, and slicing those costs ten times the copy.
+    # Only its private accessor avoids that, so it is used where it exists and pays.
+    column = getattr(frame, "_get_column_array", None)
+    is_scattered = getattr(getattr(frame, "_mgr", None), "nblocks", 0) > len(source) / 2
+    if column is not None and is_scattered:
+        for row, j in enumerate(source.tolist()):
+            values = column(j)
+            is_plain = isinstance(values, np.ndarray) and values.dtype != object
+            out[row] = values if is_plain else as_floats(pd.Series(values))
+        return
     for part in chunks(len(source), len(frame), cells=1 << 21):
         columns = source[part]
         is_run = np.array_equal(columns, np.arange(columns[0], columns[0] + len(columns)))
