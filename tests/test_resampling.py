@@ -181,3 +181,17 @@ def test_few_unequal_groups_still_give_different_folds():
 def test_a_predefined_split_must_cover_the_rows(data):
     with pytest.raises(InputError, match="covers 30 rows"):
         cross_validate(SOBL.from_formula("stage ~ .", data), PredefinedSplit(np.arange(30) % 3))
+
+
+def test_transforms_are_learnt_inside_each_training_fold(data):
+    data.iloc[3, 1] = np.nan
+    formula, folds = "stage ~ I(center(g0) ** 2) + cr(g1, df=3):g3 + g2", StratifiedKFold(3)
+    model = SparseLDA.from_formula(formula, data, missing="mean")
+    found = cross_validate(model, folds, fit_options={"lam": 0.01}).predictions
+    for i, (train, test) in enumerate(folds.split(data, data["stage"])):
+        fit = SparseLDA.from_formula(formula, data.iloc[train], missing="mean").fit(0.01)
+        assert_allclose(
+            found[found["fold"] == i].iloc[:, -3:], fit.predict(data.iloc[test], "prob")
+        )
+    with pytest.raises(InputError, match="lower_bound"):
+        cross_validate(SparseLDA.from_formula("stage ~ bs(g1, df=4)", data))

@@ -16,7 +16,7 @@ from sobl.design import columns as table
 from sobl.design.coding import Expander
 from sobl.design.expression import Expression, normalise, only_column
 from sobl.design.formula import Factor, Term, parse_formula
-from sobl.design.recipe import Recipe, Source, columns_needed
+from sobl.design.recipe import Recipe, Source, columns_needed, cook, has_state, relearnt
 from sobl.design.response import encode_response, plain
 
 MISSING = ("raise", "drop", "mean")
@@ -38,11 +38,12 @@ class Design:
     missing: str
     given: pd.Index  # every row that was passed in, and
     used: Ints  # the positions of those that were not dropped
+    inputs: dict[str, pd.Series]  # the table's columns behind recipes with a training state
     formula: str | None = None
     notes: tuple[str, ...] = ()
 
     def take(self, rows: Ints, y: Ints | None = None) -> Design:
-        """The design of some rows, optionally with other classes `y` (N,)."""
+        """The design of some rows alone, optionally with other classes `y` (N,)."""
         y = (self.y if y is None else y)[rows]
         sizes = np.bincount(y, minlength=len(self.classes))
         if not sizes.all():
@@ -50,9 +51,26 @@ class Design:
                 f"A training set has no sample of class {quoted(self.classes[sizes.argmin()])}. "
                 "Use stratified folds, or merge that class with a neighbour."
             )
-        index = self.index[rows]
-        x = frozen(self.x.take(rows, axis=1))
-        return replace(self, x=x, y=y, index=index, given=index, used=np.arange(len(rows)))
+        index, inputs = self.index[rows], self._inputs(rows)
+        recipes = self.recipes | relearnt(self.recipes, inputs)
+        x = frozen(self.values(np.arange(len(self.x)), rows, recipes))
+        rest: dict[str, Any] = {"index": index, "given": index, "used": np.arange(len(rows))}
+        return replace(self, x=x, y=y, recipes=recipes, inputs=inputs, **rest)
+
+    def values(self, variables: Ints, rows: Ints, recipes: Mapping[str, Recipe]) -> Floats:
+        """A copy of part of `x`, with transforms in the training state of `recipes`."""
+        is_all = np.array_equal(variables, np.arange(len(self.x)))
+        x = (self.x if is_all else self.x[variables]).take(rows, axis=1)
+        if self.inputs:
+            inputs = self._inputs(rows)
+            known: dict[Source, Floats] = {}
+            for j, name in enumerate(self.names[variables]):
+                if name in recipes and has_state(recipes[name]):
+                    x[j] = cook(recipes[name], inputs, known)
+        return x
+
+    def _inputs(self, rows: Ints) -> dict[str, pd.Series]:
+        return {name: values.iloc[rows] for name, values in self.inputs.items()}
 
 
 @dataclass(frozen=True)
@@ -129,9 +147,11 @@ def build_design(
             "them as observed."
         )
     free = _unpenalized(unpenalized, names, recipes, by_term)
+    stateful = [name for name, recipe in recipes.items() if has_state(recipe)]
+    inputs = {name: builder.data[name][keep].copy() for name in columns_needed(stateful, recipes)}
     return Design(
         frozen(x), y, names, index, plain(response.name), classes, free, gappy, recipes, missing,
-        frame.index, np.flatnonzero(keep), predictors.formula, tuple(notes),
+        frame.index, np.flatnonzero(keep), inputs, predictors.formula, tuple(notes),
     )  # fmt: skip
 
 

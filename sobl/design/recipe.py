@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -130,6 +130,25 @@ def columns_needed(names: Iterable[Any], recipes: Mapping[str, Recipe]) -> list[
         parts = recipes.get(name)
         needed += [name] if parts is None else [c for part in parts for c in part.source.columns]
     return list(dict.fromkeys(needed))
+
+
+def has_state(recipe: Recipe) -> bool:
+    return any(getattr(part.source.origin, "states", None) for part in recipe)
+
+
+def relearnt(recipes: Mapping[str, Recipe], data: Mapping[str, pd.Series]) -> dict[str, Recipe]:
+    """The recipes that have a training state, with that state learnt from `data` instead."""
+    stateful = {name: recipe for name, recipe in recipes.items() if has_state(recipe)}
+    anew = {}
+    for source in {part.source for recipe in stateful.values() for part in recipe}:
+        if isinstance(source.origin, Expression) and source.origin.states:
+            origin = replace(source.origin, states={}, kinds={})
+            origin.evaluate(complete_rows(data, origin.columns)[0], learn=True)
+            anew[source] = replace(source, origin=origin)
+    return {
+        name: tuple(replace(part, source=anew.get(part.source, part.source)) for part in recipe)
+        for name, recipe in stateful.items()
+    }
 
 
 def text_columns(recipes: Mapping[str, Recipe]) -> list[str]:

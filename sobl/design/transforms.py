@@ -56,6 +56,11 @@ def apply_state(name: str, x: Any, state: State) -> Any:
     if name not in SPLINES:
         return (x - np.asarray(state["mean"], float)) / np.asarray(state["sd"], float)
     _check_size(state.get("degree"), len(state["knots"]))
+    if name == "bs" and (x.min() < state["lower_bound"] or x.max() > state["upper_bound"]):
+        raise FormulaError(
+            f"bs() has no values outside its training range, {state['lower_bound']:g} to "
+            f"{state['upper_bound']:g}. Give it a wider lower_bound and upper_bound, or use cr()."
+        )
     return getattr(patsy, name)(x, **state)
 
 

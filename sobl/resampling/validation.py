@@ -43,7 +43,7 @@ class HeldOut:
 def hold_out(refitter: Refitter, fold: Fold, loss: str | None, y: Ints | None = None) -> HeldOut:
     results = refitter.fit(fold[0], y)
     record = results._record
-    x = results._filled(refitter.model._design.x[np.ix_(record.support, fold[1])])
+    x = results._filled(refitter.model._design.values(record.support, fold[1], record.recipes))
     monotone = np.array(record.direction, dtype=object) != "mixed"
     return HeldOut(
         results._classify(x, loss or record.loss),
@@ -129,8 +129,6 @@ class CrossValidation:
         observed, predicted = (self.predictions[c].cat.codes for c in ("observed", "predicted"))
         self.confusion = confusion_frame(confusion(observed, predicted, n_classes), model.classes)
         self._name = type(model).__name__
-        origins = (part.source.origin for recipe in design.recipes.values() for part in recipe)
-        self._has_state = any(getattr(origin, "states", None) for origin in origins)
 
     def summary(self) -> Summary:
         """Summarise the held-out performance.
@@ -154,10 +152,6 @@ class CrossValidation:
             SE_NOTE,
         ]
         notes += [f"{empty} of {n} fits were empty; the shares leave them out."] * bool(empty)
-        state = (
-            "The formula's centres, scales and knots were learnt from all rows, without classes."
-        )
-        notes += [state] * self._has_state
         return Summary(f"Cross-Validation of {self._name}", tables, notes)
 
     def __repr__(self) -> str:
