@@ -85,6 +85,11 @@ def quoted(value: object) -> str:
     return text if len(text) <= 80 else text[:76] + "...'"
 
 
+def one_line(error: Exception) -> str:
+    """A library's error, short enough to quote inside one of ours."""
+    return " ".join(f"{type(error).__name__}: {error}".split())[:200]
+
+
 def listing(values: Iterable[object], most: int = 8) -> str:
     """Name the first few labels and count the rest."""
     values = list(values)

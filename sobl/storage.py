@@ -8,9 +8,7 @@ from __future__ import annotations
 
 import io
 import json
-import sys
 import zipfile
-from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,11 +16,12 @@ import numpy as np
 import pandas as pd
 
 from sobl import _limits
-from sobl._errors import FileFormatError
+from sobl._errors import FileFormatError, one_line
 from sobl._files import write_atomically
 from sobl._options import checked, flag
 from sobl.core.rule import LOSSES, Rule
 from sobl.design.design import MISSING
+from sobl.design.expression import caller_variables
 from sobl.design.reading.table import FilePath
 from sobl.design.reading.unpack import as_path, check_size, read_bytes
 from sobl.design.recipe_format import recipes_from_json, recipes_to_json, storable
@@ -111,8 +110,7 @@ def load(path: FilePath, *, trusted: bool = False) -> Results:
         If the file is cut off, foreign, newer than this version, or not trusted.
     """
     path, trusted = as_path(path), flag("trusted", trusted)
-    frame = sys._getframe(2)  # past the wrapper that checks the options
-    caller = ChainMap(dict(frame.f_locals), frame.f_globals)
+    caller = caller_variables(2)  # past the wrapper that checks the options
     try:
         data = read_bytes(path, _limits.MAX_MODEL_BYTES)
         try:
@@ -120,8 +118,7 @@ def load(path: FilePath, *, trusted: bool = False) -> Results:
         except FileFormatError:
             raise
         except Exception as error:
-            detail = " ".join(f"{type(error).__name__}: {error}".split())[:200]
-            raise FileFormatError(f"it is cut off or damaged ({detail}).") from error
+            raise FileFormatError(f"it is cut off or damaged ({one_line(error)}).") from error
     except FileFormatError as error:
         raise FileFormatError(f"Cannot load {path}: {error}") from error.__cause__
     return (PCLMResults if record.rule.link == "cumulative" else DiscriminantResults)(record, None)

@@ -155,9 +155,8 @@ class _Driver:
         chosen = np.zeros(p, dtype=bool)
         chosen[self.index[self.z.any(axis=(0, 2))]] = chosen[self.free] = True
         bound = max(lam - _DRIFT * max(self.lams[-1] - lam, 0.0), 0.0)
-        chosen[largest(np.flatnonzero((self.score > bound) & ~chosen), self.score, _CANDIDATES)] = (
-            True
-        )
+        likely = np.flatnonzero((self.score > bound) & ~chosen)
+        chosen[largest(likely, self.score, _CANDIDATES)] = True
         # With more samples than variables, one Gram matrix then serves the rest of the path.
         return np.flatnonzero(chosen | (n > p and chosen.sum() > p / 8))
 

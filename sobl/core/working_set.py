@@ -11,7 +11,7 @@ from sobl.core.arrays import Floats, divide, row_norms
 
 _EPOCHS_A_ROUND = 100
 _MAX_NEWTON_SUPPORT = 1000
-_OVERSHOOT = 1.2  # an unfinished solution this far past the support's limit is not finished
+_OVERSHOOT = 1.2  # a slow solution this far past the support's limit ends the path at once
 
 
 class Stop(Enum):

@@ -7,7 +7,9 @@ import builtins
 import copy
 import importlib
 import re
+import sys
 import warnings
+from collections import ChainMap
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
@@ -193,6 +195,12 @@ class Expression:
             raise FormulaError(
                 f"The term {quoted(self.code)} failed: {type(error).__name__}: {error}"
             ) from error
+
+
+def caller_variables(levels: int) -> Mapping[str, Any]:
+    """The variables of the code `levels` calls above the function that asks."""
+    frame = sys._getframe(levels + 1)
+    return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
 def _captured(name: str, value: Any, code: str) -> Any:

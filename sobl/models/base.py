@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import copy
-import sys
-from collections import ChainMap
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
@@ -15,6 +13,7 @@ from sobl._options import keywords, one_of, refuse_unknown, whole
 from sobl.core.arrays import Ints
 from sobl.core.training import Data, TrainingSet
 from sobl.design.design import MISSING, Design, build_design, read_formula
+from sobl.design.expression import caller_variables
 
 if TYPE_CHECKING:
     from sobl.models.results import Results
@@ -61,9 +60,7 @@ class Model:
         model
         """
         refuse_unknown(options, keywords(cls.__init__), cls.__name__)
-        caller = sys._getframe(1)
-        variables = ChainMap(dict(caller.f_locals), caller.f_globals)
-        return cls(*read_formula(formula, data, subset, variables), **options)
+        return cls(*read_formula(formula, data, subset, caller_variables(1)), **options)
 
     @property
     def classes(self) -> pd.Index:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sobl._errors import DataWarning, FileFormatError, SoblError, listing, require, warn
+from sobl._errors import DataWarning, FileFormatError, SoblError, listing, one_line, require, warn
 from sobl.design.reading.grid import Grid
 from sobl.design.reading.unpack import check_size
 
@@ -31,8 +31,7 @@ def _parsing(kind: str) -> Iterator[None]:
     except SoblError:
         raise
     except Exception as error:
-        detail = " ".join(f"{type(error).__name__}: {error}".split())[:200]
-        raise FileFormatError(f"it is not a readable {kind} file ({detail}).") from error
+        raise FileFormatError(f"it is not a readable {kind} file ({one_line(error)}).") from error
 
 
 def _pick(found: Mapping[str, Any], name: str | None, kind: str) -> Any:

@@ -16,6 +16,7 @@ from sobl._errors import FileFormatError, InputError
 
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _CHUNK = 1 << 24
+_GZIP_RATIO = 1100  # gzip cannot pack tighter, so a small file needs no measuring
 
 
 def as_path(path: Any) -> Path:
@@ -45,7 +46,7 @@ def unpacked(data: bytes) -> bytes:
     if opener is None:
         return data
     try:
-        if len(data) * 1100 > _limits.MAX_DATA_BYTES or opener is not gzip.open:
+        if len(data) * _GZIP_RATIO > _limits.MAX_DATA_BYTES or opener is not gzip.open:
             for _ in _chunks(opener(io.BytesIO(data))):  # measure it before keeping any of it
                 pass
         return b"".join(_chunks(opener(io.BytesIO(data))))
