@@ -1,0 +1,75 @@
+"""Today's package answers as each release did. It may add, and do nothing else."""
+
+import copy
+import json
+
+import pytest
+
+from tests.helpers import DATA
+from tests.released.answers import PARTS
+
+RELEASED = json.loads((DATA / "released-826f871.json").read_text())
+
+
+def changed_arguments(old, new):
+    """Old arguments keep their place and default, and new ones are optional keywords."""
+    known = [name for name, _, _ in old]
+    kept = [argument for argument in new if argument[0] in known]
+    added = [argument for argument in new if argument[0] not in known]
+    return kept != old or any(kind != "KEYWORD_ONLY" or not default for _, kind, default in added)
+
+
+def changes(old, new, path=()):
+    """The places where `new` does more than add to `old`."""
+    if path[-1:] == ("arguments",):
+        return [path] if changed_arguments(old, new) else []
+    if path[-1:] == ("columns",):
+        new = new[: len(old)]
+    if isinstance(old, dict):
+        if not isinstance(new, dict) or set(old) - set(new):
+            return [path]
+        return [place for key in old for place in changes(old[key], new[key], (*path, key))]
+    if isinstance(old, list):
+        if not isinstance(new, list) or len(old) != len(new):
+            return [path]
+        pairs = enumerate(zip(old, new, strict=True))
+        return [place for i, pair in pairs for place in changes(*pair, (*path, i))]
+    if isinstance(old, float):
+        is_pvalue = 0 < old < 1e-12
+        same = pytest.approx(old, rel=1e-6, abs=0 if is_pvalue else 1e-9, nan_ok=True)
+        return [] if new == same else [path]
+    return [] if old == new else [path]
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_nothing_released_has_changed(part):
+    assert changes(RELEASED[part], PARTS[part]()) == []
+
+
+def fit_arguments(answers):
+    return answers["names"]["sobl.SOBL"]["members"]["fit"]["arguments"]
+
+
+def columns(answers):
+    return answers["fits"]["default"]["table"]["columns"]
+
+
+@pytest.mark.parametrize(
+    ("alter", "is_allowed"),
+    [
+        (lambda a: a["names"].update({"sobl.New": {}}), True),
+        (lambda a: fit_arguments(a).insert(3, ["new", "KEYWORD_ONLY", "None"]), True),
+        (lambda a: columns(a).append(["new", []]), True),
+        (lambda a: a["names"].pop("sobl.OSBL"), False),
+        (lambda a: a["flags"]["fit"]["--method"].pop("fwoc"), False),
+        (lambda a: fit_arguments(a).insert(0, ["new", "POSITIONAL_OR_KEYWORD", "None"]), False),
+        (lambda a: fit_arguments(a).append(["new", "KEYWORD_ONLY", None]), False),
+        (lambda a: fit_arguments(a)[-1].__setitem__(2, "True"), False),
+        (lambda a: columns(a).insert(1, ["new", []]), False),
+        (lambda a: a["fits"]["default"].update(lam=a["fits"]["default"]["lam"] * 1.00001), False),
+    ],
+)
+def test_the_comparison_allows_additions_alone(alter, is_allowed):
+    altered = copy.deepcopy(RELEASED)
+    alter(altered)
+    assert (changes(RELEASED, altered) == []) == is_allowed
