@@ -36,7 +36,7 @@ docs: rpy2
 	$(BIN)/python vignettes/render.py
 
 record: rpy2
-	$(BIN)/python tests/record_r.py
+	$(BIN)/python -m tests.r_compat.record_r
 
 reproduce: $(VENV)/.ready
 	$(BIN)/python -m benchmarks.reproduce

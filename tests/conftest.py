@@ -3,12 +3,12 @@ import json
 import os
 
 import pytest
-from helpers import DATA, toy
 from hypothesis import HealthCheck, settings
 
 from r_compat import RUnavailableError, _session
 from sobl import SOBL
 from sobl.datasets import load_all
+from tests.helpers import DATA, toy
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck

@@ -5,12 +5,12 @@ import inspect
 import re
 
 import pytest
-from helpers import ROOT
 
 import r_compat
 import sobl
 import sobl.sklearn
 from sobl.design.transforms import NUMPY_FUNCTIONS
+from tests.helpers import ROOT
 from vignettes.render import PAGES, render
 
 NEEDS = {"r.md": ["glmnet"], "3-checking-against-r.md": ["glmnet", "ALL"]}

@@ -8,14 +8,14 @@ import os
 
 import pandas as pd
 import pytest
-from helpers import DATA, toy, with_covariates
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from test_read_table import CLEAN, SAME, gct, geo
-from test_storage import rewrite
 
 import sobl
 from sobl import SOBL, SoblError
+from tests.helpers import DATA, toy, with_covariates
+from tests.io.test_read_table import CLEAN, SAME, gct, geo
+from tests.record.test_storage import rewrite
 
 pytestmark = pytest.mark.filterwarnings("ignore::sobl.SoblWarning")
 many = settings(max_examples=int(os.environ.get("SOBL_FUZZ_EXAMPLES", "400")))

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from helpers import split
 from numpy.testing import assert_allclose
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
@@ -11,6 +10,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sobl import SOBL, InputError
 from sobl.sklearn import SOBLClassifier
+from tests.helpers import split
 
 pytestmark = pytest.mark.filterwarnings("ignore::sobl.EmptyModelWarning")
 EXCEPTIONS = {

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import recorded_frame
 from numpy.testing import assert_allclose
 
 from sobl import SOBL
 from sobl.datasets import load_all, simulate
+from tests.helpers import recorded_frame
 
 # Example 1, with its misprints corrected: -0.187 is -0.109, and 1.12 is 1.195.
 EXAMPLE_1 = {

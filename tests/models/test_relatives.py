@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import dense_problem, kkt_violation, split, toy
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 from sklearn.model_selection import StratifiedKFold
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from sobl import FWOC, OSBL, PCLM, SOBL, ConvergenceWarning, InputError, SparseLDA
+from tests.helpers import dense_problem, kkt_violation, split, toy
 
 pytestmark = pytest.mark.filterwarnings("ignore::sobl.EmptyModelWarning")
 

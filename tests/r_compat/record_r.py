@@ -7,10 +7,10 @@ are taken from the file; every output comes from R.
 import json
 
 import numpy as np
-from helpers import DATA, split
 
 from r_compat import _session
 from sobl.datasets import load_all
+from tests.helpers import DATA, split
 
 PACKAGES = ("MGSDA", "msda", "glmnet", "ordinalNet", "ordinalgmifs")
 

@@ -8,10 +8,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, toy
 from numpy.testing import assert_allclose
 
 from sobl import SOBL, DataWarning, FileFormatError, InputError, _limits, read_table
+from tests.helpers import DATA, toy
 
 CLEAN = toy(sizes=(3, 4, 3), p=6).round(2).rename(columns={"g1": "gène 1"})
 CLEAN["stage"] = CLEAN["stage"].cat.rename_categories(["None", "mid", "high"]).astype(object)

@@ -6,12 +6,12 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from helpers import toy
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import sobl
 from sobl import FWOC, PCLM, SOBL, InputError
+from tests.helpers import toy
 
 pytestmark = pytest.mark.filterwarnings("ignore::sobl.EmptyModelWarning")
 PLOTS = ["projection", "class_means", "heatmap", "weights", "tau", "path", "tuning"]

@@ -4,12 +4,12 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from helpers import dense_problem, kkt_violation, split, toy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from sobl import SOBL, ConvergenceWarning, InputError
+from tests.helpers import dense_problem, kkt_violation, split, toy
 
 BASES = ["mgsda", "msda", "fastpoi"]
 pytestmark = pytest.mark.filterwarnings("ignore::sobl.EmptyModelWarning")

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from helpers import split, toy, with_covariates
 from numpy.testing import assert_allclose
 from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, StratifiedShuffleSplit
 
 from sobl import SOBL, EmptyModelWarning, InputError
+from tests.helpers import split, toy, with_covariates
 
 pytestmark = pytest.mark.filterwarnings("ignore::sobl.EmptyModelWarning")
 

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import split, toy
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from statsmodels.stats.multitest import multipletests
 
 from sobl import SOBL, EmptyModelWarning
+from tests.helpers import split, toy
 
 
 @pytest.fixture(params=[(9, 11), (14, 12, 16), (5, 9, 3, 8, 6)], ids=str)

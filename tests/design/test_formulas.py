@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import patsy
 import pytest
-from helpers import toy, with_covariates
 from numpy.testing import assert_allclose
 
 from sobl import SOBL, FormulaError, InputError
+from tests.helpers import toy, with_covariates
 
 
 @pytest.fixture

@@ -6,11 +6,11 @@ import sys
 
 import pandas as pd
 import pytest
-from helpers import toy, with_covariates
 from numpy.testing import assert_allclose
 
 from sobl import PCLM, SOBL
 from sobl.cli import main
+from tests.helpers import toy, with_covariates
 
 FIT = "fit data.csv --formula 'stage ~ .' --order low,mid,high"
 

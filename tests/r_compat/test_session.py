@@ -8,12 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import toy
 from numpy.testing import assert_allclose
 
 import r_compat
 from r_compat import RError, RUnavailableError, RWarning, _session, cross_check, from_r, to_r
 from sobl import SOBL, InputError
+from tests.helpers import toy
 
 NAMES = ['"); stop("injected', "gène 1", "1007_s_at", "NA", "a`b\\"]
 

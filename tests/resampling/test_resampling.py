@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import toy
 from numpy.testing import assert_allclose
 from sklearn import metrics
 from sklearn.model_selection import GroupKFold, LeaveOneOut, PredefinedSplit, StratifiedKFold
@@ -18,6 +17,7 @@ from sobl import (
 )
 from sobl.design.folds import make_folds
 from sobl.resampling.permutation import shuffled
+from tests.helpers import toy
 
 FIXED = {"lam": 0.3}
 

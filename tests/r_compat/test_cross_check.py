@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import toy, with_covariates
 
 from r_compat import _session, cross_check
 from sobl import FWOC, OSBL, PCLM, SOBL, SparseLDA
+from tests.helpers import toy, with_covariates
 
 pytestmark = pytest.mark.r()
 CASES = {

@@ -6,10 +6,10 @@ import subprocess
 from xml.etree import ElementTree
 
 import pytest
-from helpers import toy
 from statsmodels.iolib.summary import Summary
 
 from sobl import SOBL
+from tests.helpers import toy
 
 NAMES = ["<b>x</b>", "a_b%^~", "=1+1", 'one, "two"', "[\\&#{$}]", "-2+3"]
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import split, toy, with_covariates
 from numpy.testing import assert_allclose
 
 from sobl import SOBL, InputError
+from tests.helpers import split, toy, with_covariates
 
 
 def model(data, **options):

@@ -5,13 +5,13 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import split, toy
 from numpy.testing import assert_allclose
-from record_r import PACKAGES, record
 
 import sobl
 from r_compat import MGSDA, MSDA, OrdinalGMIFS, RError, RWarning
 from sobl import InputError
+from tests.helpers import split, toy
+from tests.r_compat.record_r import PACKAGES, record
 
 
 def codes(series):

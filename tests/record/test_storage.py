@@ -7,11 +7,11 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, toy, with_covariates
 from numpy.testing import assert_allclose
 
 import sobl
 from sobl import FWOC, OSBL, PCLM, SOBL, FileFormatError, InputError, SoblError, _limits
+from tests.helpers import DATA, toy, with_covariates
 
 FORMULA = (
     "stage ~ g0 + center(g1) + scale(g2):sex + np.log(age) "

@@ -4,15 +4,14 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from pathlib import Path
 
 import joblib
 import pytest
-from helpers import toy
-from probe import Probe
 from threadpoolctl import threadpool_info
 
 from sobl import SOBL, ConvergenceWarning, cross_validate, permutation_test, stability
+from tests.helpers import ROOT, toy
+from tests.resampling.probe import Probe
 
 
 def everything(model, **options):
@@ -39,7 +38,7 @@ def test_any_number_of_workers_gives_the_same_numbers():
 
 def test_dask_cluster_gets_the_data_once(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parent))
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
     data = toy(p=300)
     model, probe = SOBL.from_formula("stage ~ .", data), Probe.from_formula("stage ~ .", data)
     probe.folder = str(tmp_path)
@@ -64,13 +63,13 @@ def test_dask_cluster_gets_the_data_once(tmp_path, monkeypatch):
 def test_ctrl_c_stops_the_work(tmp_path, n_jobs):
     code = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "import sobl, helpers, probe\n"
+        "import sobl; from tests import helpers; from tests.resampling import probe\n"
         "model = probe.Probe.from_formula('stage ~ .', helpers.toy(p=2000))\n"
         f"model.folder = {str(tmp_path)!r}\n"
         f"sobl.stability(model, 20_000, n_jobs={n_jobs})"
     )
     child = subprocess.Popen(
-        [sys.executable, "-c", code], cwd=Path(__file__).parent, stderr=subprocess.PIPE
+        [sys.executable, "-c", code], cwd=ROOT, stderr=subprocess.PIPE
     )
     try:
         while len(traces(tmp_path, "fitted")) < 6 and child.poll() is None:
