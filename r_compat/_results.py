@@ -14,7 +14,7 @@ from sobl._errors import collect_warnings, warn
 from sobl.core.arrays import Floats, Ints
 from sobl.core.rule import confusion, decide
 from sobl.models.base import Model
-from sobl.models.record import Record
+from sobl.record.record import Record
 
 
 class RResults(Results):

@@ -13,17 +13,17 @@ from sobl._errors import (
     SoblWarning,
 )
 from sobl._version import __version__
-from sobl.design.reading.table import read_table
+from sobl.io.table import read_table
 from sobl.models.path import SolutionPath
 from sobl.models.pclm import PCLM, PCLMResults
 from sobl.models.relatives import FWOC, OSBL, SparseLDA
 from sobl.models.results import DiscriminantResults, Results
 from sobl.models.sobl import SOBL
+from sobl.record.storage import load
 from sobl.resampling.comparison import Comparison, compare
 from sobl.resampling.permutation import PermutationTest, permutation_test
 from sobl.resampling.stability import Stability, stability
 from sobl.resampling.validation import CrossValidation, cross_validate
-from sobl.storage import load
 
 __all__ = [
     "FWOC",

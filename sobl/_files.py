@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sobl._errors import SoblError
-from sobl.design.reading.unpack import as_path
+from sobl.io.unpack import as_path
 
 
 class WriteError(SoblError, OSError):

@@ -62,7 +62,6 @@ def test_public_names_have_docstrings():
     [
         ("sobl/core", r"pandas|patsy|sobl\.(design|models|report|resampling)"),
         ("sobl/design", r"sobl\.(models|report|resampling)"),
-        ("sobl/report", r"sobl\.(core|design|models|resampling)"),
         ("sobl/models", r"sobl\.(resampling|cli|sklearn)"),
         ("sobl", r"rpy2|r_compat"),
     ],

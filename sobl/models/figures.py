@@ -20,7 +20,7 @@ from sobl.report.page import page, picture
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from sobl.design.reading.table import FilePath
+    from sobl.io.table import FilePath
 
 
 class Figures(Fitted):

@@ -16,7 +16,7 @@ from sobl.design.recipe import columns_needed, pick_columns, rebuild
 from sobl.design.response import class_codes
 from sobl.models.base import Model, labelled
 from sobl.models.path import over_all
-from sobl.models.record import Record
+from sobl.record.record import Record
 
 if TYPE_CHECKING:
     from sobl.report.summary import Summary
@@ -196,7 +196,7 @@ class Fitted:
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        from sobl.models.describe import summarise
+        from sobl.report.describe import summarise
 
         return summarise(self._record, self.table, max_rows)
 

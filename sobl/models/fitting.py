@@ -24,7 +24,7 @@ from sobl.core.training import Data, TrainingSet
 from sobl.core.tuning import REMEDY, Choice, Learner, Tuner
 from sobl.design.design import Design
 from sobl.design.folds import TuningFolds
-from sobl.models.record import Record
+from sobl.record.record import Record
 
 DEFAULT_TOL = 1e-10
 

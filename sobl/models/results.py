@@ -12,7 +12,7 @@ from sobl.report import plots
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from sobl.design.reading.table import FilePath
+    from sobl.io.table import FilePath
 
 
 class Results(Figures):
@@ -26,7 +26,7 @@ class Results(Figures):
         path : str or path
             By convention ``*.sobl``. A failed write leaves an earlier file whole.
         """
-        from sobl.storage import save
+        from sobl.record.storage import save
 
         save(self._record, path)
 

@@ -13,10 +13,10 @@ from typing import Any
 import pandas as pd
 
 import sobl
-from sobl import _arguments
 from sobl._errors import InputError, SoblError, listing, require, suggestion
 from sobl._files import write_atomically
 from sobl._options import keywords
+from sobl.cli import arguments
 from sobl.core.weights import WEIGHTINGS
 from sobl.design.columns import column_positions, is_numeric
 from sobl.design.formula import parse_formula
@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", sobl.SoblWarning)
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         try:
-            options = vars(_arguments.build_parser().parse_args(argv))
+            options = vars(arguments.build_parser().parse_args(argv))
             {"fit": _fit, "predict": _predict, "demo": _demo}[options["command"]](options)
             sys.stdout.flush()
         except BrokenPipeError:  # the reader, such as head, has seen enough
@@ -63,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"sobl: {kind}: {printable(_arguments.in_flags(str(message)))}", file=sys.stderr)
+    print(f"sobl: {kind}: {printable(arguments.in_flags(str(message)))}", file=sys.stderr)
 
 
 def _among(options: Options, names: Iterable[str]) -> Options:
@@ -71,13 +71,13 @@ def _among(options: Options, names: Iterable[str]) -> Options:
 
 
 def _read(options: Options) -> pd.DataFrame:
-    return sobl.read_table(options["data"], **_among(options, _arguments.READING))
+    return sobl.read_table(options["data"], **_among(options, arguments.READING))
 
 
 def _fit(options: Options) -> None:
     _check_outputs(options)
-    kind = getattr(sobl, _arguments.METHODS[options["method"]])
-    model_options, fit_options = _among(options, _arguments.MODEL), _among(options, _arguments.FIT)
+    kind = getattr(sobl, arguments.METHODS[options["method"]])
+    model_options, fit_options = _among(options, arguments.MODEL), _among(options, arguments.FIT)
     for name in [*model_options, *fit_options]:
         if name not in keywords(kind.__init__) + keywords(kind.fit):
             raise InputError(f"--{name} does not apply to --method {options['method']}.")

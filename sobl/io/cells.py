@@ -12,7 +12,7 @@ import pandas as pd
 from sobl._errors import DataWarning, FileFormatError, listing, quoted, warn
 from sobl.core.arrays import Floats
 from sobl.design.columns import as_floats
-from sobl.design.reading.grid import MISSING, Grid, id_candidates, is_corner, is_id_name
+from sobl.io.grid import MISSING, Grid, id_candidates, is_corner, is_id_name
 
 _MISSING_NUMBER = ("null", "NULL", "Null", "na")  # missing only among numbers
 _NUMBER_LIKE = re.compile(r"[-+\u2212<>(]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[%)]?")

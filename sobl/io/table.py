@@ -10,12 +10,12 @@ import pandas as pd
 
 from sobl._errors import FileFormatError, InputError, listing, quoted
 from sobl._options import checked, flag, one_of, whole
-from sobl.design.reading import binary
-from sobl.design.reading.cells import to_table
-from sobl.design.reading.delimited import read_delimited
-from sobl.design.reading.join import join
-from sobl.design.reading.lines import decode
-from sobl.design.reading.unpack import as_path, read_bytes, unpacked
+from sobl.io import binary
+from sobl.io.cells import to_table
+from sobl.io.delimited import read_delimited
+from sobl.io.join import join
+from sobl.io.lines import decode
+from sobl.io.unpack import as_path, read_bytes, unpacked
 
 FilePath = str | os.PathLike[str]
 

@@ -22,12 +22,12 @@ from sobl._options import checked, flag
 from sobl.core.rule import LOSSES, Rule
 from sobl.design.design import MISSING
 from sobl.design.expression import caller_variables
-from sobl.design.reading.table import FilePath
-from sobl.design.reading.unpack import as_path, check_size, read_bytes
-from sobl.design.recipe_format import recipes_from_json, recipes_to_json, storable
+from sobl.io.table import FilePath
+from sobl.io.unpack import as_path, check_size, read_bytes
 from sobl.models.pclm import PCLMResults
-from sobl.models.record import Record
 from sobl.models.results import DiscriminantResults, Results
+from sobl.record.recipe_format import recipes_from_json, recipes_to_json, storable
+from sobl.record.record import Record
 
 FORMAT, VERSION = "sobl-model", 1
 _TESTS = ("tau", "tau_means", "F", "F_p", "F_q", "trend_p", "trend_q", "mvsis")

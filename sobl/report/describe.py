@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from sobl._errors import listing
-from sobl.models.record import Record
+from sobl.record.record import Record
 from sobl.report.escape import shortened
 from sobl.report.summary import Summary, Table
 

@@ -13,9 +13,9 @@ from itertools import islice
 import pandas as pd
 
 from sobl._errors import DataWarning, FileFormatError, counted, quoted, warn
-from sobl.design.reading.grid import MISSING, Grid, id_candidates, is_corner
-from sobl.design.reading.lines import Line, is_comment, records
-from sobl.design.reading.unpack import check_size
+from sobl.io.grid import MISSING, Grid, id_candidates, is_corner
+from sobl.io.lines import Line, is_comment, records
+from sobl.io.unpack import check_size
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d+([eE][-+]?\d+)?")

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, FileFormatError, SoblError, listing, one_line, require, warn
-from sobl.design.reading.grid import Grid
-from sobl.design.reading.unpack import check_size
+from sobl.io.grid import Grid
+from sobl.io.unpack import check_size
 
 R_MAGIC = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0", b"A\n2\n", b"A\n3\n")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from sobl._errors import DataWarning, InputError, listing, warn
-from sobl.design.reading.grid import is_id_name
+from sobl.io.grid import is_id_name
 
 
 def join(

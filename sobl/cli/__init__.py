@@ -1,0 +1,5 @@
+"""The command line."""
+
+from sobl.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""What a fit found and how, as typed data, with its file format and migrations."""
