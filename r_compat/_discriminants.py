@@ -13,7 +13,7 @@ from r_compat._memory import check_square
 from r_compat._results import RResults, call_noting
 from sobl import InputError
 from sobl._errors import listing
-from sobl._options import checked, penalties, whole
+from sobl._options import checked, integer, penalties
 from sobl.core.arrays import Floats
 from sobl.core.lda import projected_lda
 from sobl.models.base import Candidates, Model
@@ -55,7 +55,7 @@ class _RDiscriminant(Model):
         -------
         RResults
         """
-        lams, cv, package = penalties(lam), whole("cv", cv, 2), self._package
+        lams, cv, package = penalties(lam), integer("cv", cv, 2), self._package
         p = len(self.exog_names)
         check_square(package, min(p, self._screen or p), self._square_copies)
         version = _session.require_package(package)
@@ -100,7 +100,7 @@ class _RDiscriminant(Model):
                     ("Method", f"{package} {version} in R"),
                     ("Lambda", f"{chosen:.4g} ({how})"),
                 ],
-                notes=[*notes, *screened * bool(tuning and training is not fit.whole)],
+                notes=[*notes, *screened * bool(tuning and training is not fit.unscreened)],
             )
             return RResults(fit.record(f"{package} in R", estimate), self, package)
 

@@ -57,9 +57,9 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def whole(name: str, value: Any, low: int, high: float = np.inf) -> int:
-    is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-    if not is_whole or not low <= value <= high:
+def integer(name: str, value: Any, low: int, high: float = np.inf) -> int:
+    is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not is_integer or not low <= value <= high:
         raise InputError(f"{name} must be a whole number {_range(low, high)}, not {quoted(value)}.")
     return int(value)
 
@@ -88,7 +88,7 @@ def penalties(lam: Any) -> Floats | None:
 
 
 def checked_seed(seed: Any) -> int:
-    return whole("seed", seed, 0, 2**31 - 1)
+    return integer("seed", seed, 0, 2**31 - 1)
 
 
 def _range(low: float, high: float) -> str:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from sobl._errors import InputError
-from sobl._options import flag, whole
+from sobl._options import flag, integer
 from sobl.core.arrays import Mapper
 
 T = TypeVar("T")
@@ -47,7 +47,7 @@ one_blas_thread = _OneBlasThread()
 
 
 def checked_jobs(n_jobs: Any) -> int | None:
-    if n_jobs is not None and whole("n_jobs", n_jobs, -1024, 1024) == 0:
+    if n_jobs is not None and integer("n_jobs", n_jobs, -1024, 1024) == 0:
         raise InputError("n_jobs cannot be 0. Give a count, or -1 for every core.")
     return None if n_jobs is None else int(n_jobs)
 

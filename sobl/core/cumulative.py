@@ -120,10 +120,10 @@ class CumulativeLogit:
         self._start = np.append(np.log(below / (1 - below)), np.zeros(len(self._free)))
         likelihood = self._likelihood(self._free)
         _minimise(likelihood, np.zeros(len(self._start)), self._start, 1e-12)
-        self._first_pull = self._pull(likelihood, self._start)
+        self._first_gradient = self._gradient_sizes(likelihood, self._start)
 
     def lam_max(self, setting: float) -> float:
-        return float(divide(self._first_pull, self._factor).max())
+        return float(divide(self._first_gradient, self._factor).max())
 
     def path(
         self, setting: float, lams: Floats, tol: float, max_support: int | None
@@ -134,12 +134,12 @@ class CumulativeLogit:
         scale = max(self.lam_max(setting), 1e-3)
         alpha, beta = self._start[:q], np.zeros(len(self._factor))
         beta[self._free] = self._start[q:]
-        pull, stop = self._first_pull, Stop.DONE
+        gradient, stop = self._first_gradient, Stop.DONE
         parts = [Path(lams[:0], self._free[:0], np.zeros((0, 0, 1)), lams[:0], stop)]
         alphas, logliks = [], []
         for lam in lams:
             index = np.union1d(np.flatnonzero(beta), self._free)
-            excess = pull - 0.95 * lam * self._factor
+            excess = gradient - 0.95 * lam * self._factor
             while True:
                 excess[index] = 0.0
                 joining = largest(np.flatnonzero(excess > 0), excess, max(_MAX_JOINING, len(index)))
@@ -148,8 +148,8 @@ class CumulativeLogit:
                 penalty = np.append(np.zeros(q), lam * self._factor[index])
                 inside = _minimise(likelihood, penalty, theta, tol * scale) / scale
                 alpha, beta[index] = theta[:q], theta[q:]
-                pull = self._pull(likelihood, theta)
-                excess = pull - lam * self._factor
+                gradient = self._gradient_sizes(likelihood, theta)
+                excess = gradient - lam * self._factor
                 outside = np.delete(excess, index).max(initial=0.0) / scale
                 if outside <= tol or inside > tol:
                     break
@@ -195,7 +195,7 @@ class CumulativeLogit:
         columns = self._scaled.columns(index)[:, : len(rows)] * np.sqrt(len(rows))
         return _Likelihood(columns, self.training.y[rows], self.training.moments.counts)
 
-    def _pull(self, likelihood: _Likelihood, theta: Floats) -> Floats:
+    def _gradient_sizes(self, likelihood: _Likelihood, theta: Floats) -> Floats:
         """The size of the gradient in every standardised coefficient."""
         rows, residual = self.training.rows, likelihood.residual(theta)
         padded = np.zeros(self.training.x.shape[1])

@@ -70,7 +70,7 @@ class Discriminant:
         z = ordinal.z[0] / self.problem.to_data[ordinal.index, None]
         others = (self.weights < 1) & ~self.training.free
         fitted = self.problem.fitted(self.problem.columns(ordinal.index), z[None])
-        ratio = self.problem.pull(fitted)[0, others] / ordinal.lams[0]
+        ratio = self.problem.gradient_norms(fitted)[0, others] / ordinal.lams[0]
         with np.errstate(over="ignore"):
             return float((ratio ** (1 / (1 - self.weights[others]))).max(initial=1.0))
 

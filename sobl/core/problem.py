@@ -47,7 +47,7 @@ class Problem:
         out[:, :, self.rows] = project(columns, z).transpose(0, 2, 1)[:, :, : len(self.rows)]
         return out
 
-    def pull(self, fitted: Floats, among: Ints | None = None) -> Floats:
+    def gradient_norms(self, fitted: Floats, among: Ints | None = None) -> Floats:
         """||M_j - Sigma_j Z|| (L, variables) for each solution's `fitted` (L, q, N).
 
         A Z is already centred, so its product with the raw `x` gives A'A Z up to `multiplier`.

@@ -107,14 +107,17 @@ class _Driver:
         self.z = np.zeros((2, 0, problem.m.shape[1]))
         self.block: Block | None = None
         self.free = np.flatnonzero((factor == 0) & (problem.unit > 0))
-        self.fitted, pull = np.zeros((problem.m.shape[1], problem.x.shape[1])), row_norms(problem.m)
+        self.fitted, norms = (
+            np.zeros((problem.m.shape[1], problem.x.shape[1])),
+            row_norms(problem.m),
+        )
         if len(self.free):
             self._work_on(self.free)
             self._solve(np.zeros(2), np.zeros(2), (1, 2))
             self.z[0] = self.z[1]
             self.fitted = problem.fitted(self.columns, self.z)[1]
-            pull = problem.pull(self.fitted[None])[0]
-        self.score = divide(pull, factor)  # the penalty at which each zero row would enter
+            norms = problem.gradient_norms(self.fitted[None])[0]
+        self.score = divide(norms, factor)  # the penalty at which each zero row would enter
         self.top = float(self.score.max(initial=0.0))
         self.lams = np.full(2, self.top)
 
@@ -189,13 +192,13 @@ class _Driver:
         from sobl.core import kernels
 
         problem, start = self.problem, self.lams[-1]
-        score, found = problem.pull(fitted[-1:])[0], np.empty(len(self.factor), np.intp)
+        score, found = problem.gradient_norms(fitted[-1:])[0], np.empty(len(self.factor), np.intp)
         along = (start - lams).clip(0) / (start - lams[-1]) if lams[-1] < start else 0 * lams
         line = self.fitted + along[:, None, None] * (fitted[-1] - self.fitted)
-        stray = np.linalg.norm(fitted - line, axis=(1, 2)).max()
-        count = kernels.doubtful(
-            score, self.factor, self.score, self.lengths, start, lams[-1], stray, found
+        deviation = np.linalg.norm(fitted - line, axis=(1, 2)).max()
+        count = kernels.possible_violators(
+            score, self.factor, self.score, self.lengths, start, lams[-1], deviation, found
         )
         suspects = found[:count][~_find(found[:count], self.index)[1]]
-        over = problem.pull(fitted, suspects) - lams[:, None] * self.factor[suspects]
+        over = problem.gradient_norms(fitted, suspects) - lams[:, None] * self.factor[suspects]
         return score, suspects, over * problem.unit[suspects]

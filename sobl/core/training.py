@@ -16,11 +16,11 @@ from sobl.core.moments import compute_moments
 class Data:
     """The samples, and how a training set is drawn from them."""
 
-    x: Floats  # (p, N); NaN only in the variables listed in `gappy`
+    x: Floats  # (p, N); NaN only in the variables listed in `incomplete`
     y: Ints  # (N,)
     n_classes: int
     free: Flags  # (p,) unpenalised, and never screened out
-    gappy: Ints
+    incomplete: Ints
     screen: int | None
 
 
@@ -64,10 +64,10 @@ class TrainingSet:
 
 
 def _imputed(data: Data, rows: Ints) -> Floats:
-    if not len(data.gappy):
+    if not len(data.incomplete):
         return data.x
     x = np.array(data.x)
-    for j in data.gappy:
+    for j in data.incomplete:
         known = x[j, rows][~np.isnan(x[j, rows])]
         x[j, np.isnan(x[j])] = known[0] + np.mean(known - known[0]) if len(known) else 0.0
     return x

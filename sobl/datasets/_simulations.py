@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from sobl._options import checked_seed, one_of, whole
+from sobl._options import checked_seed, integer, one_of
 from sobl.core.arrays import Floats
 
 _SCALES = {"I": (1.0, 0.0), "II": (0.75, 0.5), "III": (0.5, 1.0)}
@@ -46,9 +46,9 @@ def simulate(
     """
     setting = one_of("setting", setting, (*_SCALES, "S3"))
     default = 200 if setting == "S3" else 800
-    p = default if n_variables is None else whole("n_variables", n_variables, 11)
+    p = default if n_variables is None else integer("n_variables", n_variables, 11)
     means, covariance = _signal(setting)
-    y = np.repeat(np.arange(len(means)), whole("n_per_class", n_per_class, 2))
+    y = np.repeat(np.arange(len(means)), integer("n_per_class", n_per_class, 2))
     x = np.random.default_rng(checked_seed(seed)).standard_normal((len(y), p))
     size = len(covariance)
     x[:, :size] = x[:, :size] @ np.linalg.cholesky(covariance).T

@@ -20,7 +20,7 @@ from sobl.core.arrays import Floats
 from sobl.design.columns import check_text_column, is_numeric
 from sobl.design.expression import Expression
 from sobl.design.formula import Factor, Term
-from sobl.design.recipe import Part, Recipe, Source, complete_rows, cook, labels_of
+from sobl.design.recipe import Part, Recipe, Source, complete_rows, compute_column, labels_of
 from sobl.design.response import distinct, plain, refuse_lookalikes
 from sobl.design.transforms import Categorical
 
@@ -84,7 +84,7 @@ class Expander:
         return derived
 
     def values(self, column: Derived) -> Floats:
-        return cook(column.recipe, self._data, self._values)
+        return compute_column(column.recipe, self._data, self._values)
 
     def _categorical(self, term: Term) -> Term:
         return tuple(factor for factor in term if self._sources[factor].levels is not None)

@@ -109,13 +109,13 @@ def copy_numeric(frame: pd.DataFrame, source: Ints, out: Floats) -> None:
 
 
 def numbers_of(values: pd.Series) -> Floats:
-    """A column that must be numeric, or an error that names its stray cell."""
+    """A column that must be numeric, or an error that names a cell that is no number."""
     if is_numeric(values):
         return as_floats(values)
-    strays = values[_parsed(values).isna().to_numpy() & values.notna().to_numpy()]
+    non_numbers = values[_parsed(values).isna().to_numpy() & values.notna().to_numpy()]
     cause = "holds numbers stored as text. Convert it with pandas.to_numeric"
-    if len(strays):
-        cause = f"has {quoted(strays.iloc[0])} in row {quoted(strays.index[0])}. Correct that cell"
+    if len(non_numbers):
+        cause = f"has {quoted(non_numbers.iloc[0])} in row {quoted(non_numbers.index[0])}. Correct that cell"
     raise InputError(
         f"The column {quoted(values.name)} should be numeric but {cause}; if it is really a "
         "factor, say so with C(...) or a categorical dtype."
@@ -170,7 +170,7 @@ def check_text_column(values: pd.Series) -> None:
 
 def find_gaps(x: Floats, names: pd.Index, index: pd.Index) -> Ints:
     """The variables of `x` (p, N) that have NaN. Infinite and enormous values are refused."""
-    gappy = [np.empty(0, np.intp)]
+    incomplete = [np.empty(0, np.intp)]
     for part in chunks(len(x), x.shape[1]):
         size = np.abs(x[part])
         if size.max(initial=0.0) <= MAX_MAGNITUDE:
@@ -181,8 +181,8 @@ def find_gaps(x: Floats, names: pd.Index, index: pd.Index) -> Ints:
                 f"{quoted(index[i])}. Values must be finite and within {MAX_MAGNITUDE:g}: correct "
                 "it, or make it NaN and choose a missing= option."
             )
-        gappy.append(part.start + np.flatnonzero(np.isnan(size).any(axis=1)))
-    return np.concatenate(gappy)
+        incomplete.append(part.start + np.flatnonzero(np.isnan(size).any(axis=1)))
+    return np.concatenate(incomplete)
 
 
 def missing_error(rows: pd.Index, names: Sequence[Any], remedy: str) -> InputError:

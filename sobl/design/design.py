@@ -16,7 +16,7 @@ from sobl.design import columns as table
 from sobl.design.coding import Expander
 from sobl.design.expression import Expression, normalise, only_column
 from sobl.design.formula import Factor, Term, parse_formula
-from sobl.design.recipe import Recipe, Source, columns_needed, cook, has_state, relearnt
+from sobl.design.recipe import Recipe, Source, columns_needed, compute_column, has_state, relearnt
 from sobl.design.response import encode_response, plain
 
 MISSING = ("raise", "drop", "mean")
@@ -33,7 +33,7 @@ class Design:
     response: Any
     classes: tuple[Any, ...]
     free: Flags  # (p,) unpenalised
-    gappy: Ints  # the variables that have NaN
+    incomplete: Ints  # the variables that have NaN
     recipes: dict[str, Recipe]  # for each variable that is not a plain column
     missing: str
     given: pd.Index  # every row that was passed in, and
@@ -66,7 +66,7 @@ class Design:
             known: dict[Source, Floats] = {}
             for j, name in enumerate(self.names[variables]):
                 if name in recipes and has_state(recipes[name]):
-                    x[j] = cook(recipes[name], inputs, known)
+                    x[j] = compute_column(recipes[name], inputs, known)
         return x
 
     def _inputs(self, rows: Ints) -> dict[str, pd.Series]:
@@ -139,18 +139,18 @@ def build_design(
     index = frame.index[keep]
     if not keep.all():
         notes.append(f"{counted(int(np.sum(~keep)), 'row')} with missing values dropped.")
-    gappy = table.find_gaps(x, names, index)
-    if len(gappy):
+    incomplete = table.find_gaps(x, names, index)
+    if len(incomplete):
         notes.append(
-            f"{counted(int(np.isnan(x[gappy]).sum()), 'missing value')} in "
-            f"{counted(len(gappy), 'variable')} filled with training means; the tests count "
+            f"{counted(int(np.isnan(x[incomplete]).sum()), 'missing value')} in "
+            f"{counted(len(incomplete), 'variable')} filled with training means; the tests count "
             "them as observed."
         )
     free = _unpenalized(unpenalized, names, recipes, by_term)
     stateful = [name for name, recipe in recipes.items() if has_state(recipe)]
     inputs = {name: builder.data[name][keep].copy() for name in columns_needed(stateful, recipes)}
     return Design(
-        frozen(x), y, names, index, plain(response.name), classes, free, gappy, recipes, missing,
+        frozen(x), y, names, index, plain(response.name), classes, free, incomplete, recipes, missing,
         frame.index, np.flatnonzero(keep), inputs, predictors.formula, tuple(notes),
     )  # fmt: skip
 

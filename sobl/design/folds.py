@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, listing
-from sobl._options import whole
+from sobl._options import integer
 from sobl.core.arrays import Ints
 from sobl.core.tuning import Fold
 from sobl.design.design import Design
@@ -17,7 +17,7 @@ from sobl.design.design import Design
 
 def checked_cv(cv: Any) -> Any:
     is_splitter = hasattr(cv, "split") and not isinstance(cv, str)
-    return cv if is_splitter else whole("cv (unless a scikit-learn splitter)", cv, 2)
+    return cv if is_splitter else integer("cv (unless a scikit-learn splitter)", cv, 2)
 
 
 def group_codes(design: Design, groups: Any) -> Ints | None:

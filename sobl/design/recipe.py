@@ -162,7 +162,9 @@ def text_columns(recipes: Mapping[str, Recipe]) -> list[str]:
     return sorted(set(found))
 
 
-def cook(recipe: Recipe, data: Mapping[str, pd.Series], known: dict[Source, Floats]) -> Floats:
+def compute_column(
+    recipe: Recipe, data: Mapping[str, pd.Series], known: dict[Source, Floats]
+) -> Floats:
     """Compute one derived column. `known` saves evaluating a source twice."""
     for part in recipe:
         if part.source not in known:
@@ -193,5 +195,9 @@ def rebuild(frame: pd.DataFrame, names: pd.Index, recipes: Mapping[str, Recipe])
     known: dict[Source, Floats] = {}
     x = np.empty((len(names), len(frame)))
     for j, name in enumerate(map(str, names)):
-        x[j] = cook(recipes[name], data, known) if name in recipes else numbers_of(data[name])
+        x[j] = (
+            compute_column(recipes[name], data, known)
+            if name in recipes
+            else numbers_of(data[name])
+        )
     return x

@@ -55,8 +55,8 @@ def encode_response(
     elif isinstance(response.dtype, pd.CategoricalDtype) and response.dtype.ordered:
         levels = [plain(level) for level in response.dtype.categories]
     elif numeric:
-        whole = all(isinstance(label, float) and label.is_integer() for label in found)
-        levels = sorted(map(int, found) if whole else found)
+        all_integers = all(isinstance(label, float) and label.is_integer() for label in found)
+        levels = sorted(map(int, found) if all_integers else found)
     else:
         refuse_lookalikes(found, what, "list them all in order=")
         raise InputError(
@@ -77,10 +77,10 @@ def class_codes(response: pd.Series, classes: Sequence[Any], among: str) -> Ints
     position = {label: code for code, label in enumerate(classes)}
     codes = np.array([position.get(label, -1) for label in response.astype(object)], dtype=np.intp)
     if np.any(codes < 0):
-        strays = response[codes < 0]
+        unknown = response[codes < 0]
         raise InputError(
-            f"The response {quoted(response.name)} has {listing(strays.astype(object).unique())} "
-            f"in row(s) {listing(strays.index)}, which is not in {among}."
+            f"The response {quoted(response.name)} has {listing(unknown.astype(object).unique())} "
+            f"in row(s) {listing(unknown.index)}, which is not in {among}."
         )
     return codes
 

@@ -203,18 +203,18 @@ def _settled(name: str, cells: pd.Series, decimal: str, flipped: bool) -> pd.Ser
     """Numbers if every cell is one, labels if few are, and otherwise an error."""
     numbers = _numbers(cells, decimal)
     present = (cells.notna() & ~cells.isin(_MISSING_NUMBER)).to_numpy()
-    stray = present & numbers.isna().to_numpy()
-    if not stray.any():
+    not_number = present & numbers.isna().to_numpy()
+    if not not_number.any():
         return numbers
     like = [bool(_NUMBER_LIKE.fullmatch(c) and not _DATE.fullmatch(c)) for c in cells[present]]
     graded = cells[present][like].str.fullmatch(r"\d").all() and cells.nunique() <= len(cells) / 2
     measured = np.mean(like) >= 0.5 or numbers[numbers % 1 > 0].nunique() >= 3
     if graded or not measured:  # such as the stages 1, 2, 3a and 3b
         return cells
-    row, column = quoted(cells.index[stray][0]), quoted(name)
+    row, column = quoted(cells.index[not_number][0]), quoted(name)
     row, column = (column, row) if flipped else (row, column)
     raise FileFormatError(
-        f"row {row}, column {column} holds {quoted(cells[stray].iloc[0])} among numbers with the "
+        f"row {row}, column {column} holds {quoted(cells[not_number].iloc[0])} among numbers with the "
         f"decimal mark {decimal!r}. Correct the cell, or empty it if the value is missing. If "
         f"these are labels, give text=[{name!r}]."
     )

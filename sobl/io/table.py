@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from sobl._errors import FileFormatError, InputError, listing, quoted
-from sobl._options import checked, flag, one_of, whole
+from sobl._options import checked, flag, integer, one_of
 from sobl.io import binary
 from sobl.io.cells import to_table
 from sobl.io.delimited import read_delimited
@@ -90,7 +90,7 @@ def read_table(
         sep,
         None if decimal is None else one_of("decimal", decimal, (".", ",")),
         encoding,
-        None if skip_rows is None else whole("skip_rows", skip_rows, 0),
+        None if skip_rows is None else integer("skip_rows", skip_rows, 0),
     )
     if samples is not None:
         facts: Any = samples

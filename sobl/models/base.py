@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from sobl._options import keywords, one_of, refuse_unknown, whole
+from sobl._options import integer, keywords, one_of, refuse_unknown
 from sobl.core.arrays import Ints
 from sobl.core.training import Data, TrainingSet
 from sobl.design.design import MISSING, Design, build_design, read_formula
@@ -35,7 +35,7 @@ class Model:
         unpenalized: Any,
         missing: str,
     ) -> None:
-        self._screen = None if screen is None else whole("screen", screen, 1)
+        self._screen = None if screen is None else integer("screen", screen, 1)
         missing = one_of("missing", missing, MISSING)
         self._design: Design = build_design(endog, exog, order, unpenalized, missing)
 
@@ -99,7 +99,7 @@ class Model:
     def _data(self) -> Data:
         design = self._design
         return Data(
-            design.x, design.y, len(design.classes), design.free, design.gappy, self._screen
+            design.x, design.y, len(design.classes), design.free, design.incomplete, self._screen
         )
 
     def _training(self) -> TrainingSet:

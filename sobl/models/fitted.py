@@ -229,11 +229,11 @@ class Fitted:
             return self._filled(design.x[record.support]), design.index
         frame = self._as_frame(data)
         x = rebuild(frame, self.selected, record.recipes)
-        gappy = columns.find_gaps(x, self.selected, frame.index)
-        if len(gappy) and record.missing == "raise":
+        incomplete = columns.find_gaps(x, self.selected, frame.index)
+        if len(incomplete) and record.missing == "raise":
             raise columns.missing_error(
                 frame.index[np.isnan(x).any(axis=0)],
-                columns_needed(self.selected[gappy], record.recipes),
+                columns_needed(self.selected[incomplete], record.recipes),
                 "Supply them, or fit with missing='mean' or missing='drop'.",
             )
         return self._filled(x) if record.missing == "mean" else x, frame.index

@@ -56,10 +56,10 @@ class Fit:
     ) -> None:
         self.design, self.data, self.mapper = design, data, mapper
         self.folds, self.loss, self.seed = folds, loss, seed
-        self.whole = TrainingSet.unscreened(data, mapper=mapper)
-        self.training = self.whole.screened()
+        self.unscreened = TrainingSet.unscreened(data, mapper=mapper)
+        self.training = self.unscreened.screened()
         # With threads this starts now, beside the folds. Without, it runs when it is asked for.
-        self._tests = iter(mapper(lambda t: marginal_tests(t.moments, t.ranks), [self.whole]))
+        self._tests = iter(mapper(lambda t: marginal_tests(t.moments, t.ranks), [self.unscreened]))
 
     @classmethod
     @contextmanager
@@ -114,7 +114,7 @@ class Fit:
             notes.insert(0, f"No variable was selected, so predictions rest on {basis} alone.")
             warn(EmptyModelWarning(notes[0]))
         facts = list(estimate.facts)
-        if training is not self.whole:
+        if training is not self.unscreened:
             facts.insert(1, ("Screening", f"{self.data.screen:,} kept by MV-SIS"))
         names = [str(name) for name in design.names[support]]
         return Record(
@@ -148,7 +148,7 @@ class Fit:
         )
 
     def _data_notes(self) -> Iterator[str]:
-        names, moments = self.design.names, self.whole.moments
+        names, moments = self.design.names, self.unscreened.moments
         if len(constant := names[moments.sd == 0]):
             yield f"{counted(len(constant), 'constant variable')} left out: {listing(constant)}."
         if len(exact := names[(moments.within == 0) & (moments.sd > 0)]):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import ConvergenceWarning, InputError, warn
-from sobl._options import whole
+from sobl._options import integer
 from sobl.core.arrays import Floats, Ints, row_norms
 from sobl.core.tuning import REMEDY, Learner, candidates, n_converged, unsolved_message
 
@@ -68,7 +68,7 @@ class SolutionPath:
         pandas.DataFrame
             Coefficients of all variables, in the data's units.
         """
-        i = whole("i", i, -len(self), len(self) - 1)
+        i = integer("i", i, -len(self), len(self) - 1)
         return over_all(self._z[i], self._rows, self._names, self._columns)
 
     @property

@@ -14,7 +14,7 @@ import pandas as pd
 from statsmodels.iolib import summary as sm
 from statsmodels.iolib.table import SimpleTable
 
-from sobl._options import whole
+from sobl._options import integer
 from sobl.report.escape import Number, csv_text, latex, printable, shortened
 
 WIDTH = 100
@@ -73,7 +73,7 @@ class Table(SimpleTable):
     @staticmethod
     def first_rows(name: str, frame: pd.DataFrame, most: int | None) -> tuple[str, pd.DataFrame]:
         """A heading that says whether the list is shortened, and the rows to show."""
-        if most is None or len(frame) <= whole("max_rows", most, 1):
+        if most is None or len(frame) <= integer("max_rows", most, 1):
             return name, frame
         return f"{name} (the first {most:,} of {len(frame):,}; .table has all)", frame.iloc[:most]
 

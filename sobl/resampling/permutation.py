@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sobl._options import checked, one_of, whole
+from sobl._options import checked, integer, one_of
 from sobl.core.arrays import Floats, Ints
 from sobl.core.rule import LOSSES, loss_matrix
 from sobl.core.tuning import Fold
@@ -118,7 +118,7 @@ def permutation_test(
     design, loss = checked_model(model)._design, one_of("loss", loss, LOSSES)
     codes = group_codes(design, groups)
     refitter = Refitter.of(model, fit_options, seed, codes)
-    draws = seeds(seed, whole("n_permutations", n_permutations, 1) + 1)[1:]
+    draws = seeds(seed, integer("n_permutations", n_permutations, 1) + 1)[1:]
     labels = [design.y, *(shuffled(design.y, codes, draw) for draw in draws)]
     tasks = [(refitter, y, repeated_folds(y, cv, 1, seed, codes)[0], loss) for y in labels]
     losses = run(_held_out_loss, tasks, "Permutations", n_jobs, progress)

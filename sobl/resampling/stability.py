@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError
-from sobl._options import checked, whole
+from sobl._options import checked, integer
 from sobl.core.arrays import Ints
 from sobl.design.folds import group_codes, make_folds
 from sobl.models.base import Model
@@ -97,7 +97,7 @@ class Stability:
         -------
         matplotlib.axes.Axes
         """
-        shown, label = self.table.iloc[: whole("max_rows", max_rows, 1)], "Share of half-samples"
+        shown, label = self.table.iloc[: integer("max_rows", max_rows, 1)], "Share of half-samples"
         ax = plots.bars(shown["frequency"], shown["direction"], "Selection stability", label, ax)
         ax.set_xlim(0, 1)
         return ax
@@ -155,6 +155,6 @@ def stability(
     design = checked_model(model)._design
     codes = group_codes(design, groups)
     refitter = Refitter.of(model, fit_options, seed, codes)
-    draws = seeds(seed, whole("n_subsamples", n_subsamples, 1))
+    draws = seeds(seed, integer("n_subsamples", n_subsamples, 1))
     tasks = [(refitter, _half(design.y, codes, draw)) for draw in draws]
     return Stability(model, run(_select, tasks, "Stability", n_jobs, progress))

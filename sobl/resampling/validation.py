@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError
-from sobl._options import checked, one_of, whole
+from sobl._options import checked, integer, one_of
 from sobl.core.arrays import Flags, Floats, Ints
 from sobl.core.marginal import is_monotone
 from sobl.core.rule import LOSSES, confusion, loss_matrix
@@ -56,7 +56,7 @@ def hold_out(refitter: Refitter, fold: Fold, loss: str | None, y: Ints | None = 
 def repeated_folds(
     y: Ints, cv: Any, repeats: int, seed: int, groups: Ints | None
 ) -> list[list[Fold]]:
-    cv, repeats = checked_cv(cv), whole("repeats", repeats, 1)
+    cv, repeats = checked_cv(cv), integer("repeats", repeats, 1)
     if repeats > 1 and not isinstance(cv, int):
         raise InputError("repeats needs a number for cv. Or give a repeated splitter alone.")
     return [make_folds(y, cv, s, groups) for s in seeds(seed, repeats)]

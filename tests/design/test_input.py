@@ -181,20 +181,20 @@ def test_numbers_bring_their_order(data, labels):
 
 
 def test_missing_values(data):
-    gappy = put(put(data, "s3", "g0", np.nan), "s9", "g1", np.nan)
-    dropped = model(gappy, missing="drop").fit(0.2)
-    assert dropped.params.equals(model(gappy.dropna()).fit(0.2).params)
+    incomplete = put(put(data, "s3", "g0", np.nan), "s9", "g1", np.nan)
+    dropped = model(incomplete, missing="drop").fit(0.2)
+    assert dropped.params.equals(model(incomplete.dropna()).fit(0.2).params)
     assert "2 rows with missing values dropped" in notes(dropped)
-    assert list(gappy.index[dropped.predict(gappy).isna()]) == ["s3", "s9"]
-    assert dropped.pred_table(gappy).equals(dropped.pred_table())
+    assert list(incomplete.index[dropped.predict(incomplete).isna()]) == ["s3", "s9"]
+    assert dropped.pred_table(incomplete).equals(dropped.pred_table())
 
-    filled = gappy.fillna(gappy.mean(numeric_only=True))
-    imputed, expected = model(gappy, missing="mean").fit(0.2), model(filled).fit(0.2)
+    filled = incomplete.fillna(incomplete.mean(numeric_only=True))
+    imputed, expected = model(incomplete, missing="mean").fit(0.2), model(filled).fit(0.2)
     assert_allclose(imputed.params, expected.params, atol=1e-9)
-    row = imputed.predict(gappy.loc[["s3"]], "prob")
+    row = imputed.predict(incomplete.loc[["s3"]], "prob")
     assert_allclose(row, expected.predict(filled.loc[["s3"]], "prob"), atol=1e-9)
     with pytest.raises(InputError, match="'s3'.*'g0'"):
-        expected.predict(gappy)
+        expected.predict(incomplete)
 
 
 def test_prediction_matches_columns_by_name(data):

@@ -68,9 +68,7 @@ def test_ctrl_c_stops_the_work(tmp_path, n_jobs):
         f"model.folder = {str(tmp_path)!r}\n"
         f"sobl.stability(model, 20_000, n_jobs={n_jobs})"
     )
-    child = subprocess.Popen(
-        [sys.executable, "-c", code], cwd=ROOT, stderr=subprocess.PIPE
-    )
+    child = subprocess.Popen([sys.executable, "-c", code], cwd=ROOT, stderr=subprocess.PIPE)
     try:
         while len(traces(tmp_path, "fitted")) < 6 and child.poll() is None:
             time.sleep(0.05)

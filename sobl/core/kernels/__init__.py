@@ -4,9 +4,16 @@ from sobl.core.kernels.descent import descend
 from sobl.core.kernels.scans import (
     centred_columns,
     class_moments,
-    doubtful,
     gradient_norms,
+    possible_violators,
     rank_scan,
 )
 
-__all__ = ["centred_columns", "class_moments", "descend", "doubtful", "gradient_norms", "rank_scan"]
+__all__ = [
+    "centred_columns",
+    "class_moments",
+    "descend",
+    "gradient_norms",
+    "possible_violators",
+    "rank_scan",
+]

@@ -113,25 +113,25 @@ def gradient_norms(
 
 
 @jit
-def doubtful(
-    pull: Floats,
+def possible_violators(
+    norms: Floats,
     factor: Floats,
     before: Floats,
     lengths: Floats,
     start: float,
     end: float,
-    stray: float,
+    deviation: float,
     out: Ints,
 ) -> int:
     """List in `out` the variables that may pass their penalty between `start` and `end`.
 
-    `before` holds each gradient's norm over its penalty factor at `start`, and `pull`, the
+    `before` holds each gradient's norm over its penalty factor at `start`, and `norms`, the
     norms at `end`, is turned into the same. Returns how many were listed.
     """
     count = 0
-    for j in range(len(pull)):
-        pull[j] = pull[j] / factor[j] if factor[j] > 0 else 0.0
-        if factor[j] * min(start - before[j], end - pull[j]) < stray * lengths[j]:
+    for j in range(len(norms)):
+        norms[j] = norms[j] / factor[j] if factor[j] > 0 else 0.0
+        if factor[j] * min(start - before[j], end - norms[j]) < deviation * lengths[j]:
             out[count] = j
             count += 1
     return count
