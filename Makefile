@@ -16,6 +16,7 @@ test: rpy2
 lint: $(VENV)/.ready
 	$(BIN)/ruff check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 test-oldest: $(VENV)/.ready
 	$(BIN)/python -m pip install --quiet uv

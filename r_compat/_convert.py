@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from r_compat import _session
 from r_compat._errors import RError
+from r_compat._session import Plain, RObject
 from sobl import DiscriminantResults, InputError, Results
 from sobl._errors import listing
-from sobl.design.columns import as_floats, is_numeric
+from sobl.design.columns import is_numeric
+from sobl.io.numbers import as_floats
+from sobl.models.interface import record_of
+from sobl.report.facts import title
 
 _MAX_R_INTEGER = 2**31 - 1
 
 
-def from_r(obj: Any) -> pd.DataFrame:
+def from_r(obj: RObject) -> pd.DataFrame:
     """Turn an R table into a DataFrame with samples in rows.
 
     Parameters
@@ -48,7 +51,7 @@ def from_r(obj: Any) -> pd.DataFrame:
     return frame if table["index"] is None else frame.set_axis(table["index"])
 
 
-def _from_column(column: dict[str, Any]) -> pd.Series:
+def _from_column(column: dict[str, Plain]) -> pd.Series:
     (kind,), values, gaps = column["kind"], column["values"], column["gaps"]
     if kind in ("factor", "ordered"):
         codes = values.astype(int) - 1
@@ -60,7 +63,7 @@ def _from_column(column: dict[str, Any]) -> pd.Series:
     return (series.astype(dtypes[kind][int(gaps.any())]) if kind in dtypes else series).mask(gaps)
 
 
-def to_r(obj: Results | pd.DataFrame) -> Any:
+def to_r(obj: Results | pd.DataFrame) -> RObject:
     """Turn a fit into an R list, or a DataFrame into a data.frame.
 
     Parameters
@@ -79,7 +82,7 @@ def to_r(obj: Results | pd.DataFrame) -> Any:
     if not isinstance(obj, Results):
         raise InputError(f"to_r takes fitted results or a DataFrame, not {type(obj).__name__}.")
     items = {
-        "method": obj._record.title,
+        "method": title(record_of(obj)),
         "classes": _texts(obj.classes),
         "selected": _texts(obj.selected),
         "lambda": obj.lam,
@@ -93,18 +96,18 @@ def to_r(obj: Results | pd.DataFrame) -> Any:
     return _session.as_r(items)
 
 
-def _texts(labels: Iterable[Any]) -> tuple[str, ...]:
+def _texts(labels: Iterable[object]) -> tuple[str, ...]:
     return tuple(str(label) for label in labels)
 
 
-def _matrix(frame: pd.DataFrame) -> Any:
+def _matrix(frame: pd.DataFrame) -> RObject:
     rows, columns = _texts(frame.index), _texts(frame.columns)
     return _session.call(
         "build_matrix", raw=True, values=frame.to_numpy(), rows=rows, columns=columns
     )
 
 
-def _data_frame(frame: pd.DataFrame) -> Any:
+def _data_frame(frame: pd.DataFrame) -> RObject:
     if frame.index.has_duplicates:
         repeated = listing(frame.index[frame.index.duplicated()])
         raise InputError(f"R's row names cannot repeat, as {repeated} do. Use reset_index().")
@@ -120,8 +123,8 @@ def _data_frame(frame: pd.DataFrame) -> Any:
     )
 
 
-def _to_column(values: pd.Series) -> dict[str, Any]:
-    column: dict[str, Any] = {"gaps": values.isna().to_numpy()}
+def _to_column(values: pd.Series) -> dict[str, Plain]:
+    column: dict[str, Plain] = {"gaps": values.isna().to_numpy()}
     if isinstance(values.dtype, pd.CategoricalDtype):
         kind = "ordered" if values.cat.ordered else "factor"
         codes, levels = values.cat.codes.to_numpy(dtype=int) + 1, _texts(values.cat.categories)

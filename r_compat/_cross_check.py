@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,15 +16,14 @@ from r_compat._results import RResults
 from sobl import DiscriminantResults, InputError, Results
 from sobl._errors import collect_warnings
 from sobl._options import checked, one_of
-from sobl.core.arrays import row_norms
+from sobl.core.arrays import Flags, Ints, row_norms
+from sobl.models.interface import design_of, record_of
 
 if TYPE_CHECKING:
     from sobl.report.summary import Summary
 
 TOLERANCE = 1e-6
 _REFERENCES = ("glmnet", "MGSDA", "msda", "ordinalNet", "ordinalgmifs")
-_COLUMNS = ["version", "status", "max_difference", "selected_here", "selected_in_r",
-            "selected_in_both", "same_predictions", "note"]  # fmt: skip
 _MOST_SQUARE = 500  # variables given to the packages that build p x p matrices
 _MOST_STAGEWISE = 30
 _GMIFS_EPSILON = 0.01
@@ -105,16 +105,33 @@ def cross_check(results: Results, references: Sequence[str] | None = None) -> Cr
     names = [references] if isinstance(references, str) else references
     names = _REFERENCES if names is None else [one_of("references", n, _REFERENCES) for n in names]
     checker = _Checker(results)
-    rows = {name: {"version": "", "note": "", **checker.row(name)} for name in names}
-    return CrossCheck(pd.DataFrame(list(rows.values()), list(rows), _COLUMNS))
+    rows = {name: vars(checker.row(name)) for name in names}
+    return CrossCheck(pd.DataFrame(list(rows.values()), list(rows), list(_Row.__annotations__)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Row:
+    """One reference's row of `CrossCheck.table`."""
+
+    version: str = ""
+    status: Literal["pass", "fail", "no verdict", "not installed", "does not apply"]
+    max_difference: float = np.nan
+    selected_here: float = np.nan
+    selected_in_r: float = np.nan
+    selected_in_both: float = np.nan
+    same_predictions: float = np.nan
+    note: str = ""
 
 
 class _Checker:
     """A fit's problem, on the screened variables that vary."""
 
     def __init__(self, results: Results) -> None:
-        self.results, self.method = results, getattr(results.model, "_method", None)
-        training = results.model._training()
+        self.results = results
+        self.record = record_of(results)
+        problem = self.record.problem
+        training = design_of(results.model).training()
+        self.y = training.y
         varying = training.moments.sd > 0
         self.names, self.sd = results.screened[varying], training.moments.sd[varying]
         self.z = results.params.to_numpy()[training.kept[varying]]
@@ -126,29 +143,29 @@ class _Checker:
         self.case = {
             "x": training.x[varying].T, "y": training.y + 1, "z": self.z, "factor": self.factor,
             "lam": results.lam, "most": _MOST_SQUARE,
-            "base": getattr(self.method, "base", "mgsda"),
-            "standardize": getattr(self.method, "standardize", True),
-            "ridge": getattr(self.method, "ridge", 0.0),
+            "base": problem.base if problem else "mgsda",
+            "standardize": problem.standardize if problem else True,
+            "ridge": problem.ridge if problem else 0.0,
         }  # fmt: skip
         # MGSDA has one penalty for all, so it gets the variables that share the selected ones'.
         self.levels = np.unique(self.factor[self.used] if self.used.any() else self.factor.min())
 
-    def row(self, name: str) -> dict[str, Any]:
+    def row(self, name: str) -> _Row:
         version = _session.package_version(name)
         if reason := self._obstacle(name):
-            return {"version": version or "", "status": "does not apply", "note": reason}
+            return _Row(version=version or "", status="does not apply", note=reason)
         if version is None:
-            return {"status": "not installed", "note": _session.install_line(name)}
+            return _Row(status="not installed", note=_session.install_line(name))
         try:
             found = self._overlap() if name == "ordinalgmifs" else self._verdict(name)
         except RError as error:
-            status = "no verdict" if name == "ordinalgmifs" else "fail"
-            found = {"status": status, "note": f"it gave no solution. {error}"}
-        return {"version": version, **found}
+            note = f"it gave no solution. {error}"
+            found = _Row(status="no verdict" if name == "ordinalgmifs" else "fail", note=note)
+        return replace(found, version=version)
 
     def _obstacle(self, name: str) -> str:
         """Why a reference cannot solve this problem, if it cannot."""
-        method = self.method
+        method = self.record.problem
         if np.sum(~self.free) < 2:
             return "it needs two or more penalised variables."
         if name in ("msda", "ordinalgmifs") and len(self.results.classes) < 3:
@@ -159,7 +176,7 @@ class _Checker:
             return "it fits another model."
         if method is None:
             return ""
-        if method.blended or method.threshold is not None:
+        if self.record.kind in ("FWOC", "OSBL"):
             return "it fits neither FWOC nor OSBL; check SparseLDA at the same lam."
         if (name == "msda") == (method.base == "mgsda"):
             return f"it does not solve the {method.base} base."
@@ -171,40 +188,41 @@ class _Checker:
             return "fewer than two variables share the selected variable's penalty."
         return ""
 
-    def _verdict(self, name: str) -> dict[str, Any]:
+    def _verdict(self, name: str) -> _Row:
         extra = {"level": self.levels[0]} if name == "MGSDA" else {}
         found = _session.call(f"check_{name.lower()}", seed=0, case=self.case, **extra)
         difference = np.abs((found["z"] - self.z) * self.sd[:, None]).max()
         row = self._agreement(row_norms(found["z"]) > 0, found["classes"] - 1)
-        same = row["selected_here"] == row["selected_in_r"] == row["selected_in_both"]
-        passed = difference <= TOLERANCE and same and row["same_predictions"] == 1
+        same = row.selected_here == row.selected_in_r == row.selected_in_both
+        passed = difference <= TOLERANCE and same and row.same_predictions == 1
         given, note = int(found["n_variables"][0]), ""
         if name == "MGSDA" and np.ptp(self.factor):
             note = f"at eta = 1, on {given:,} variables that share the selected ones' penalty."
         elif given < len(self.names):
             note = f"on the {given:,} variables that are selected or nearest to entering."
-        status = "pass" if passed else "fail"
-        return row | {"status": status, "max_difference": difference, "note": note}
+        row = replace(row, max_difference=difference, note=note)
+        return replace(row, status="pass" if passed else "fail")
 
-    def _overlap(self) -> dict[str, Any]:
-        model, scores = self.results.model, self.results.tests["mvsis"].loc[self.names]
+    def _overlap(self) -> _Row:
+        scores = self.results.tests["mvsis"].loc[self.names]
         given = self.used | self.names.isin(scores.nlargest(_MOST_STAGEWISE).index)
         exog = pd.DataFrame(np.asarray(self.case["x"])[:, given], columns=self.names[given])
         with collect_warnings():  # an empty model is an answer here, not a fault
-            theirs = OrdinalGMIFS(
-                model._design.y, exog, unpenalized=list(self.names[self.free])
-            ).fit(epsilon=_GMIFS_EPSILON)
+            theirs = OrdinalGMIFS(self.y, exog, unpenalized=list(self.names[self.free])).fit(
+                epsilon=_GMIFS_EPSILON
+            )
         row = self._agreement(self.names.isin(theirs.selected), theirs.predict().cat.codes)
         note = (
             f"another method, so only the overlap is given. It ran at epsilon {_GMIFS_EPSILON} on "
             f"{given.sum():,} variables: those selected here, and the best by MV-SIS."
         )
-        return row | {"status": "no verdict", "note": note}
+        return replace(row, note=note)
 
-    def _agreement(self, used: Any, classes: Any) -> dict[str, Any]:
-        return {
-            "selected_here": int(self.used.sum()),
-            "selected_in_r": int(used.sum()),
-            "selected_in_both": int((used & self.used).sum()),
-            "same_predictions": float(np.mean(classes == self.classes)),
-        }
+    def _agreement(self, used: Flags, classes: Ints) -> _Row:
+        return _Row(
+            status="no verdict",
+            selected_here=int(self.used.sum()),
+            selected_in_r=int(used.sum()),
+            selected_in_both=int((used & self.used).sum()),
+            same_predictions=float(np.mean(classes == self.classes)),
+        )

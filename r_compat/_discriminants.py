@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,10 +14,40 @@ from r_compat._results import RResults, call_noting
 from sobl import InputError
 from sobl._errors import listing
 from sobl._options import checked, integer, penalties
-from sobl.core.arrays import Floats
+from sobl._types import Candidates, Column, Label, Table
+from sobl.core.arrays import Flags, Floats, Ints
+from sobl.core.choice import LamRule
 from sobl.core.lda import projected_lda
-from sobl.models.base import Candidates, Model
-from sobl.models.fitting import Estimate, Fit
+from sobl.core.options import Loss
+from sobl.design.design import Design
+from sobl.design.options import DataOptions, Missing
+from sobl.models.base import Model
+from sobl.models.fitting import Fit, FitOptions
+from sobl.models.predictor import Predictor
+from sobl.record.assemble import Estimate
+from sobl.record.record import Record, Solution, Tuning, Wording
+
+
+class _PackagePredictor(Predictor):
+    """The most probable class is the package's own answer. The rest is LDA on its coefficients."""
+
+    def __init__(self, record: Record, design: Design, package: str) -> None:
+        super().__init__(record, design)
+        self.package = package
+
+    def classify(self, x: Floats, loss: Loss) -> Ints:
+        if loss != "l0" or not x.size:
+            return super().classify(x, loss)
+        _session.require_package(self.package)
+        codes = _session.call(
+            f"classify_{self.package.lower()}",
+            seed=self.record.seed,  # MASS breaks near ties at random
+            x=self.variables(None)[0].T,
+            y=self.observed(None) + 1,
+            z=self.record.selection.params,
+            new=x.T,
+        )
+        return np.asarray(codes - 1)
 
 
 class _RDiscriminant(Model):
@@ -28,14 +58,14 @@ class _RDiscriminant(Model):
     @checked
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
+        endog: Column,
+        exog: Table,
         *,
-        order: Sequence[Any] | None = None,
+        order: Sequence[Label] | None = None,
         screen: int | None = None,
-        missing: str = "raise",
+        missing: Missing = "raise",
     ) -> None:
-        super().__init__(endog, exog, order, screen, (), missing)
+        super().__init__(endog, exog, DataOptions(order=order, screen=screen, missing=missing))
 
     @checked
     def fit(self, lam: Candidates = None, *, cv: int = 5, seed: int = 0) -> RResults:
@@ -57,9 +87,9 @@ class _RDiscriminant(Model):
         """
         lams, cv, package = penalties(lam), integer("cv", cv, 2), self._package
         p = len(self.exog_names)
-        check_square(package, min(p, self._screen or p), self._square_copies)
+        check_square(package, min(p, self._design.screen or p), self._square_copies)
         version = _session.require_package(package)
-        with Fit.start(self._design, self._data, seed=seed) as fit:
+        with Fit.start(self._design, FitOptions(seed=seed)) as fit:
             training = fit.training
             varying = np.flatnonzero(training.moments.sd > 0)
             if len(varying) < 2 or len(self.classes) < self._least_classes:
@@ -83,29 +113,31 @@ class _RDiscriminant(Model):
                 ) from error
             used = found["z"].any(axis=1)
             index, z, chosen = varying[used], found["z"][used], float(found["lam"][0])
-            tuning = found.get("tuning") or {}
-            if tuning:
-                tuning = {"step": np.ones(len(tuning["lam"]), int), **tuning}
-                tuning["chosen"] = tuning["lam"] == chosen
+            tuning = None
+            if scored := found.get("tuning"):
+                step = np.ones(len(scored["lam"]), np.intp)
+                tuning = Tuning(step=step, chosen=scored["lam"] == chosen, **scored)
             how = f"the package's {cv}-fold CV; seed {seed}" if tuning else "fixed"
-            screened = ["Screening was done once, not inside the package's folds."]
+            solution = Solution(
+                lam=chosen, lam_rule=LamRule.CV if tuning else LamRule.FIXED, converged=not notes
+            )
+            if tuning and training is not fit.unscreened:
+                notes = [*notes, "Screening was done once, not inside the package's folds."]
+            facts = (("Method", f"{package} {version} in R"), ("Lambda", f"{chosen:.4g} ({how})"))
             estimate = Estimate(
+                kind="R",
                 index=index,
                 params=z,
-                param_names=[f"z{k + 1}" for k in range(z.shape[1])],
+                param_names=tuple(f"z{k + 1}" for k in range(z.shape[1])),
                 rule=projected_lda(training, index, z[None]).at(0),
-                scalars={"lam": chosen, "kkt_violation": np.nan, "converged": float(not notes)},
+                solution=solution,
                 tuning=tuning,
-                facts=[
-                    ("Method", f"{package} {version} in R"),
-                    ("Lambda", f"{chosen:.4g} ({how})"),
-                ],
-                notes=[*notes, *screened * bool(tuning and training is not fit.unscreened)],
+                wording=Wording(title=f"{package} in R", facts=facts, notes=tuple(notes)),
             )
-            return RResults(fit.record(f"{package} in R", estimate), self, package)
+            return RResults(_PackagePredictor(fit.record(estimate), fit.design, package), self)
 
 
-def _nearly_constant(x: Floats, n_folds: int) -> Any:
+def _nearly_constant(x: Floats, n_folds: int) -> Flags:
     return (x == np.median(x, axis=1, keepdims=True)).mean(axis=1) >= 1 - 1.5 / n_folds
 
 

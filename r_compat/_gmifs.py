@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,10 +11,17 @@ from r_compat import _session
 from r_compat._results import RResults, call_noting
 from sobl import InputError
 from sobl._options import checked, number, one_of
-from sobl.core.arrays import divide
+from sobl._types import Column, Label, Table
+from sobl.core.arrays import Floats, divide
+from sobl.core.choice import LamRule
 from sobl.core.rule import Rule
+from sobl.design.design import Design
+from sobl.design.options import DataOptions, Missing
 from sobl.models.base import Model
-from sobl.models.fitting import Estimate, Fit
+from sobl.models.fitting import Fit, FitOptions
+from sobl.models.predictor import Predictor
+from sobl.record.assemble import Estimate
+from sobl.record.record import Record, Solution, Wording
 
 _USUAL = ("logit", "probit", "cloglog")
 _LINKS = {
@@ -24,6 +31,29 @@ _LINKS = {
     "AdjCategory": ("loge",),
     "Stereotype": ("logit",),
 }
+
+
+@dataclass(frozen=True)
+class _Link:
+    """What the package needs, beside the linear predictor, to give probabilities."""
+
+    model: str
+    link: str
+    alpha: Floats
+    phi: Floats
+
+
+class _GmifsPredictor(Predictor):
+    def __init__(self, record: Record, design: Design, link: _Link) -> None:
+        super().__init__(record, design)
+        self.link = link
+
+    def probabilities(self, x: Floats) -> Floats:
+        if not x.shape[1]:
+            return super().probabilities(x)
+        _session.require_package("ordinalgmifs")
+        linear = (x.T - self.record.rule.centre) @ self.record.selection.params[:, 0]
+        return np.asarray(_session.call("predict_gmifs", linear=linear, **vars(self.link)))
 
 
 class OrdinalGMIFS(Model):
@@ -48,17 +78,18 @@ class OrdinalGMIFS(Model):
     @checked
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
+        endog: Column,
+        exog: Table,
         *,
-        order: Sequence[Any] | None = None,
+        order: Sequence[Label] | None = None,
         probability_model: str = "Cumulative",
         link: str | None = None,
         screen: int | None = None,
-        unpenalized: Sequence[Any] = (),
-        missing: str = "raise",
+        unpenalized: Sequence[Label] = (),
+        missing: Missing = "raise",
     ) -> None:
-        super().__init__(endog, exog, order, screen, unpenalized, missing)
+        options = DataOptions(order=order, screen=screen, unpenalized=unpenalized, missing=missing)
+        super().__init__(endog, exog, options)
         self._kind = one_of("probability_model", probability_model, _LINKS)
         links = _LINKS[self._kind]
         self._link = links[0] if link is None else one_of("link", link, links)
@@ -83,7 +114,7 @@ class OrdinalGMIFS(Model):
         epsilon = number("epsilon", epsilon, 1e-8, 1)
         criterion = one_of("criterion", criterion, ("aic", "bic")).upper()
         version = _session.require_package("ordinalgmifs")
-        with Fit.start(self._design, self._data, seed=seed) as fit:
+        with Fit.start(self._design, FitOptions(seed=seed)) as fit:
             training, moments = fit.training, fit.training.moments
             free, genes = training.free & (moments.sd > 0), ~training.free & (moments.sd > 0)
             if genes.sum() < 2 or len(self.classes) < 3:
@@ -91,7 +122,6 @@ class OrdinalGMIFS(Model):
                     "ordinalgmifs needs two or more penalised variables that vary, and three or "
                     "more classes. sobl.PCLM has no such limit."
                 )
-            state = {"model": self._kind, "link": self._link}
             found, notes = call_noting(
                 "fit_gmifs",
                 seed=fit.seed,
@@ -100,28 +130,28 @@ class OrdinalGMIFS(Model):
                 y=training.y + 1,
                 epsilon=epsilon,
                 criterion=criterion,
-                **state,
+                model=self._kind,
+                link=self._link,
             )
             beta = np.zeros(len(genes))
             beta[genes], beta[free] = found["beta"], found["zeta"]
             index = np.flatnonzero(np.abs(beta) > 1e-9 * epsilon)  # steps up and down may cancel
             params = divide(beta, moments.sd)[index, None]
             step = f"{found['step'][0]:,} of {found['n_steps'][0]:,} (least {criterion})"
+            facts = (
+                ("Method", f"ordinalgmifs {version} in R, {self._kind}, {self._link} link"),
+                ("Step", f"{step}, epsilon {epsilon:g}"),
+                ("Log-likelihood", f"{found['loglik'][0]:.3f}"),
+            )
             estimate = Estimate(
+                kind="R",
                 index=index,
                 params=params,
-                param_names=["beta"],
+                param_names=("beta",),
                 rule=Rule("cumulative", moments.mean[index], params, found["alpha"]),
-                scalars={"lam": np.nan, "kkt_violation": np.nan, "converged": float(not notes)},
-                tuning={},
-                facts=[
-                    ("Method", f"ordinalgmifs {version} in R, {self._kind}, {self._link} link"),
-                    ("Step", f"{step}, epsilon {epsilon:g}"),
-                    ("Log-likelihood", f"{found['loglik'][0]:.3f}"),
-                ],
-                notes=notes,
+                solution=Solution(lam=np.nan, lam_rule=LamRule.FIXED, converged=not notes),
+                wording=Wording(title="ordinalgmifs in R", facts=facts, notes=tuple(notes)),
             )
-            record = fit.record("ordinalgmifs in R", estimate)
-        return RResults(
-            record, self, "ordinalgmifs", alpha=found["alpha"], phi=found["phi"], **state
-        )
+            record = fit.record(estimate)
+        link = _Link(self._kind, self._link, found["alpha"], found["phi"])
+        return RResults(_GmifsPredictor(record, fit.design, link), self)

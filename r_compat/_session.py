@@ -15,13 +15,19 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import resources
-from typing import Any
+from types import ModuleType
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from r_compat._errors import RError, RUnavailableError, RWarning
 from sobl import InputError
 from sobl._errors import quoted, warn
+
+Plain: TypeAlias = Any
+"""What travels to and from R: arrays, text, and lists and dicts of them."""
+RObject: TypeAlias = Any
+"""An object of rpy2, which is imported only when R starts."""
 
 RPY2_REMEDY = "pip install rpy2 (with R older than 4.5: pip install rpy2==3.5.17)"
 R_REMEDY = "install R from https://www.r-project.org (Debian: apt install r-base-core r-base-dev)"
@@ -40,7 +46,7 @@ def r_is_installed() -> bool:
 
 
 @functools.cache
-def _start() -> tuple[Any, Any]:
+def _start() -> tuple[ModuleType, RObject]:
     """rpy2's interface, and the environment that holds the bridge's functions."""
     if not r_is_installed():
         raise RUnavailableError(f"R was not found on PATH or at R_HOME. To get it, {R_REMEDY}.")
@@ -83,7 +89,7 @@ def _interruptible() -> Iterator[None]:
         with suppress(AttributeError):  # where R does not export the flag, it finishes its call
             openrlib.rlib.R_interrupts_pending = pending
 
-    def handler(*_: Any) -> None:
+    def handler(*_: object) -> None:
         pressed.append(True)
         tell_r(1)
 
@@ -97,7 +103,9 @@ def _interruptible() -> Iterator[None]:
             raise KeyboardInterrupt
 
 
-def call(function: str, /, *, seed: int | None = None, raw: bool = False, **arguments: Any) -> Any:
+def call(
+    function: str, /, *, seed: int | None = None, raw: bool = False, **arguments: Plain
+) -> Plain:
     """Call one of the bridge's R functions. Arguments travel as data, never as code.
 
     Returns arrays, lists and dicts, or with `raw` the R object itself.
@@ -115,13 +123,13 @@ def call(function: str, /, *, seed: int | None = None, raw: bool = False, **argu
         return value if raw else _from_r(value)
 
 
-def as_r(value: Any) -> Any:
+def as_r(value: Plain) -> RObject:
     """Plain data as an R object."""
     with _lock:
         return _to_r(value)
 
 
-def is_r_object(value: Any) -> bool:
+def is_r_object(value: object) -> bool:
     with _lock:
         return isinstance(value, _start()[0].Sexp)
 
@@ -141,7 +149,7 @@ def require_package(package: str) -> str:
     return version
 
 
-def _to_r(value: Any) -> Any:
+def _to_r(value: Plain) -> RObject:
     ri = _start()[0]
     if value is None:
         return ri.NULL
@@ -174,7 +182,7 @@ def _to_r(value: Any) -> Any:
     return made
 
 
-def _from_r(value: Any) -> Any:
+def _from_r(value: RObject) -> Plain:
     ri = _start()[0]
     if value.typeof == ri.RTYPES.NILSXP:
         return None

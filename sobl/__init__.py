@@ -11,15 +11,17 @@ from sobl._errors import (
     MissingExtraError,
     SoblError,
     SoblWarning,
+    UnknownOptionError,
+    WriteError,
 )
 from sobl._version import __version__
 from sobl.io.table import read_table
+from sobl.models.loading import load
 from sobl.models.path import SolutionPath
 from sobl.models.pclm import PCLM, PCLMResults
 from sobl.models.relatives import FWOC, OSBL, SparseLDA
 from sobl.models.results import DiscriminantResults, Results
 from sobl.models.sobl import SOBL
-from sobl.record.storage import load
 from sobl.resampling.comparison import Comparison, compare
 from sobl.resampling.permutation import PermutationTest, permutation_test
 from sobl.resampling.stability import Stability, stability
@@ -48,6 +50,8 @@ __all__ = [
     "SolutionPath",
     "SparseLDA",
     "Stability",
+    "UnknownOptionError",
+    "WriteError",
     "__version__",
     "compare",
     "cross_validate",

@@ -36,6 +36,10 @@ class MissingExtraError(SoblError, ImportError):
     """An optional dependency is absent. The message has the line that installs it."""
 
 
+class WriteError(SoblError, OSError):
+    """A file could not be written. Any earlier file at that path is unchanged."""
+
+
 class SoblWarning(UserWarning):
     """Base class of the package's warnings."""
 

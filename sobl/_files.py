@@ -1,4 +1,4 @@
-"""Atomic writes: a file is either whole and new, or whole and old."""
+"""Paths, and atomic writes: a file is either whole and new, or whole and old."""
 
 from __future__ import annotations
 
@@ -6,17 +6,18 @@ import os
 import shutil
 import uuid
 from pathlib import Path
-from typing import Any
 
-from sobl._errors import SoblError
-from sobl.io.unpack import as_path
-
-
-class WriteError(SoblError, OSError):
-    """A file could not be written. Any earlier file at that path is unchanged."""
+from sobl._errors import InputError, WriteError
+from sobl._types import FilePath
 
 
-def write_atomically(path: Any, content: bytes) -> None:
+def as_path(path: FilePath) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"A file's path is needed, not {type(path).__name__}.")
+    return Path(os.path.expanduser(path))
+
+
+def write_atomically(path: FilePath, content: bytes) -> None:
     """Write beside the target, flush to disk, and rename over it. Links are followed."""
     given = as_path(path)
     target = Path(os.path.realpath(given))

@@ -7,11 +7,14 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from sobl._errors import InputError
 from sobl._options import flag, integer
-from sobl.core.arrays import Mapper
+from sobl.core.arrays import Item, Mapper, Value
+
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 
@@ -24,7 +27,7 @@ class _OneBlasThread:
 
     def __init__(self) -> None:
         self._lock, self._users = threading.Lock(), 0
-        self._controller: Any = None
+        self._controller: ThreadpoolController | None = None
 
     def __enter__(self) -> None:
         with self._lock:
@@ -46,7 +49,7 @@ class _OneBlasThread:
 one_blas_thread = _OneBlasThread()
 
 
-def checked_jobs(n_jobs: Any) -> int | None:
+def checked_jobs(n_jobs: int | None) -> int | None:
     if n_jobs is not None and integer("n_jobs", n_jobs, -1024, 1024) == 0:
         raise InputError("n_jobs cannot be 0. Give a count, or -1 for every core.")
     return None if n_jobs is None else int(n_jobs)
@@ -63,9 +66,11 @@ def threads(n_jobs: int | None) -> Iterator[Mapper]:
             return
         pool, owner = ThreadPoolExecutor(count), threading.get_ident()
 
-        def mapper(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterable[Any]:
+        def mapper(function: Callable[[Item], Value], items: Iterable[Item]) -> Iterable[Value]:
             # A worker that waited on the pool could leave nobody to do the work.
-            return (pool.map if threading.get_ident() == owner else map)(function, items)
+            if threading.get_ident() != owner:
+                return map(function, items)
+            return pool.map(function, items)
 
         try:
             yield mapper

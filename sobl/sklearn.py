@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sobl._errors import InputError
 from sobl._options import keywords, one_of
-from sobl.models.base import Candidates
+from sobl._types import Candidates, Column, Label, Splitter, Table
+from sobl.core.options import Base, Loss, Weighting
+from sobl.design.options import Missing
 from sobl.models.fitting import DEFAULT_TOL
 from sobl.models.sobl import SOBL
 
@@ -51,29 +54,41 @@ class SOBLClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         lam: Candidates = None,
         eta: Candidates = None,
         *,
-        order: Sequence[Any] | None = None,
-        base: str = "mgsda",
-        weighting: Any = "two-step",
+        order: Sequence[Label] | None = None,
+        base: Base = "mgsda",
+        weighting: Weighting | Column = "two-step",
         standardize: bool = True,
         ridge: float = 1e-3,
         screen: int | None = None,
         unpenalized: Sequence[str] = (),
-        missing: str = "raise",
+        missing: Missing = "raise",
         tuning: str = "two-step",
-        cv: Any = 5,
-        loss: str = "l0",
+        cv: int | Splitter = 5,
+        loss: Loss = "l0",
         tol: float = DEFAULT_TOL,
         output: str = "selected",
         n_jobs: int | None = None,
         random_state: int = 0,
     ) -> None:
-        self.lam, self.eta, self.order, self.base = lam, eta, order, base
-        self.weighting, self.standardize, self.ridge = weighting, standardize, ridge
-        self.screen, self.unpenalized, self.missing = screen, unpenalized, missing
-        self.tuning, self.cv, self.loss, self.tol = tuning, cv, loss, tol
-        self.output, self.n_jobs, self.random_state = output, n_jobs, random_state
+        self.lam = lam
+        self.eta = eta
+        self.order = order
+        self.base = base
+        self.weighting = weighting
+        self.standardize = standardize
+        self.ridge = ridge
+        self.screen = screen
+        self.unpenalized = unpenalized
+        self.missing = missing
+        self.tuning = tuning
+        self.cv = cv
+        self.loss = loss
+        self.tol = tol
+        self.output = output
+        self.n_jobs = n_jobs
+        self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+    def fit(self, X: Table, y: Column, groups: Column = None) -> Self:
         """Tune and fit.
 
         Parameters
@@ -103,7 +118,7 @@ class SOBLClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         self.results_ = model.fit(groups=groups, seed=self.random_state, **options)
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Table) -> np.ndarray:
         """Predict classes, by the rule of `loss`.
 
         Parameters
@@ -117,7 +132,7 @@ class SOBLClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         X = self._checked(X)
         return np.asarray(self.results_.predict(X), dtype=self.classes_.dtype)
 
-    def predict_proba(self, X: Any) -> np.ndarray:
+    def predict_proba(self, X: Table) -> np.ndarray:
         """Predict class probabilities, in the order of `classes_`.
 
         Parameters
@@ -132,7 +147,7 @@ class SOBLClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         columns = self.results_.classes.get_indexer(self.classes_)
         return np.array(self.results_.predict(X, "prob"))[:, columns]
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: Table) -> np.ndarray:
         """Keep the selected columns, or project on the basis, as `output` says.
 
         Parameters
@@ -164,7 +179,7 @@ class SOBLClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         mask = np.asarray(pd.Index(self._names).isin(self.results_.selected))
         return np.flatnonzero(mask) if indices else mask
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+    def get_feature_names_out(self, input_features: Column = None) -> np.ndarray:
         """Name the columns that `transform` gives.
 
         Parameters
@@ -186,7 +201,7 @@ class SOBLClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
             self.results_.basis.columns if self.output == "scores" else names[support], object
         )
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.missing == "mean"
         # Classes in no real order, as in scikit-learn's own examples, leave little to select.
@@ -194,17 +209,17 @@ class SOBLClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         return tags
 
     @property
-    def _names(self) -> Any:
+    def _names(self) -> Sequence[str]:
         numbered = (f"x{j}" for j in range(self.n_features_in_))
         return self.feature_names_in_ if hasattr(self, "feature_names_in_") else list(numbered)
 
     @property
-    def _validation(self) -> dict[str, Any]:
+    def _validation(self) -> dict[str, object]:
         return {
             "dtype": float,
             "ensure_all_finite": "allow-nan" if self.missing == "mean" else True,
         }
 
-    def _checked(self, X: Any) -> Any:
+    def _checked(self, X: Table) -> np.ndarray:
         check_is_fitted(self, "results_")
         return validate_data(self, X, reset=False, **self._validation)

@@ -18,20 +18,21 @@ WITH_EXAMPLES = [
     pytest.param(
         page, id=page.name, marks=[pytest.mark.r(*NEEDS[page.name])] if page.name in NEEDS else []
     )
-    for page in PAGES[1:]
+    for page in PAGES
     if "```python" in page.read_text(encoding="utf-8")
 ]
 
 
+def comparable(text):
+    """Without what depends on rounding, or on the versions of pandas and R's packages."""
+    text = re.sub(r"KKT violation \S+", "", text)
+    text = re.sub(r"(?m)^Categories \(\d+, \w+\)", "", text)
+    return re.sub(r"(?m)^(glmnet|MGSDA) +[\d.]+ +(\w+) +\S+e-\d+", r"\1 \2", text)
+
+
 @pytest.mark.parametrize("page", WITH_EXAMPLES)
-def test_examples_run_and_print(page):
-    assert not re.search(r"```text\n\s*```", render(page))
-
-
-def test_the_readme_shows_the_real_output():
-    shown, real = PAGES[0].read_text(encoding="utf-8"), render(PAGES[0])
-    rounding = re.compile(r"KKT violation \S+")
-    assert rounding.sub("", real) == rounding.sub("", shown)
+def test_pages_show_the_real_output(page):
+    assert comparable(render(page)) == comparable(page.read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -41,7 +42,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_trusted_functions_are_all_listed():
-    page = (ROOT / "docs" / "files.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "saved-models.md").read_text(encoding="utf-8")
     assert [name for name in NUMPY_FUNCTIONS if f"`{name}`" not in page] == []
 
 
@@ -55,17 +56,3 @@ def test_public_names_have_docstrings():
                 if not key.startswith("_") and (callable(member) or isinstance(member, property)):
                     assert inspect.getdoc(member), f"{name}.{key}"
     assert doctest.testmod(inspect.getmodule(sobl.SOBL)) == (0, 4)
-
-
-@pytest.mark.parametrize(
-    ("folder", "forbidden"),
-    [
-        ("sobl/core", r"pandas|patsy|sobl\.(design|models|report|resampling)"),
-        ("sobl/design", r"sobl\.(models|report|resampling)"),
-        ("sobl/models", r"sobl\.(resampling|cli|sklearn)"),
-        ("sobl", r"rpy2|r_compat"),
-    ],
-)
-def test_imports_point_one_way(folder, forbidden):
-    pattern = re.compile(rf"^\s*(from|import) ({forbidden})\b", re.MULTILINE)
-    assert [f for f in (ROOT / folder).rglob("*.py") if pattern.search(f.read_text("utf-8"))] == []

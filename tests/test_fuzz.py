@@ -6,7 +6,6 @@ import io
 import json
 import os
 
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -16,6 +15,7 @@ from sobl import SOBL, SoblError
 from tests.helpers import DATA, toy, with_covariates
 from tests.io.test_read_table import CLEAN, SAME, gct, geo
 from tests.record.test_storage import rewrite
+from tests.released.answers import study
 
 pytestmark = pytest.mark.filterwarnings("ignore::sobl.SoblWarning")
 many = settings(max_examples=int(os.environ.get("SOBL_FUZZ_EXAMPLES", "400")))
@@ -82,7 +82,10 @@ def test_reader(tmp_path, content, changes, genes_in_rows):
         SOBL.from_formula("stage ~ .", table, order=["None", "mid", "high"])
 
 
-SAVED, NEW = (DATA / "sobl-v1.sobl").read_bytes(), pd.read_csv(DATA / "saved-v1.csv")
+saved = st.sampled_from(
+    [(DATA / name).read_bytes() for name in ("sobl-v1.sobl", "version2/screened.sobl")]
+)
+NEW = study(1).head(6)
 values = st.recursive(
     st.none() | st.booleans() | st.integers(-3, 50) | st.floats() | terms,
     lambda inner: (
@@ -101,9 +104,9 @@ def use(path):
 
 
 @many
-@given(edits)
-def test_load_damaged_bytes(tmp_path, changes):
-    (tmp_path / "m").write_bytes(edited(SAVED, changes))
+@given(saved, edits)
+def test_load_damaged_bytes(tmp_path, content, changes):
+    (tmp_path / "m").write_bytes(edited(content, changes))
     use(tmp_path / "m")
 
 
@@ -116,9 +119,12 @@ def test_load_altered_documents(tmp_path, data):
             return alter(node[key])
         node[key] = json.loads(json.dumps(data.draw(values)))
 
-    (tmp_path / "m").write_bytes(SAVED)
-    rewrite(
-        tmp_path / "m",
-        lambda document: alter(data.draw(st.sampled_from([document, document["terms"]]))),
-    )
+    (tmp_path / "m").write_bytes(data.draw(saved))
+
+    def somewhere(document):
+        record = document.get("record", document)
+        terms = record.get("recipes") or record["terms"]
+        alter(data.draw(st.sampled_from([document, record, terms])))
+
+    rewrite(tmp_path / "m", somewhere)
     use(tmp_path / "m")

@@ -2,7 +2,7 @@
 
 A page's ``python`` blocks share one namespace, and each ``sobl`` line of an ``sh`` block is run.
 A ``text`` block or an image straight after a block shows its result. A comment
-``<!-- needs: PACKAGE -->`` before a block passes it over where that R package is absent.
+``<!-- needs: PACKAGES -->`` before a block passes it over where one of those R packages is absent.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from sobl.cli import main
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("vignettes/*.md"))]
 _EXAMPLE = re.compile(
-    r"(?:<!-- needs: (?P<needs>\w+) -->\n)?```(?P<language>python|sh)\n(?P<code>.*?)```\n"
+    r"(?:<!-- needs: (?P<needs>[\w ]+) -->\n)?```(?P<language>python|sh)\n(?P<code>.*?)```\n"
     r"(?:\n```text\n(?P<output>.*?)```\n)?(?:\n!\[[^\]]*\]\((?P<image>[^)]*)\))?",
     re.DOTALL,
 )
@@ -34,7 +34,8 @@ def render(page: Path, save_figures: bool = False) -> str:
     namespace: dict[str, object] = {}
 
     def run(example: re.Match[str]) -> str:
-        if example["needs"] and not r_compat.status().loc[example["needs"], "available"]:
+        needs = (example["needs"] or "").split()
+        if needs and not r_compat.status().loc[needs, "available"].all():
             return example[0]
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             if example["language"] == "python":

@@ -11,9 +11,8 @@ from typing import Any, NoReturn
 
 from sobl._errors import InputError
 from sobl._version import __version__
-from sobl.core.problem import BASES
-from sobl.core.rule import LOSSES
-from sobl.design.design import MISSING
+from sobl.core.options import BASES, LOSSES
+from sobl.design.options import MISSING
 from sobl.report.escape import csv_text
 
 METHODS = {

@@ -10,20 +10,25 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import sobl
 from sobl._errors import InputError, SoblError, listing, require, suggestion
 from sobl._files import write_atomically
 from sobl._options import keywords
+from sobl._types import Label
 from sobl.cli import arguments
-from sobl.core.weights import WEIGHTINGS
+from sobl.core.options import WEIGHTINGS
 from sobl.design.columns import column_positions, is_numeric
 from sobl.design.formula import parse_formula
 from sobl.design.recipe import text_columns
+from sobl.models.base import Model
+from sobl.models.interface import predictor_of
 from sobl.report.escape import frame_csv, printable
 
 Options = dict[str, Any]
+"""The flags that were given, by the names of the library's arguments."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -98,7 +103,7 @@ def _demo(options: Options) -> None:
     _run(sobl.SOBL.from_formula("stage ~ .", sobl.datasets.load_all()), {}, options)
 
 
-def _run(model: Any, fit_options: Options, options: Options) -> None:
+def _run(model: Model, fit_options: Options, options: Options) -> None:
     results, checks = model.fit(**fit_options), {}
     print(results.summary(), flush=True)
     if "save" in options:
@@ -122,13 +127,13 @@ def _run(model: Any, fit_options: Options, options: Options) -> None:
 
 def _predict(options: Options) -> None:
     results = sobl.load(options["model"], **_among(options, ["trusted"]))
-    record = results._record
+    record, needed = predictor_of(results).record, predictor_of(results).columns
     options = options | {"text": [*options.get("text", ()), *text_columns(record.recipes)]}
     data = _read(options)
-    if data.index.name in results._needed and data.index.name not in data:
+    if data.index.name in needed and data.index.name not in data:
         data = _read(options | {"index_col": False})
     elif isinstance(data.index, pd.RangeIndex):
-        first, known = data.iloc[:, 0], {str(record.response), *results._needed}
+        first, known = data.iloc[:, 0], {str(record.response), *needed}
         is_distinct = first.is_unique and first.notna().all() and first.dtype.kind != "f"
         is_variable = any(str(name).partition("[")[0] == first.name for name in record.names)
         if is_distinct and first.name not in known and not is_variable:
@@ -138,7 +143,7 @@ def _predict(options: Options) -> None:
     sys.stdout.write(frame_csv(table, "row" if isinstance(data.index, pd.RangeIndex) else "sample"))
 
 
-def _column(data: pd.DataFrame, name: str) -> Any:
+def _column(data: pd.DataFrame, name: str) -> np.ndarray:
     if name in column_positions(data):
         return data[name].to_numpy()
     if name != data.index.name:
@@ -146,7 +151,7 @@ def _column(data: pd.DataFrame, name: str) -> Any:
     return data.index.to_numpy()
 
 
-def _labels(order: list[str], response: pd.Series) -> list[Any]:
+def _labels(order: list[str], response: pd.Series) -> list[Label]:
     """The classes as the table holds them: the text "1" may stand for the number 1."""
     if response.dtype == bool:
         return [{"true": True, "false": False}.get(text.lower(), text) for text in order]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +11,19 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-"""The built-in `map`, or one that runs on threads."""
+Fold = tuple[Ints, Ints]
+"""Training rows, and held-out rows."""
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+class Mapper(Protocol):
+    """The built-in `map`, or one that runs on threads."""
+
+    def __call__(
+        self, function: Callable[[Item], Value], items: Iterable[Item], /
+    ) -> Iterable[Value]: ...
 
 
 def chunks(count: int, width: int, cells: int = 1 << 17) -> Iterator[slice]:

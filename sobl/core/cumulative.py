@@ -7,16 +7,17 @@ as the discriminant problems, with the thresholds as unpenalised variables.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from sobl._errors import InputError
 from sobl.core.arrays import Floats, Ints, divide
+from sobl.core.choice import PLAIN, Choice, LamRule, NeedsPenalty, Search, Setting
 from sobl.core.problem import build_problem
 from sobl.core.rule import Rule
 from sobl.core.solver import Path, largest
 from sobl.core.training import TrainingSet
-from sobl.core.tuning import Choice, Search, candidates, n_converged, unsolved_message
+from sobl.core.tuning import candidates, find_unsolved, n_converged
 from sobl.core.working_set import Block, Budget, Stop, solve_block
 
 _MAX_NEWTON_STEPS = 100
@@ -109,7 +110,7 @@ def _minimise(likelihood: _Likelihood, penalty: Floats, theta: Floats, tol: floa
 
 
 class CumulativeLogit:
-    """The model on one training set. It has no second setting, and ignores the one given."""
+    """The model on one training set. It has no parameter but lambda, so settings are ignored."""
 
     def __init__(self, training: TrainingSet) -> None:
         self.training = training
@@ -122,15 +123,15 @@ class CumulativeLogit:
         _minimise(likelihood, np.zeros(len(self._start)), self._start, 1e-12)
         self._first_gradient = self._gradient_sizes(likelihood, self._start)
 
-    def lam_max(self, setting: float) -> float:
+    def lam_max(self, setting: Setting) -> float:
         return float(divide(self._first_gradient, self._factor).max())
 
     def path(
-        self, setting: float, lams: Floats, tol: float, max_support: int | None
+        self, setting: Setting, lams: Floats, tol: float, max_support: int | None
     ) -> CumulativePath:
         q, n = len(self.training.moments.counts) - 1, len(self.training.rows)
         if lams[-1] == 0 and len(self._factor) >= n:
-            raise InputError("lam=0 needs fewer variables than samples. Use a positive lam.")
+            raise NeedsPenalty(ridge_would_do=False)
         scale = max(self.lam_max(setting), 1e-3)
         alpha, beta = self._start[:q], np.zeros(len(self._factor))
         beta[self._free] = self._start[q:]
@@ -170,25 +171,32 @@ class CumulativeLogit:
         assert isinstance(path, CumulativePath)
         return Rule("cumulative", self.training.moments.mean[path.index], path.z, path.alpha)
 
-    def choose(self, criterion: str, lams: Floats | None, tol: float) -> Choice:
-        """The solution with the least "aic" or "bic". Ties go to the largest lambda."""
-        grid, max_support = candidates(self, [1.0], lams)
-        path = self.path(1.0, grid, tol, max_support)
+    def choose(self, criterion: Literal["aic", "bic"], lams: Floats | None, tol: float) -> Choice:
+        """The solution with the least criterion. Ties go to the largest lambda."""
+        grid, max_support = candidates(self, [PLAIN], lams)
+        path = self.path(PLAIN, grid, tol, max_support)
         if lams is not None and len(lams) == 1:
-            return Choice(path.at(0), 1.0, "fixed")
+            return Choice(path.at(0))
         size = max(n_converged(path), 1)
-        columns = {"lam": path.lams, "setting": np.ones(size), "loglik": path.loglik}
-        columns |= self.criteria(path) | {"n_selected": path.n_selected.astype(float)}
-        columns = {name: values[:size] for name, values in columns.items()}
-        best = int(np.argmin(np.round(columns[criterion], 8)))
-        unsolved = unsolved_message([path.stop], len(grid) - size, lams is None)
-        search = Search(columns, best, unsolved)
-        return Choice(path.at(best), 1.0, f"least {criterion.upper()}", searches=(search,))
+        aic, bic = self.criteria(path)
+        scores = aic if criterion == "aic" else bic
+        search = Search(
+            lams=path.lams[:size],
+            settings=(PLAIN,) * size,
+            n_selected=path.n_selected[:size],
+            best=int(np.argmin(np.round(scores[:size], 8))),
+            unsolved=find_unsolved([path.stop], len(grid) - size, lams is None),
+            loglik=path.loglik[:size],
+            aic=aic[:size],
+            bic=bic[:size],
+        )
+        return Choice(path.at(search.best), lam_rule=LamRule(criterion), searches=(search,))
 
-    def criteria(self, path: CumulativePath) -> dict[str, Floats]:
+    def criteria(self, path: CumulativePath) -> tuple[Floats, Floats]:
         """AIC and BIC, counting the thresholds and the non-zero coefficients."""
-        df, deviance = path.n_selected + path.alpha.shape[1], -2 * path.loglik
-        return {"aic": deviance + 2 * df, "bic": deviance + np.log(len(self.training.rows)) * df}
+        df = path.n_selected + path.alpha.shape[1]
+        deviance = -2 * path.loglik
+        return deviance + 2 * df, deviance + np.log(len(self.training.rows)) * df
 
     def _likelihood(self, index: Ints) -> _Likelihood:
         rows = self.training.rows

@@ -6,29 +6,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sobl._errors import InputError
 from sobl.core.arrays import Floats, Ints
+from sobl.core.choice import NeedsPenalty, Setting
 from sobl.core.lda import projected_lda
+from sobl.core.options import Base, NamedWeights
 from sobl.core.problem import Problem, blend, build_problem
 from sobl.core.rule import Rule
 from sobl.core.solver import Path, lam_max, solve_path
 from sobl.core.training import TrainingSet
 from sobl.core.weights import ordinal_weights
 
-ORDINAL_ONLY = np.inf
-"""The limit of eta: only variables of weight 1 may enter."""
-
 
 @dataclass(frozen=True)
 class Method:
     """What sets the four discriminant models apart."""
 
-    base: str
-    weighting: str | Floats
+    base: Base
+    weighting: NamedWeights | Floats
     standardize: bool
     ridge: float
     threshold: float | None = None  # OSBL: rows with a smaller weight are zeroed afterwards
-    blended: bool = False  # FWOC: the `setting` is r, not eta
 
 
 class Discriminant:
@@ -45,15 +42,15 @@ class Discriminant:
             self._weights = ordinal_weights(self.training, self.method.weighting)
         return self._weights
 
-    def lam_max(self, setting: float) -> float:
+    def lam_max(self, setting: Setting) -> float:
         problem, factor, _ = self._pose(setting)
         return lam_max(problem, factor)
 
-    def path(self, setting: float, lams: Floats, tol: float, max_support: int | None) -> Path:
+    def path(self, setting: Setting, lams: Floats, tol: float, max_support: int | None) -> Path:
         problem, factor, among = self._pose(setting)
         singular = not problem.ridge.any() and np.count_nonzero(problem.unit) >= len(problem.rows)
         if singular and lams[-1] == 0:
-            raise InputError("lam=0 has no single solution here. Use a positive lam or ridge.")
+            raise NeedsPenalty(ridge_would_do=True)
         path = solve_path(problem, factor, lams, tol, max_support)
         index = path.index if among is None else among[path.index]
         z = path.z * problem.to_data[path.index, None]
@@ -74,14 +71,14 @@ class Discriminant:
         with np.errstate(over="ignore"):
             return float((ratio ** (1 / (1 - self.weights[others]))).max(initial=1.0))
 
-    def _pose(self, setting: float) -> tuple[Problem, Floats, Ints | None]:
+    def _pose(self, setting: Setting) -> tuple[Problem, Floats, Ints | None]:
         """The problem, its penalty factors, and its variables where they are not all."""
         factor = np.where(self.training.free, 0.0, 1.0)
-        if self.method.blended:
-            return blend(self.problem, setting, self.weights), factor, None
-        if setting == ORDINAL_ONLY:
+        if setting.r is not None:
+            return blend(self.problem, setting.r, self.weights), factor, None
+        if setting.ordinal_only:
             among = np.flatnonzero((self.weights == 1) | self.training.free)
             return self.problem.take(among), factor[among], among
-        if setting != 1:
-            factor *= setting ** (1 - self.weights)
+        if setting.eta != 1:
+            factor *= setting.eta ** (1 - self.weights)
         return self.problem, factor, None

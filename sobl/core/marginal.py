@@ -87,15 +87,42 @@ def trend_pvalue(moments: Moments) -> Floats:
     return np.nan_to_num(np.minimum(rising, falling), nan=1.0)
 
 
-def marginal_tests(moments: Moments, ranks: Ranks) -> dict[str, Floats]:
-    """Every variable's statistics, with Benjamini-Hochberg q-values over all of them."""
-    from scipy.special import fdtrc
+@dataclass(frozen=True, kw_only=True)
+class MarginalTests:
+    """Each variable's statistics (p,), with Benjamini-Hochberg q-values over all of them."""
+
+    tau: Floats
+    tau_means: Floats
+    F: Floats
+    F_p: Floats
+    F_q: Floats
+    trend_p: Floats
+    trend_q: Floats
+    mvsis: Floats
+
+
+def q_values(pvalues: Floats) -> Floats:
+    """Benjamini and Hochberg's adjustment."""
     from scipy.stats import false_discovery_control
 
+    return np.atleast_1d(false_discovery_control(pvalues))
+
+
+def marginal_tests(moments: Moments, ranks: Ranks) -> MarginalTests:
+    from scipy.special import fdtrc
+
     f, df = f_statistic(moments)
-    tests = {"tau": ranks.tau_a, "tau_means": tau_of_means(moments), "F": f}
-    # With two classes the better of two one-sided tests rejects twice too often.
-    trend = np.minimum(trend_pvalue(moments) * (2 if df[0] == 1 else 1), 1.0)
-    for name, p in (("F", np.nan_to_num(fdtrc(*df, f), nan=1.0)), ("trend", trend)):
-        tests |= {f"{name}_p": p, f"{name}_q": np.atleast_1d(false_discovery_control(p))}
-    return tests | {"mvsis": ranks.mvsis}
+    f_p = np.nan_to_num(fdtrc(*df, f), nan=1.0)
+    trend_p = trend_pvalue(moments)
+    if len(moments.counts) == 2:  # the better of two one-sided tests rejects twice too often
+        trend_p = np.minimum(2 * trend_p, 1.0)
+    return MarginalTests(
+        tau=ranks.tau_a,
+        tau_means=tau_of_means(moments),
+        F=f,
+        F_p=f_p,
+        F_q=q_values(f_p),
+        trend_p=trend_p,
+        trend_q=q_values(trend_p),
+        mvsis=ranks.mvsis,
+    )

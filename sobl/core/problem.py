@@ -8,9 +8,8 @@ import numpy as np
 
 from sobl.core.arrays import Floats, Ints, divide, frozen, project, row_norms
 from sobl.core.moments import Moments
+from sobl.core.options import Base
 from sobl.core.training import TrainingSet
-
-BASES = {"mgsda": "MGSDA", "msda": "MSDA", "fastpoi": "fastPOI"}
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ class Problem:
         )
 
 
-def build_problem(training: TrainingSet, base: str, standardize: bool, ridge: float) -> Problem:
+def build_problem(training: TrainingSet, base: Base, standardize: bool, ridge: float) -> Problem:
     """Set up one base's problem. Constant variables take no part, not even in the ridge."""
     moments, n = training.moments, len(training.rows)
     varying = moments.sd > 0
@@ -86,9 +85,17 @@ def build_problem(training: TrainingSet, base: str, standardize: bool, ridge: fl
     per_sd = divide(1.0, moments.sd * to_data)
     unit = per_sd / ((row_norms(m) * per_sd).max() or 1.0)
     return Problem(
-        training.x, training.rows, group, centres, to_data / np.sqrt(n), variance,
-        np.full(len(m), ridge * level), m, unit, to_data,
-    )  # fmt: skip
+        x=training.x,
+        rows=training.rows,
+        group=group,
+        centres=centres,
+        multiplier=to_data / np.sqrt(n),
+        variance=variance,
+        ridge=np.full(len(m), ridge * level),
+        m=m,
+        unit=unit,
+        to_data=to_data,
+    )
 
 
 def blend(problem: Problem, r: float, weights: Floats) -> Problem:
@@ -107,7 +114,7 @@ def _offsets(moments: Moments) -> Floats:
     return np.array([moments.difference(g, 0) for g in range(len(moments.counts))])
 
 
-def mean_contrasts(base: str, counts: Floats, means: Floats) -> Floats:
+def mean_contrasts(base: Base, counts: Floats, means: Floats) -> Floats:
     """The matrix M (p, K - 1) of a base, from class sizes (K,) and class means (K, p)."""
     if base == "msda":
         return (means[1:] - means[0]).T

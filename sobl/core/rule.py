@@ -7,15 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from sobl.core.arrays import Floats, Ints, project
+from sobl.core.options import Link, Loss
 
-LOSSES = {"l0": 0, "l1": 1, "l2": 2}
+_POWERS = {"l0": 0, "l1": 1, "l2": 2}
 
 
 @dataclass(frozen=True)
 class Rule:
     """A linear classifier on s variables. `coef` and `intercept` may have a leading path axis."""
 
-    link: str  # "softmax": a score a class; "cumulative": logits of P(Y <= k)
+    link: Link
     centre: Floats  # (s,)
     coef: Floats  # (s, K) or (s, 1), in the data's units
     intercept: Floats  # (K,) or (K - 1,)
@@ -34,10 +35,10 @@ class Rule:
         return Rule(self.link, self.centre, self.coef[step], self.intercept[step])
 
 
-def loss_matrix(n_classes: int, loss: str) -> Floats:
+def loss_matrix(n_classes: int, loss: Loss) -> Floats:
     """|predicted - observed|^k for every pair of classes, with 0 for a right answer."""
     distance = np.abs(np.subtract.outer(np.arange(n_classes), np.arange(n_classes)))
-    return np.where(distance > 0, distance ** LOSSES[loss], 0.0)
+    return np.where(distance > 0, distance ** _POWERS[loss], 0.0)
 
 
 def confusion(observed: Ints, predicted: Ints, n_classes: int) -> Ints:
@@ -47,7 +48,7 @@ def confusion(observed: Ints, predicted: Ints, n_classes: int) -> Ints:
     return counts
 
 
-def decide(probabilities: Floats, loss: str) -> Ints:
+def decide(probabilities: Floats, loss: Loss) -> Ints:
     """The class with the least expected loss. A tie goes to the lower class."""
     expected = probabilities @ loss_matrix(probabilities.shape[-1], loss)
     return np.asarray(np.round(expected, 12).argmin(axis=-1))

@@ -122,32 +122,49 @@ class _Driver:
         self.lams = np.full(2, self.top)
 
     def advance(self, run: Floats) -> Path:
-        """Solve a run of penalties, growing the working set until nothing outside it violates."""
+        """Solve a run of penalties, growing the working set until nothing outside it violates.
+
+        Steps 0 and 1 are the two solutions before the run. Each round solves the steps from
+        `first` on, checks them against all variables, and keeps those before the first to fail.
+        """
         self._work_on(self._expected(run[-1]))
-        lams, kkt = np.append(self.lams, run), np.zeros(len(run) + 2)
+        lams = np.append(self.lams, run)
+        kkt = np.zeros(len(lams))
         self.z = np.concatenate([self.z, np.zeros((len(run), *self.z.shape[1:]))])
-        first = n_started = 2
+        first = 2  # the first step that has not passed the check
+        n_started = 2  # steps before this one have a starting point from an earlier round
         while True:
             end, stop = self._solve(lams, kkt, (first, n_started))
-            end += stop is Stop.SLOW  # the unfinished solution is kept, with its violation
+            if stop is Stop.SLOW:
+                end += 1  # the unfinished solution is kept, with its violation
             if end == first or len(self.index) == len(self.factor):
-                break
+                break  # there is nothing to check, or no variable outside the working set
+
             fitted = self.problem.fitted(self.columns, self.z[first:end])
             score, suspects, excess = self._check(lams[first:end], fitted)
             worst = excess.max(axis=1, initial=0.0)
-            n_good = int(np.argmax(np.append(worst, np.inf) > self.tol))
-            if n_good == len(worst) or stop is Stop.SLOW:
+            failed = np.flatnonzero(worst > self.tol)
+            n_passed = int(failed[0]) if len(failed) else len(worst)
+            if not len(failed) or stop is Stop.SLOW:
+                # Out of iterations, the path ends at the first failure, which reports its size.
                 kkt[first:end] = np.maximum(kkt[first:end], worst)
-                end = min(end, first + n_good + 1)
-                self.fitted, self.score = fitted[-1], score
+                end = min(end, first + n_passed + 1)
+                self.fitted = fitted[-1]
+                self.score = score
                 break
-            kkt[first : first + n_good] = np.maximum(kkt[first : first + n_good], worst[:n_good])
-            first, n_started = first + n_good, end
+
+            # Keep the steps that passed, let the worst violators in, and solve the rest again.
+            passed = slice(first, first + n_passed)
+            kkt[passed] = np.maximum(kkt[passed], worst[:n_passed])
+            first += n_passed
+            n_started = end
             excess = excess.max(axis=0)
             joining = largest(np.flatnonzero(excess > self.tol), excess, max(100, len(self.index)))
             self._work_on(np.union1d(self.index, suspects[joining]))
+
         solved = Path(lams[2:end], self.index, self.z[2:end], kkt[2:end], stop)
-        self.lams, self.z = np.minimum(lams[end - 2 : end], self.top), self.z[end - 2 : end]
+        self.lams = np.minimum(lams[end - 2 : end], self.top)
+        self.z = self.z[end - 2 : end]
         return solved
 
     def _expected(self, lam: float) -> Ints:

@@ -2,69 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from sobl._errors import InputError
-from sobl.core.arrays import Floats, Ints, Mapper
+from sobl.core.arrays import Floats, Fold, Ints, Mapper
+from sobl.core.choice import (
+    Choice,
+    LamRule,
+    NoCandidateSolved,
+    PathEnded,
+    Search,
+    Setting,
+    SettingRule,
+    Unsolved,
+)
+from sobl.core.options import Loss
 from sobl.core.rule import Rule, decide, loss_matrix
 from sobl.core.solver import Path
 from sobl.core.training import TrainingSet
 from sobl.core.working_set import Stop
 
-Fold = tuple[Ints, Ints]
-
 GRID_SIZE = 50
 FOLD_TOL = 1e-5
 """Folds only rank the candidates, so they are solved to this tolerance at the tightest."""
 
-REMEDY = "Use a larger lam, a larger ridge, or screen=."
-
 
 class Learner(Protocol):
-    """A method on one training set. The `setting` is eta, or FWOC's r."""
+    """A method on one training set."""
 
     training: TrainingSet
 
-    def lam_max(self, setting: float) -> float: ...
-    def path(self, setting: float, lams: Floats, tol: float, max_support: int | None) -> Path: ...
+    def lam_max(self, setting: Setting) -> float: ...
+    def path(self, setting: Setting, lams: Floats, tol: float, max_support: int | None) -> Path: ...
     def rule(self, path: Path) -> Rule: ...
 
 
-@dataclass(frozen=True)
-class Search:
-    """The candidates that were scored, a row each, and the row that won."""
-
-    columns: dict[str, Floats]  # lam, setting, n_selected, and the criteria
-    best: int
-    unsolved: str = ""  # why some candidates are absent, unless the default cut explains it
-
-    @property
-    def lam(self) -> float:
-        return float(self.columns["lam"][self.best])
-
-    @property
-    def setting(self) -> float:
-        return float(self.columns["setting"][self.best])
-
-
-@dataclass(frozen=True)
-class Choice:
-    """A tuned solution, and how it was reached."""
-
-    solution: Path
-    setting: float
-    lam_how: str
-    setting_how: str = ""
-    searches: tuple[Search, ...] = ()
-    notes: tuple[str, ...] = ()
-
-
 def candidates(
-    learner: Learner, settings: Sequence[float], lams: Floats | None
+    learner: Learner, settings: Sequence[Setting], lams: Floats | None
 ) -> tuple[Floats, int | None]:
     """The user's penalties, or the default grid with the support at which it is cut."""
     if lams is not None:
@@ -75,25 +52,31 @@ def candidates(
     return grid if top > 0 else np.ones(1), n + int(free.sum())
 
 
-def solve_at(learner: Learner, setting: float, lam: float, tol: float) -> Path:
+def solve_at(learner: Learner, setting: Setting, lam: float, tol: float) -> Path:
     """One solution, or an error where there is none."""
     path = learner.path(setting, np.array([lam]), tol, None)
     if not len(path.lams):
-        raise InputError(f"At lam={lam:.4g} {path.stop.value}. {REMEDY}")
+        raise PathEnded(lam, path.stop)
     return path.at(0)
 
 
 def n_converged(path: Path) -> int:
-    return len(path.lams) - (path.stop is Stop.SLOW)
+    return len(path.lams) - 1 if path.stop is Stop.SLOW else len(path.lams)
 
 
-def unsolved_message(stops: Sequence[Stop], n_missing: int, default_grid: bool) -> str:
-    """Say why candidates were left out. A default grid may end early without comment."""
+def find_unsolved(stops: Iterable[Stop], n_missing: int, default_grid: bool) -> Unsolved | None:
+    """Why candidates were left out. A default grid may end early without comment."""
     expected = (Stop.DONE, Stop.SUPPORT, Stop.UNBOUNDED) if default_grid else (Stop.DONE,)
-    reasons = sorted({stop.value for stop in stops if stop not in expected})
-    if not reasons:
-        return ""
-    return f"The {n_missing} smallest candidate(s) were left out: {'; '.join(reasons)}. {REMEDY}"
+    reasons = tuple(dict.fromkeys(stop for stop in stops if stop not in expected))
+    return Unsolved(n_missing, reasons) if reasons else None
+
+
+@dataclass(frozen=True)
+class _Curve:
+    """A value at each penalty that one path reached."""
+
+    values: Floats
+    stop: Stop
 
 
 @dataclass(frozen=True)
@@ -102,37 +85,40 @@ class Tuner:
 
     learn: Callable[[Ints], Learner]
     folds: Callable[[], list[Fold]]
-    loss: str
+    loss: Loss
     tol: float
     mapper: Mapper = map
 
     def choose(
-        self, full: Learner, settings: Sequence[float], lams: Floats | None, setting_how: str = ""
+        self,
+        full: Learner,
+        settings: Sequence[Setting],
+        lams: Floats | None,
+        if_single: SettingRule = SettingRule.NOT_OFFERED,
     ) -> Choice:
-        """Solve at the best candidate. A single candidate needs no folds."""
-        if lams is not None and len(lams) == len(settings) == 1:
+        """Solve at the best candidate. `if_single` is how a lone setting came about."""
+        is_fixed = lams is not None and len(lams) == 1
+        if lams is not None and is_fixed and len(settings) == 1:
             solution = solve_at(full, settings[0], lams[0], self.tol)
-            return Choice(solution, settings[0], "fixed", setting_how)
+            return Choice(solution, settings[0], LamRule.FIXED, if_single)
         search = self.search(full, settings, lams)
-        solution = solve_at(full, search.setting, search.lam, self.tol)
-        lam_how = "fixed" if lams is not None and len(lams) == 1 else self.description
-        setting_how = self.description if len(settings) > 1 else setting_how
-        return Choice(solution, search.setting, lam_how, setting_how, (search,))
+        return Choice(
+            solution=solve_at(full, search.setting, search.lam, self.tol),
+            setting=search.setting,
+            lam_rule=LamRule.FIXED if is_fixed else LamRule.CV,
+            setting_rule=SettingRule.CV if len(settings) > 1 else if_single,
+            searches=(search,),
+        )
 
-    @property
-    def description(self) -> str:
-        n = len(self.folds())
-        return f"{'one validation split' if n == 1 else f'{n}-fold CV'}, {self.loss} loss"
-
-    def search(self, full: Learner, settings: Sequence[float], lams: Floats | None) -> Search:
-        """Score every pair of candidates. Ties go to the largest lambda, then setting."""
+    def search(self, full: Learner, settings: Sequence[Setting], lams: Floats | None) -> Search:
+        """Score every pair of candidates. Ties go to the largest lambda, then the last setting."""
         grid, max_support = candidates(full, settings, lams)
         cost = loss_matrix(len(full.training.moments.counts), self.loss)
 
-        def score(fold: Fold | None) -> list[tuple[Floats, Stop]]:
-            """A fold's held-out losses, or the numbers selected on all the data."""
+        def score(fold: Fold | None) -> list[_Curve]:
+            """For each setting, a fold's held-out losses, or the numbers selected on all rows."""
             learner = full if fold is None else self.learn(fold[0])
-            scores = []
+            curves = []
             for setting in settings:
                 path = learner.path(setting, grid, max(self.tol, FOLD_TOL), max_support)
                 if fold is None:
@@ -141,25 +127,28 @@ class Tuner:
                     held_out = learner.training.x[np.ix_(path.index, fold[1])]
                     predicted = decide(learner.rule(path).probabilities(held_out), self.loss)
                     values = cost[predicted, learner.training.y[fold[1]]].mean(axis=1)
-                scores.append((values[: n_converged(path)], path.stop))
-            return scores
+                curves.append(_Curve(values[: n_converged(path)], path.stop))
+            return curves
 
         jobs = list(self.mapper(score, [None, *self.folds()]))
         rows = []
-        for i, setting in enumerate(settings):
-            size = min(len(job[i][0]) for job in jobs)
-            selected, *losses = (job[i][0][:size] for job in jobs)
+        for i in range(len(settings)):
+            size = min(len(job[i].values) for job in jobs)
+            selected, *losses = (job[i].values[:size] for job in jobs)
             se = np.full(size, np.nan)
             if len(losses) > 1:
                 se = np.std(losses, axis=0, ddof=1) / np.sqrt(len(losses))
-            rows.append([grid[:size], np.full(size, setting), np.mean(losses, 0), se, selected])
-        lam, setting, loss, se, selected = np.hstack(rows)
-        stops = [stop for job in jobs for _, stop in job]
+            rows.append([grid[:size], np.full(size, i), np.mean(losses, 0), se, selected])
+        lam, which, loss, se, selected = np.hstack(rows)
+        stops = [curve.stop for job in jobs for curve in job]
         if not len(lam):
-            reasons = "; ".join(sorted({stop.value for stop in stops if stop is not Stop.DONE}))
-            raise InputError(f"No candidate lam could be solved in every fold: {reasons}. {REMEDY}")
+            raise NoCandidateSolved(tuple({stop for stop in stops if stop is not Stop.DONE}))
         return Search(
-            {"lam": lam, "setting": setting, "loss": loss, "se": se, "n_selected": selected},
-            int(np.lexsort((-setting, -lam, np.round(loss, 12)))[0]),
-            unsolved_message(stops, len(grid) * len(settings) - len(lam), lams is None),
+            lams=lam,
+            settings=tuple(settings[int(i)] for i in which),
+            n_selected=selected.astype(np.intp),
+            best=int(np.lexsort((-which, -lam, np.round(loss, 12)))[0]),
+            unsolved=find_unsolved(stops, len(grid) * len(settings) - len(lam), lams is None),
+            loss=loss,
+            se=se,
         )

@@ -6,13 +6,13 @@ import numpy as np
 
 from sobl.core.arrays import Floats
 from sobl.core.marginal import f_statistic, tau_of_means, trend_pvalue
+from sobl.core.options import NamedWeights
 from sobl.core.training import TrainingSet
 
-WEIGHTINGS = ("two-step", "kendall", "spearman", "trend")
 _F_LEVEL = 0.05
 
 
-def ordinal_weights(training: TrainingSet, weighting: str | Floats) -> Floats:
+def ordinal_weights(training: TrainingSet, weighting: NamedWeights | Floats) -> Floats:
     """The weights of the kept variables, by name or from the user's values over all p."""
     if not isinstance(weighting, str):
         return weighting[training.kept]

@@ -18,9 +18,9 @@ class Stop(Enum):
     """Why a path ended."""
 
     DONE = "done"
-    SUPPORT = "the support grew past its limit"
-    SLOW = "the solver ran out of iterations"
-    UNBOUNDED = "the problem has no minimum"
+    SUPPORT = "support"  # it grew past its limit
+    SLOW = "slow"  # the iterations ran out
+    UNBOUNDED = "unbounded"  # there is no minimum
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ import patsy.builtins
 
 from sobl._errors import FormulaError, InputError, listing, quoted
 from sobl._limits import MAX_DERIVED_CELLS, MAX_DERIVED_COLUMNS, MAX_LEVELS
+from sobl._types import Column, Label
 from sobl.core.arrays import Floats
 from sobl.design.columns import check_text_column, is_numeric
 from sobl.design.expression import Expression
@@ -51,7 +51,7 @@ class Expander:
     ) -> None:
         self._data = data
         self._values: dict[Source, Floats] = {}
-        self._contrasts: dict[Factor, Any] = {}
+        self._contrasts: dict[Factor, object] = {}
         self._sources = {factor: self._learn(factor, origin) for factor, origin in origins.items()}
         self._check_size(terms)
         # In patsy a term's contrasts depend only on the terms with the same numeric factors,
@@ -144,7 +144,7 @@ class Expander:
             names = listing(self._sources[factor].name for factor in lookups)
             raise FormulaError(f"The contrasts of {names} cannot be built: {error}") from error
 
-        def options(factor: Factor, contrast: Any) -> _Options:
+        def options(factor: Factor, contrast: patsy.ContrastMatrix) -> _Options:
             source = self._sources[factor]
             if len(contrast.matrix) != len(source.levels or ()):
                 raise FormulaError(f"The contrast of {quoted(source.name)} needs a row a level.")
@@ -162,14 +162,14 @@ class Expander:
         }
 
 
-def _is_factor(raw: Any) -> bool:
+def _is_factor(raw: Column) -> bool:
     if isinstance(raw, Categorical | pd.Categorical):
         return True
     is_vector = isinstance(raw, pd.Series | np.ndarray) and raw.ndim == 1
     return is_vector and raw.dtype.kind != "c" and not is_numeric(pd.Series(raw))
 
 
-def _levels(raw: Any, n: int, name: str) -> tuple[Any, ...]:
+def _levels(raw: Column, n: int, name: str) -> tuple[Label, ...]:
     what = f"The factor {quoted(name)}"
     labels = labels_of(raw, n, name)
     levels = distinct(labels, what)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +10,14 @@ from pandas.api import types
 
 from sobl._errors import InputError, counted, listing, quoted
 from sobl._limits import MAX_MAGNITUDE
+from sobl._types import Label, Table
 from sobl.core.arrays import Flags, Floats, Ints, chunks
+from sobl.io.numbers import as_floats
 
 _NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty")
 
 
-def as_frame(data: Any, what: str) -> pd.DataFrame:
+def as_frame(data: Table, what: str) -> pd.DataFrame:
     """Take a table as it is, and name the columns of an array x1, x2 and so on."""
     if isinstance(data, pd.DataFrame):
         return data
@@ -49,7 +50,7 @@ def column_positions(frame: pd.DataFrame) -> dict[str, int]:
     return positions
 
 
-def refuse_duplicates(names: Sequence[Any]) -> None:
+def refuse_duplicates(names: Sequence[Label]) -> None:
     index = pd.Index(names)
     if index.has_duplicates:
         raise InputError(
@@ -65,7 +66,7 @@ def is_numeric(values: pd.Series) -> bool:
     return _is_numeric_dtype(values.dtype)
 
 
-def _is_numeric_dtype(dtype: Any) -> bool:
+def _is_numeric_dtype(dtype: object) -> bool:
     if isinstance(dtype, pd.CategoricalDtype) or types.is_complex_dtype(dtype):
         return False
     return bool(types.is_numeric_dtype(dtype) or types.is_bool_dtype(dtype))
@@ -79,14 +80,6 @@ def numeric_flags(frame: pd.DataFrame) -> Flags:
     for j in np.flatnonzero(~flags):
         flags[j] = is_numeric(frame.iloc[:, j])
     return flags
-
-
-def as_floats(values: pd.Series | pd.DataFrame) -> Floats:
-    """Numeric values of any dtype as float64, with NaN for every kind of gap."""
-    try:
-        return np.asarray(values.to_numpy(dtype=float))
-    except (TypeError, ValueError):
-        return np.asarray(values.astype(object).where(values.notna(), np.nan), dtype=float)
 
 
 def copy_numeric(frame: pd.DataFrame, source: Ints, out: Floats) -> None:
@@ -115,7 +108,8 @@ def numbers_of(values: pd.Series) -> Floats:
     non_numbers = values[_parsed(values).isna().to_numpy() & values.notna().to_numpy()]
     cause = "holds numbers stored as text. Convert it with pandas.to_numeric"
     if len(non_numbers):
-        cause = f"has {quoted(non_numbers.iloc[0])} in row {quoted(non_numbers.index[0])}. Correct that cell"
+        cell, row = quoted(non_numbers.iloc[0]), quoted(non_numbers.index[0])
+        cause = f"has {cell} in row {row}. Correct that cell"
     raise InputError(
         f"The column {quoted(values.name)} should be numeric but {cause}; if it is really a "
         "factor, say so with C(...) or a categorical dtype."
@@ -185,7 +179,7 @@ def find_gaps(x: Floats, names: pd.Index, index: pd.Index) -> Ints:
     return np.concatenate(incomplete)
 
 
-def missing_error(rows: pd.Index, names: Sequence[Any], remedy: str) -> InputError:
+def missing_error(rows: pd.Index, names: Sequence[Label], remedy: str) -> InputError:
     return InputError(
         f"Values are missing in {counted(len(rows), 'row')} ({listing(rows)}) of "
         f"{counted(len(names), 'column')} ({listing(names)}). {remedy}"

@@ -1,28 +1,32 @@
-"""The validated numbers that a model is fitted to, and how they are built from a table."""
+"""The validated numbers that a model is fitted to."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import chain, compress
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from sobl._errors import FormulaError, InputError, counted, listing, quoted, suggestion
+from sobl._errors import InputError, quoted
+from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints, frozen
-from sobl.design import columns as table
-from sobl.design.coding import Expander
-from sobl.design.expression import Expression, normalise, only_column
-from sobl.design.formula import Factor, Term, parse_formula
-from sobl.design.recipe import Recipe, Source, columns_needed, compute_column, has_state, relearnt
-from sobl.design.response import encode_response, plain
-
-MISSING = ("raise", "drop", "mean")
+from sobl.core.training import Data, TrainingSet
+from sobl.design.options import Missing
+from sobl.design.recipe import Recipe, Source, compute_column, has_state, relearnt
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
+class Cleaning:
+    """What was left out or filled in on the way from the table."""
+
+    unused_classes: tuple[Label, ...] = ()
+    n_dropped_rows: int = 0
+    n_filled_values: int = 0
+    n_filled_variables: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
 class Design:
     """A private, read-only copy of the data."""
 
@@ -30,17 +34,34 @@ class Design:
     y: Ints  # (N,)
     names: pd.Index  # (p,)
     index: pd.Index  # (N,)
-    response: Any
-    classes: tuple[Any, ...]
+    response: Label
+    classes: tuple[Label, ...]
     free: Flags  # (p,) unpenalised
     incomplete: Ints  # the variables that have NaN
     recipes: dict[str, Recipe]  # for each variable that is not a plain column
-    missing: str
+    missing: Missing
+    screen: int | None
     given: pd.Index  # every row that was passed in, and
     used: Ints  # the positions of those that were not dropped
     inputs: dict[str, pd.Series]  # the table's columns behind recipes with a training state
-    formula: str | None = None
-    notes: tuple[str, ...] = ()
+    formula: str | None
+    cleaning: Cleaning
+
+    @property
+    def data(self) -> Data:
+        """The numbers alone, as the core takes them."""
+        return Data(
+            x=self.x,
+            y=self.y,
+            n_classes=len(self.classes),
+            free=self.free,
+            incomplete=self.incomplete,
+            screen=self.screen,
+        )
+
+    def training(self) -> TrainingSet:
+        """All the rows, imputed and screened."""
+        return TrainingSet.unscreened(self.data).screened()
 
     def take(self, rows: Ints, y: Ints | None = None) -> Design:
         """The design of some rows alone, optionally with other classes `y` (N,)."""
@@ -54,8 +75,10 @@ class Design:
         index, inputs = self.index[rows], self._inputs(rows)
         recipes = self.recipes | relearnt(self.recipes, inputs)
         x = frozen(self.values(np.arange(len(self.x)), rows, recipes))
-        rest: dict[str, Any] = {"index": index, "given": index, "used": np.arange(len(rows))}
-        return replace(self, x=x, y=y, recipes=recipes, inputs=inputs, **rest)
+        used = np.arange(len(rows))
+        return replace(
+            self, x=x, y=y, recipes=recipes, inputs=inputs, index=index, given=index, used=used
+        )
 
     def values(self, variables: Ints, rows: Ints, recipes: Mapping[str, Recipe]) -> Floats:
         """A copy of part of `x`, with transforms in the training state of `recipes`."""
@@ -71,208 +94,3 @@ class Design:
 
     def _inputs(self, rows: Ints) -> dict[str, pd.Series]:
         return {name: values.iloc[rows] for name, values in self.inputs.items()}
-
-
-@dataclass(frozen=True)
-class Predictors:
-    """The terms to build from a table."""
-
-    frame: pd.DataFrame
-    positions: Mapping[str, int]
-    terms: list[Term]
-    formula: str | None = None
-    expressions: dict[str, Expression] = field(default_factory=dict)
-
-
-def read_formula(
-    formula: str, data: Any, subset: Any, caller: Mapping[str, Any]
-) -> tuple[pd.Series, Predictors]:
-    """Split a table by a formula into the response and the predictors."""
-    frame = table.as_frame(data, "data")
-    positions = table.column_positions(frame)
-    parsed = parse_formula(formula, positions, frame.index.name)
-    if subset is not None:
-        frame = _subset(frame, subset)
-    expressions = {code: Expression.bind(code, positions, caller) for code in parsed.codes}
-    response = frame.iloc[:, parsed.response]
-    in_expression = any(str(response.name) in e.columns for e in expressions.values())
-    if in_expression or parsed.response in chain.from_iterable(parsed.terms):
-        raise FormulaError(f"The response {quoted(response.name)} cannot also be a predictor.")
-    return response, Predictors(frame, positions, parsed.terms, formula, expressions)
-
-
-def _subset(frame: pd.DataFrame, subset: Any) -> pd.DataFrame:
-    try:
-        if not pd.api.types.is_list_like(subset):
-            raise TypeError(f"it is {quoted(subset)}")
-        labels = pd.Index(subset)
-        if labels.inferred_type != "boolean" and labels.has_duplicates:
-            raise ValueError("its labels repeat. For a mask of 0 and 1 use .astype(bool)")
-        return frame.loc[subset]
-    except (KeyError, IndexError, TypeError, ValueError, pd.errors.IndexingError) as error:
-        raise InputError(
-            f"subset must be a boolean mask over the rows, or labels of the index: {error}"
-        ) from error
-
-
-def build_design(
-    endog: Any, exog: Any, order: Sequence[Any] | None, unpenalized: Any, missing: str
-) -> Design:
-    """Validate a response and predictors, and copy them into a `Design`."""
-    predictors = exog if isinstance(exog, Predictors) else _all_columns(exog)
-    labelled = isinstance(exog, Predictors | pd.DataFrame | pd.Series)
-    response = _aligned(endog, predictors.frame.index, labelled)
-    if not isinstance(exog, Predictors) and str(response.name) in predictors.positions:
-        same = predictors.frame.iloc[:, predictors.positions[str(response.name)]]
-        if same.reset_index(drop=True).equals(response.reset_index(drop=True)):
-            raise InputError(f"exog holds the response {quoted(response.name)}. Drop that column.")
-    frame = predictors.frame
-    if not labelled:
-        frame = frame.copy(deep=False)
-        frame.index = response.index
-    if not len(frame):
-        raise InputError("The data have no rows.")
-    builder = _Builder(replace(predictors, frame=frame))
-    keep = builder.complete_rows(response, missing)
-    y, classes, notes = encode_response(response[keep], order)
-    x, names, recipes, by_term = builder.build(keep)
-    index = frame.index[keep]
-    if not keep.all():
-        notes.append(f"{counted(int(np.sum(~keep)), 'row')} with missing values dropped.")
-    incomplete = table.find_gaps(x, names, index)
-    if len(incomplete):
-        notes.append(
-            f"{counted(int(np.isnan(x[incomplete]).sum()), 'missing value')} in "
-            f"{counted(len(incomplete), 'variable')} filled with training means; the tests count "
-            "them as observed."
-        )
-    free = _unpenalized(unpenalized, names, recipes, by_term)
-    stateful = [name for name, recipe in recipes.items() if has_state(recipe)]
-    inputs = {name: builder.data[name][keep].copy() for name in columns_needed(stateful, recipes)}
-    return Design(
-        frozen(x), y, names, index, plain(response.name), classes, free, incomplete, recipes, missing,
-        frame.index, np.flatnonzero(keep), inputs, predictors.formula, tuple(notes),
-    )  # fmt: skip
-
-
-def _all_columns(exog: Any) -> Predictors:
-    frame = table.as_frame(exog, "exog")
-    if not frame.shape[1]:
-        raise InputError("exog has no columns.")
-    return Predictors(frame, table.column_positions(frame), [(j,) for j in range(frame.shape[1])])
-
-
-def _aligned(endog: Any, index: pd.Index, labelled: bool) -> pd.Series:
-    """The response as a Series. Two indexes that differ are never paired silently."""
-    if isinstance(endog, pd.DataFrame) and endog.shape[1] == 1:
-        endog = endog.iloc[:, 0]
-    if not isinstance(endog, pd.Series):
-        if not isinstance(endog, pd.Categorical):
-            endog = np.asarray(endog, dtype=object)
-            endog = endog[:, 0] if endog.shape[1:] == (1,) else endog
-        if endog.ndim != 1:
-            raise InputError("endog must be one column of class labels.")
-        labelled = False
-        endog = pd.Series(endog, index=index if len(endog) == len(index) else None)
-    if len(endog) != len(index):
-        raise InputError(
-            f"endog has {len(endog):,} rows and exog has {len(index):,}. Samples go in rows, and "
-            "each needs one label."
-        )
-    if labelled and not endog.index.equals(index):
-        i = next((i for i, (a, b) in enumerate(zip(endog.index, index, strict=True)) if a != b), 0)
-        raise InputError(
-            f"The indexes of endog and exog differ, first at position {i}: "
-            f"{quoted(endog.index[i])} and {quoted(index[i])}. Align them with "
-            "endog.loc[exog.index], or pair by position with endog.to_numpy()."
-        )
-    return endog.rename("y") if endog.name is None else endog
-
-
-class _Builder:
-    """Plain numeric columns are copied as one block; only the other terms are expanded."""
-
-    def __init__(self, predictors: Predictors) -> None:
-        self.frame, self.terms = predictors.frame, predictors.terms
-        numeric = table.numeric_flags(self.frame).tolist()
-        is_plain = [len(t) == 1 and isinstance(t[0], int) and numeric[t[0]] for t in self.terms]
-        self.others = list(compress(self.terms, np.logical_not(is_plain).tolist()))
-        self.source = np.fromiter(chain.from_iterable(compress(self.terms, is_plain)), np.intp)
-        self.origins: dict[Factor, str | Expression] = {
-            f: predictors.expressions[f] if isinstance(f, str) else str(self.frame.columns[f])
-            for f in dict.fromkeys(f for term in self.others for f in term)
-        }
-        needed = dict.fromkeys(c for o in self.origins.values() for c in Source(o).columns)
-        self.data = {name: self.frame.iloc[:, predictors.positions[name]] for name in needed}
-        self.block = np.empty((len(self.source), len(self.frame)))
-        table.copy_numeric(self.frame, self.source, self.block)
-
-    def complete_rows(self, response: pd.Series, missing: str) -> Flags:
-        """The rows to keep under the `missing` option."""
-        index, names = self.frame.index, self.frame.columns[self.source]
-        gaps = {
-            names[j]: np.isnan(self.block[j]) for j in table.find_gaps(self.block, names, index)
-        }
-        gaps |= {name: gap for name, v in self.data.items() if (gap := v.isna().to_numpy()).any()}
-        unlabelled = response.isna().to_numpy()
-        if empty := [name for name, gap in gaps.items() if gap.all()]:
-            raise InputError(f"The column(s) {listing(empty)} have no values. Leave them out.")
-        if unlabelled.any() and missing != "drop":
-            remedy = "A response cannot be imputed: supply it, or use missing='drop'."
-            raise table.missing_error(index[unlabelled], [response.name], remedy)
-        incomplete = np.any([unlabelled, *gaps.values()], axis=0)
-        if incomplete.any() and missing == "raise":
-            remedy = "Supply them, or use missing='drop' or missing='mean'."
-            raise table.missing_error(index[incomplete], list(gaps), remedy)
-        if missing == "drop" and incomplete.all():
-            raise InputError("Every row has a missing value. Use missing='mean', or fewer columns.")
-        return np.asarray(~incomplete if missing == "drop" else ~unlabelled)
-
-    def build(self, keep: Flags) -> tuple[Floats, pd.Index, dict[str, Recipe], dict[str, Any]]:
-        """The matrix, its names, the recipes, and each derived term's column names."""
-        block = self.block if keep.all() else self.block.compress(keep, axis=1)
-        names = self.frame.columns[self.source].rename(None)
-        if not self.others:
-            return block, names, {}, {}
-        data = {name: values[keep] for name, values in self.data.items()}
-        expander = Expander(self.others, set(self.terms) - set(self.others), self.origins, data)
-        by_term = {expander.name(term): expander.columns(term) for term in self.others}
-        derived = [column for columns in by_term.values() for column in columns]
-        names = names.astype(object).append(pd.Index([c.name for c in derived], dtype=object))
-        table.refuse_duplicates([str(name) for name in names])
-        if not len(names):
-            raise InputError("The predictors are factors with one level, so none is left.")
-        x = np.vstack([block, *(expander.values(column) for column in derived)])
-        recipes = {column.name: column.recipe for column in derived}
-        return x, names, recipes, {t: [c.name for c in columns] for t, columns in by_term.items()}
-
-
-def _unpenalized(
-    wanted: Any, names: pd.Index, recipes: Mapping[str, Recipe], by_term: Mapping[str, Any]
-) -> Flags:
-    """Find each name as a variable, as a term, or as the one column that terms are made of."""
-    wanted = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
-    wanted = [name for name in wanted if name is not None]
-    if not wanted:
-        return np.zeros(len(names), dtype=bool)
-    labels = pd.Index([str(name) for name in names])
-    chosen: list[str] = []
-    for name in map(str, wanted):
-        spellings = _spellings(name)
-        found: Iterable[str] = [c for s in spellings for c in by_term.get(s, [s]) if c in labels]
-        found = found or [c for c in recipes if columns_needed([c], recipes) == spellings[-1:]]
-        if not found and name not in by_term:
-            raise InputError(
-                f"unpenalized names {quoted(name)}, which is not a term of the model."
-                f"{suggestion(name, [*by_term, *labels])}"
-            )
-        chosen += found
-    return np.asarray(labels.isin(chosen))
-
-
-def _spellings(name: str) -> list[str]:
-    try:
-        code = normalise(name)
-    except FormulaError:
-        return [name]
-    return [name, only_column(code) or code]

@@ -13,13 +13,13 @@ from collections import ChainMap
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sobl._errors import FormulaError, SoblError, quoted
 from sobl._limits import MAX_EXPRESSION_LENGTH
+from sobl._types import Column
 from sobl.design.columns import as_kind, kind_of
 from sobl.design.transforms import (
     FUNCTIONS,
@@ -103,7 +103,7 @@ def _is_np(node: ast.AST) -> bool:
     return isinstance(node, ast.Name) and node.id == "np"
 
 
-def is_literal(value: Any) -> bool:
+def is_literal(value: object) -> bool:
     """Whether a caller's variable is a number, text, or a flat list of them."""
     items = value if isinstance(value, list) else [value]
     return all(item is None or isinstance(item, bool | int | float | str) for item in items)
@@ -115,16 +115,16 @@ class Expression:
 
     code: str
     columns: tuple[str, ...]
-    names: dict[str, Any] = field(default_factory=dict)  # the caller's variables that it uses
+    names: dict[str, object] = field(default_factory=dict)  # the caller's variables that it uses
     states: dict[int, State] = field(default_factory=dict)  # by stateful call
     kinds: dict[str, str] = field(default_factory=dict)  # of each column, as it was in training
 
     @classmethod
-    def bind(cls, code: str, columns: Container[str], caller: Mapping[str, Any]) -> Expression:
+    def bind(cls, code: str, columns: Container[str], caller: Mapping[str, object]) -> Expression:
         """Resolve each name: a column, else a formula's own function, else the caller's."""
         tree = _parse(code)
         used = [name for node in ast.walk(tree) if (name := _quoted_name(node)) is not None]
-        names: dict[str, Any] = {}
+        names: dict[str, object] = {}
         for name, is_value in _names(tree):
             if is_value and name in columns:
                 used.append(name)
@@ -161,14 +161,14 @@ class Expression:
                 return False
         return all(is_literal(value) for value in self.names.values())
 
-    def evaluate(self, data: Mapping[str, pd.Series], learn: bool = False) -> Any:
+    def evaluate(self, data: Mapping[str, pd.Series], learn: bool = False) -> Column:
         """Run the code on complete rows. With `learn`, stateful calls fill `states` first."""
 
         if learn:
             self.kinds.update({name: kind_of(data[name]) for name in self.columns})
         data = {name: as_kind(data[name], self.kinds.get(name)) for name in self.columns}
 
-        def stateful(key: int, name: str, x: Any, /, *args: Any, **kwargs: Any) -> Any:
+        def stateful(key: int, name: str, x: Column, /, *args: object, **kwargs: object) -> Column:
             if learn:
                 self.states[key] = learn_state(name, x, *args, **kwargs)
             return apply_state(name, x, self.states[key])
@@ -197,13 +197,13 @@ class Expression:
             ) from error
 
 
-def caller_variables(levels: int) -> Mapping[str, Any]:
+def caller_variables(levels: int) -> Mapping[str, object]:
     """The variables of the code `levels` calls above the function that asks."""
     frame = sys._getframe(levels + 1)
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
-def _captured(name: str, value: Any, code: str) -> Any:
+def _captured(name: str, value: object, code: str) -> object:
     """Take a caller's variable as it is now, so that a later change to it alters nothing."""
     if isinstance(value, ModuleType):
         return Module(value.__name__)

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, listing
 from sobl._options import integer
-from sobl.core.arrays import Ints
-from sobl.core.tuning import Fold
+from sobl._types import Column, Label, Splitter
+from sobl.core.arrays import Fold, Ints
 from sobl.design.design import Design
 
 
-def checked_cv(cv: Any) -> Any:
+def checked_cv(cv: int | Splitter) -> int | Splitter:
     is_splitter = hasattr(cv, "split") and not isinstance(cv, str)
     return cv if is_splitter else integer("cv (unless a scikit-learn splitter)", cv, 2)
 
 
-def group_codes(design: Design, groups: Any) -> Ints | None:
+def group_codes(design: Design, groups: Column) -> Ints | None:
     """Code each sample's group. A Series aligns by index, anything else by position."""
     if groups is None:
         return None
@@ -57,19 +57,22 @@ def _deal_groups(y: Ints, groups: Ints, n_folds: int, seed: int) -> Ints:
     return (np.argsort(dealt) % n_folds)[groups]
 
 
-def make_folds(y: Ints, cv: Any, seed: int, groups: Ints | None) -> list[Fold]:
+def make_folds(y: Ints, cv: int | Splitter, seed: int, groups: Ints | None) -> list[Fold]:
     """Split the rows. A count gives shuffled, stratified folds that keep groups whole."""
     from sklearn.model_selection import PredefinedSplit, StratifiedKFold
 
-    splitter, everything = cv, np.arange(len(y))
-    if isinstance(cv, int) and groups is not None:
+    everything = np.arange(len(y))
+    if not isinstance(cv, int):
+        splitter = cv
+    elif groups is not None:
         splitter = PredefinedSplit(_deal_groups(y, groups, cv, seed))
-    elif isinstance(cv, int):
+    else:
         count = max(min(cv, np.bincount(y).max()), 2)
         splitter = StratifiedKFold(count, shuffle=True, random_state=seed)
-    if len(getattr(splitter, "test_fold", y)) != len(y):
+    n_covered = len(getattr(splitter, "test_fold", y))
+    if n_covered != len(y):
         raise InputError(
-            f"The PredefinedSplit covers {len(splitter.test_fold):,} rows, but {len(y):,} are "
+            f"The PredefinedSplit covers {n_covered:,} rows, but {len(y):,} are "
             "being split. Give it one entry for each row that the model uses."
         )
     try:
@@ -88,14 +91,26 @@ def make_folds(y: Ints, cv: Any, seed: int, groups: Ints | None) -> list[Fold]:
     return folds
 
 
-class TuningFolds:
-    """The folds of one fit, made when first called, with notes on anything unusual."""
+@dataclass(frozen=True, kw_only=True)
+class FoldFacts:
+    """How the tuning folds of a fit turned out."""
 
-    def __init__(self, design: Design, cv: Any, seed: int, groups: Any) -> None:
-        self._design, self._cv, self._seed = design, checked_cv(cv), seed
+    n_used: int
+    n_skipped: int  # because their training rows lacked a class
+    n_asked: int | None  # None for a splitter
+    small_classes: tuple[Label, ...]  # with fewer samples than `n_asked`
+
+
+class TuningFolds:
+    """The folds of one fit, made when first called. `facts` is None until then."""
+
+    def __init__(self, design: Design, cv: int | Splitter, seed: int, groups: Column) -> None:
+        self._design = design
+        self._cv = checked_cv(cv)
+        self._seed = seed
         self._groups = group_codes(design, groups)
         self._folds: list[Fold] = []
-        self.notes: list[str] = []
+        self.facts: FoldFacts | None = None
 
     def __call__(self) -> list[Fold]:
         if self._folds:
@@ -105,13 +120,12 @@ class TuningFolds:
         self._folds = [fold for fold in folds if len(np.unique(y[fold[0]])) == len(classes)]
         if not self._folds:
             raise InputError("No tuning fold trains on every class. Use stratified folds.")
-        if skipped := len(folds) - len(self._folds):
-            self.notes.append(f"{skipped} tuning fold(s) lacked a class and were passed over.")
-        if isinstance(self._cv, int):
-            small = [c for c, n in zip(classes, np.bincount(y), strict=True) if n < self._cv]
-            if small:
-                self.notes.append(
-                    f"Class {listing(small)} has fewer samples than the {self._cv} folds asked "
-                    "for, so not every fold tests it."
-                )
+        n_asked = self._cv if isinstance(self._cv, int) else None
+        sizes = zip(classes, np.bincount(y), strict=True)
+        self.facts = FoldFacts(
+            n_used=len(self._folds),
+            n_skipped=len(folds) - len(self._folds),
+            n_asked=n_asked,
+            small_classes=tuple(label for label, size in sizes if size < (n_asked or 0)),
+        )
         return self._folds

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sobl._errors import FormulaError, InputError, listing, quoted, suggestion
-from sobl.core.arrays import Floats
-from sobl.design.columns import as_floats, find_gaps, is_numeric, numbers_of, refuse_duplicates
+from sobl._types import Column, Label
+from sobl.core.arrays import Flags, Floats
+from sobl.design.columns import find_gaps, is_numeric, numbers_of, refuse_duplicates
 from sobl.design.expression import Expression
 from sobl.design.transforms import Categorical
+from sobl.io.numbers import as_floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class Source:
     """A column of the table by name, or an expression. A factor has `levels`."""
 
     origin: str | Expression
-    levels: tuple[Any, ...] | None = None
+    levels: tuple[Label, ...] | None = None
 
     @property
     def name(self) -> str:
@@ -47,7 +48,7 @@ class Source:
         out[complete] = found
         return out
 
-    def _numbers(self, raw: Any, index: pd.Index) -> Floats:
+    def _numbers(self, raw: Column, index: pd.Index) -> Floats:
         try:
             values = np.asarray(raw)
             if values.dtype.kind not in "biufO" or values.ndim > 2 or len(values) != len(index):
@@ -63,7 +64,7 @@ class Source:
             )
         return values
 
-    def _codes(self, raw: Any, index: pd.Index) -> Floats:
+    def _codes(self, raw: Column, index: pd.Index) -> Floats:
         assert self.levels is not None
         labels = labels_of(raw, len(index), self.name)
         position = {level: float(code) for code, level in enumerate(self.levels)}
@@ -78,7 +79,7 @@ class Source:
         return codes[:, None]
 
 
-def labels_of(raw: Any, n: int, name: str) -> pd.Series:
+def labels_of(raw: Column, n: int, name: str) -> pd.Series:
     """What an expression gave, as n labels."""
     values = raw.values if isinstance(raw, Categorical) else raw
     is_vector = isinstance(values, pd.Series | pd.Categorical | np.ndarray | list)
@@ -92,7 +93,7 @@ def labels_of(raw: Any, n: int, name: str) -> pd.Series:
 
 def complete_rows(
     data: Mapping[str, pd.Series], columns: Iterable[str]
-) -> tuple[dict[str, pd.Series], Any]:
+) -> tuple[dict[str, pd.Series], Flags]:
     """The rows where no column is missing, with numbers as float64, and their mask."""
     complete = np.all([data[name].notna().to_numpy() for name in columns], axis=0)
     inputs = {}
@@ -123,7 +124,7 @@ class Part:
 Recipe = tuple[Part, ...]
 
 
-def columns_needed(names: Iterable[Any], recipes: Mapping[str, Recipe]) -> list[str]:
+def columns_needed(names: Iterable[Label], recipes: Mapping[str, Recipe]) -> list[str]:
     """The table's columns from which these design columns are made."""
     needed: list[str] = []
     for name in map(str, names):

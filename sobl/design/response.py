@@ -6,22 +6,23 @@ import numbers
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, listing, quoted
 from sobl._limits import MAX_CLASSES
+from sobl._types import Label
 from sobl.core.arrays import Ints
 
 
-def plain(value: Any) -> Any:
+def plain(value: Label) -> Label:
     """A NumPy scalar as the Python value that it holds."""
     return value.item() if isinstance(value, np.generic) else value
 
 
-def distinct(values: pd.Series, what: str) -> list[Any]:
+def distinct(values: pd.Series, what: str) -> list[Label]:
     """The labels present, in order of appearance."""
     try:
         return [plain(value) for value in pd.unique(values.dropna().astype(object))]
@@ -29,7 +30,7 @@ def distinct(values: pd.Series, what: str) -> list[Any]:
         raise InputError(f"{what} holds values that are not labels ({error}).") from error
 
 
-def refuse_lookalikes(labels: Iterable[Any], what: str, remedy: str) -> None:
+def refuse_lookalikes(labels: Iterable[Label], what: str, remedy: str) -> None:
     """Refuse labels that differ only in case or spaces."""
     groups = defaultdict(list)
     for label in labels:
@@ -43,9 +44,9 @@ def refuse_lookalikes(labels: Iterable[Any], what: str, remedy: str) -> None:
 
 
 def encode_response(
-    response: pd.Series, order: Sequence[Any] | None
-) -> tuple[Ints, tuple[Any, ...], list[str]]:
-    """Return the codes, the classes from low to high, and notes for the summary."""
+    response: pd.Series, order: Sequence[Label] | None
+) -> tuple[Ints, tuple[Label, ...], tuple[Label, ...]]:
+    """Return the codes, the classes from low to high, and the levels with no sample."""
     what = f"The response {quoted(response.name)}"
     found = distinct(response, what)
     numeric = all(isinstance(label, numbers.Real) for label in found)
@@ -55,8 +56,9 @@ def encode_response(
     elif isinstance(response.dtype, pd.CategoricalDtype) and response.dtype.ordered:
         levels = [plain(level) for level in response.dtype.categories]
     elif numeric:
-        all_integers = all(isinstance(label, float) and label.is_integer() for label in found)
-        levels = sorted(map(int, found) if all_integers else found)
+        values = cast(list[float], found)
+        all_integers = all(isinstance(value, float) and value.is_integer() for value in values)
+        levels = [int(value) if all_integers else value for value in sorted(values)]
     else:
         refuse_lookalikes(found, what, "list them all in order=")
         raise InputError(
@@ -67,12 +69,10 @@ def encode_response(
     classes = tuple(level for level in levels if level in present)
     codes = class_codes(response, classes, f"order={levels!r}. Correct it, or add it to the order")
     _check_class_sizes(codes, classes, what)
-    unused = [level for level in levels if level not in present]
-    notes = [f"Classes with no samples were left out: {listing(unused)}."] if unused else []
-    return codes, classes, notes
+    return codes, classes, tuple(level for level in levels if level not in present)
 
 
-def class_codes(response: pd.Series, classes: Sequence[Any], among: str) -> Ints:
+def class_codes(response: pd.Series, classes: Sequence[Label], among: str) -> Ints:
     """Code labels by their place in `classes`; `among` words the error for any other."""
     position = {label: code for code, label in enumerate(classes)}
     codes = np.array([position.get(label, -1) for label in response.astype(object)], dtype=np.intp)
@@ -85,7 +85,7 @@ def class_codes(response: pd.Series, classes: Sequence[Any], among: str) -> Ints
     return codes
 
 
-def _check_class_sizes(codes: Ints, classes: Sequence[Any], what: str) -> None:
+def _check_class_sizes(codes: Ints, classes: Sequence[Label], what: str) -> None:
     if len(classes) < 2:
         raise InputError(
             f"{what} has one class only, {listing(classes)}. Samples of two or more are needed."
@@ -99,7 +99,7 @@ def _check_class_sizes(codes: Ints, classes: Sequence[Any], what: str) -> None:
         )
 
 
-def _refuse_continuous(what: str, found: list[Any], n: int, numeric: bool) -> None:
+def _refuse_continuous(what: str, found: list[Label], n: int, numeric: bool) -> None:
     if numeric and not np.isfinite(np.array(found, dtype=float)).all():
         raise InputError(f"{what} has infinite values. Correct or drop those rows.")
     if numeric and len(found) > min(MAX_CLASSES, max(n / 2, 5)):
@@ -114,7 +114,7 @@ def _refuse_continuous(what: str, found: list[Any], n: int, numeric: bool) -> No
         )
 
 
-def _checked_order(order: Any) -> list[Any]:
+def _checked_order(order: Sequence[Label]) -> list[Label]:
     wrong = InputError("order must be a list of distinct class labels, from low to high")
     if isinstance(order, str | bytes | set | frozenset | dict) or not np.iterable(order):
         raise InputError(f"{wrong}, not {quoted(order)}.")
@@ -125,7 +125,13 @@ def _checked_order(order: Any) -> list[Any]:
     return levels
 
 
-def _natural(label: Any) -> list[str]:
+def _natural(label: Label) -> list[str]:
     """Sort "B2" before "B10"."""
     parts = re.split(r"([0-9]+)", str(label))
     return [part.zfill(20) if part.isdigit() else part for part in parts]
+
+
+def labelled(codes: Ints, classes: Sequence[Label], index: pd.Index, name: Label) -> pd.Series:
+    """Class codes as an ordered categorical Series; -1 is a missing value."""
+    categories = pd.Index(classes, tupleize_cols=False)
+    return pd.Series(pd.Categorical.from_codes(codes, categories, ordered=True), index, name=name)

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import patsy
 
 from sobl._errors import FormulaError
 from sobl._limits import MAX_LEVELS
+from sobl._types import Column
 
-State = dict[str, Any]
+Argument: TypeAlias = Any
+"""Whatever a formula passes to a transform."""
+Spline: TypeAlias = Any
+"""One of patsy's spline objects, which share no type."""
+State = dict[str, Argument]
 """Numbers and lists that fix a transform, so that it can be pickled and saved."""
 
 
@@ -19,9 +24,9 @@ State = dict[str, Any]
 class Categorical:
     """What ``C(values, contrast, levels)`` gives."""
 
-    values: Any
-    contrast: Any = None
-    levels: Any = None
+    values: Column
+    contrast: object = None
+    levels: Column = None
 
 
 NUMPY_FUNCTIONS = frozenset(
@@ -31,7 +36,7 @@ NUMPY_FUNCTIONS = frozenset(
 CONTRASTS = ("Treatment", "Sum", "Poly", "Helmert", "Diff")
 SPLINES = ("bs", "cr", "cc")
 STATEFUL = ("center", "standardize", "scale", *SPLINES)
-FUNCTIONS: dict[str, Any] = {
+FUNCTIONS: dict[str, object] = {
     "I": lambda x: x,
     "C": Categorical,
     "abs": np.abs,
@@ -39,7 +44,7 @@ FUNCTIONS: dict[str, Any] = {
 }
 
 
-def learn_state(name: str, x: Any, *args: Any, **kwargs: Any) -> State:
+def learn_state(name: str, x: Column, *args: Argument, **kwargs: Argument) -> State:
     """Learn a stateful transform from the training values `x` and the call's other arguments."""
     x = np.asarray(x, dtype=float)
     if name == "center":
@@ -50,7 +55,7 @@ def learn_state(name: str, x: Any, *args: Any, **kwargs: Any) -> State:
     return {key: np.asarray(value).tolist() for key, value in state.items()}
 
 
-def apply_state(name: str, x: Any, state: State) -> Any:
+def apply_state(name: str, x: Column, state: State) -> np.ndarray:
     """Apply a transform with the state that `learn_state` gave."""
     x = np.asarray(x, dtype=float)
     if name not in SPLINES:
@@ -64,19 +69,19 @@ def apply_state(name: str, x: Any, state: State) -> Any:
     return getattr(patsy, name)(x, **state)
 
 
-def _check_size(*sizes: Any) -> None:
+def _check_size(*sizes: int | None) -> None:
     if any(size is not None and size > MAX_LEVELS for size in sizes):
         raise FormulaError(f"A spline may have at most {MAX_LEVELS:,} columns.")
 
 
-def _standardize(x: Any, center: bool = True, rescale: bool = True, ddof: int = 0) -> State:
+def _standardize(x: Column, center: bool = True, rescale: bool = True, ddof: int = 0) -> State:
     return {
         "mean": x.mean(axis=0).tolist() if center else 0.0,
         "sd": x.std(axis=0, ddof=ddof).tolist() if rescale else 1.0,
     }
 
 
-def _memorised(name: str, x: Any, *args: Any, **kwargs: Any) -> Any:
+def _memorised(name: str, x: Column, *args: Argument, **kwargs: Argument) -> Spline:
     transform = getattr(patsy, name).__patsy_stateful_transform__()
     transform.memorize_chunk(x, *args, **kwargs)
     transform.memorize_finish()
@@ -84,12 +89,12 @@ def _memorised(name: str, x: Any, *args: Any, **kwargs: Any) -> Any:
 
 
 def _bs(
-    x: Any,
+    x: Column,
     df: int | None = None,
-    knots: Any = None,
+    knots: Column = None,
     degree: int = 3,
     include_intercept: bool = False,
-    **bounds: Any,
+    **bounds: float,
 ) -> State:
     _check_size(df, degree)
     placed = _memorised("bs", x, df, knots, degree, include_intercept, **bounds)._all_knots
@@ -102,7 +107,9 @@ def _bs(
     }
 
 
-def _cubic(name: str, x: Any, df: int | None = None, *args: Any, **kwargs: Any) -> State:
+def _cubic(
+    name: str, x: Column, df: int | None = None, *args: Argument, **kwargs: Argument
+) -> State:
     _check_size(df)
     spline = _memorised(name, x, df, *args, **kwargs)
     placed = spline._all_knots

@@ -7,9 +7,9 @@ import datetime
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,11 @@ from sobl._errors import DataWarning, FileFormatError, SoblError, listing, one_l
 from sobl.io.grid import Grid
 from sobl.io.unpack import check_size
 
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
+    from rdata.parser import RObject
+
+T = TypeVar("T")
 R_MAGIC = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0", b"A\n2\n", b"A\n3\n")
 
 
@@ -34,7 +39,7 @@ def _parsing(kind: str) -> Iterator[None]:
         raise FileFormatError(f"it is not a readable {kind} file ({one_line(error)}).") from error
 
 
-def _pick(found: Mapping[str, Any], name: str | None, kind: str) -> Any:
+def _pick(found: Mapping[str, T], name: str | None, kind: str) -> T:
     if name is None and len(found) == 1:
         return next(iter(found.values()))
     if name not in found:
@@ -65,7 +70,7 @@ def excel_as_text(data: bytes, name: str | None) -> str:
     return out.getvalue()
 
 
-def _filled_rows(sheet: Any) -> Iterator[list[str]]:
+def _filled_rows(sheet: Worksheet) -> Iterator[list[str]]:
     for row in sheet.iter_rows(values_only=True):
         cells = [_cell_text(value) for value in row]
         while cells and not cells[-1].strip():
@@ -74,7 +79,7 @@ def _filled_rows(sheet: Any) -> Iterator[list[str]]:
             yield cells
 
 
-def _cell_text(value: Any) -> str:
+def _cell_text(value: object) -> str:
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
     return "" if value is None else str(value)
@@ -95,7 +100,7 @@ def read_r(data: bytes, name: str | None) -> Grid:
     classes = dict(rdata.conversion.DEFAULT_CLASS_MAP)
     build_frame = classes["data.frame"]
 
-    def data_frame(columns: Any, attributes: Mapping[str, Any]) -> Any:
+    def data_frame(columns: object, attributes: Mapping[str, Any]) -> pd.DataFrame:
         names = pd.Index([str(name) for name in attributes["names"]])
         if names.has_duplicates:  # rdata would keep only the last of each
             repeated = listing(names[names.duplicated()].unique())
@@ -104,8 +109,8 @@ def read_r(data: bytes, name: str | None) -> Grid:
         is_numbered = list(frame.index) == list(range(1, len(frame) + 1))
         return frame.reset_index(drop=True) if is_numbered else frame
 
-    def bounded(expand: Any) -> Any:
-        def sequence(state: Any) -> Any:
+    def bounded(expand: Callable[[RObject], T]) -> Callable[[RObject], T]:
+        def sequence(state: RObject) -> T:
             check_size(8 * abs(state.value[0]))
             return expand(state)
 

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, FileFormatError, listing, quoted, warn
-from sobl.core.arrays import Floats
-from sobl.design.columns import as_floats
 from sobl.io.grid import MISSING, Grid, id_candidates, is_corner, is_id_name
+from sobl.io.numbers import Floats, as_floats
 
 _MISSING_NUMBER = ("null", "NULL", "Null", "na")  # missing only among numbers
 _NUMBER_LIKE = re.compile(r"[-+\u2212<>(]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[%)]?")
@@ -134,7 +132,7 @@ def _numbers(cells: pd.Series, decimal: str) -> pd.Series:
     return pd.to_numeric(pd.Series(plain, cells.index, object), errors="coerce")
 
 
-def _is_text(dtype: Any) -> bool:
+def _is_text(dtype: object) -> bool:
     return not isinstance(dtype, pd.CategoricalDtype) and pd.api.types.is_string_dtype(dtype)
 
 
@@ -147,7 +145,7 @@ def _text_positions(frame: pd.DataFrame) -> list[int]:
 def _transposed(body: pd.DataFrame, decimal: str) -> pd.DataFrame:
     """Turn genes in rows into columns. A row with text in it stays text, to be typed later."""
     samples: dict[int, Floats] = {}
-    texts: dict[int, Any] = {}
+    texts: dict[int, np.ndarray] = {}
     wordy = np.zeros(len(body), dtype=bool)
     for j, name in enumerate(body.columns):
         values = body.iloc[:, j]
@@ -212,9 +210,10 @@ def _settled(name: str, cells: pd.Series, decimal: str, flipped: bool) -> pd.Ser
     if graded or not measured:  # such as the stages 1, 2, 3a and 3b
         return cells
     row, column = quoted(cells.index[not_number][0]), quoted(name)
+    cell = quoted(cells[not_number].iloc[0])
     row, column = (column, row) if flipped else (row, column)
     raise FileFormatError(
-        f"row {row}, column {column} holds {quoted(cells[not_number].iloc[0])} among numbers with the "
+        f"row {row}, column {column} holds {cell} among numbers with the "
         f"decimal mark {decimal!r}. Correct the cell, or empty it if the value is missing. If "
         f"these are labels, give text=[{name!r}]."
     )

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
 
 from sobl._errors import FileFormatError, InputError, listing, quoted
+from sobl._files import as_path
 from sobl._options import checked, flag, integer, one_of
+from sobl._types import FilePath
 from sobl.io import binary
 from sobl.io.cells import to_table
 from sobl.io.delimited import read_delimited
 from sobl.io.join import join
 from sobl.io.lines import decode
-from sobl.io.unpack import as_path, read_bytes, unpacked
-
-FilePath = str | os.PathLike[str]
+from sobl.io.unpack import read_bytes, unpacked
 
 
 @checked
@@ -93,7 +91,7 @@ def read_table(
         None if skip_rows is None else integer("skip_rows", skip_rows, 0),
     )
     if samples is not None:
-        facts: Any = samples
+        facts = samples
         if not isinstance(facts, pd.DataFrame):
             facts = _read(facts, False, None, text, encoding=encoding)
         by_position = flag("pair_by_position", pair_by_position)
@@ -106,7 +104,7 @@ def read_table(
 
 
 def _read(
-    path: Any,
+    path: FilePath,
     genes_in_rows: bool | None,
     index_col: str | bool | None,
     text: Sequence[str],

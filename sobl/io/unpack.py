@@ -6,23 +6,20 @@ import bz2
 import gzip
 import io
 import lzma
-import os
 import zlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 from sobl import _limits
-from sobl._errors import FileFormatError, InputError
+from sobl._errors import FileFormatError
 
-_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_OPENERS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _CHUNK = 1 << 24
 _GZIP_RATIO = 1100  # gzip cannot pack tighter, so a small file needs no measuring
-
-
-def as_path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise InputError(f"A file's path is needed, not {type(path).__name__}.")
-    return Path(os.path.expanduser(path))
 
 
 def check_size(size: float, limit: int | None = None) -> None:
@@ -54,7 +51,7 @@ def unpacked(data: bytes) -> bytes:
         raise FileFormatError(f"it is cut off or damaged ({error}).") from error
 
 
-def _chunks(file: Any, limit: int | None = None) -> Any:
+def _chunks(file: io.BufferedIOBase, limit: int | None = None) -> Iterator[bytes]:
     size = 0
     while chunk := file.read(_CHUNK):
         size += len(chunk)

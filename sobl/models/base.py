@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 import pandas as pd
 
-from sobl._options import integer, keywords, one_of, refuse_unknown
-from sobl.core.arrays import Ints
-from sobl.core.training import Data, TrainingSet
-from sobl.design.design import MISSING, Design, build_design, read_formula
+from sobl._options import keywords, refuse_unknown
+from sobl._types import Column, Table
+from sobl.design.build import build_design, read_formula
 from sobl.design.expression import caller_variables
+from sobl.design.options import DataOptions
+from sobl.design.response import labelled
 
 if TYPE_CHECKING:
     from sobl.models.results import Results
-
-Candidates = float | Sequence[float] | np.ndarray | None
 
 
 class Model:
@@ -26,21 +23,11 @@ class Model:
 
     fit: Callable[..., Results]
 
-    def __init__(
-        self,
-        endog: Any,
-        exog: Any,
-        order: Sequence[Any] | None,
-        screen: int | None,
-        unpenalized: Any,
-        missing: str,
-    ) -> None:
-        self._screen = None if screen is None else integer("screen", screen, 1)
-        missing = one_of("missing", missing, MISSING)
-        self._design: Design = build_design(endog, exog, order, unpenalized, missing)
+    def __init__(self, endog: Column, exog: Table, options: DataOptions) -> None:
+        self._design = build_design(endog, exog, options)
 
     @classmethod
-    def from_formula(cls, formula: str, data: Any, subset: Any = None, **options: Any) -> Self:
+    def from_formula(cls, formula: str, data: Table, subset: Column = None, **options: Any) -> Self:
         """Build the model from a formula and a table.
 
         Parameters
@@ -94,25 +81,3 @@ class Model:
         return (
             f"<{type(self).__name__}: {n:,} samples, {p:,} variables, {len(self.classes)} classes>"
         )
-
-    @property
-    def _data(self) -> Data:
-        design = self._design
-        return Data(
-            design.x, design.y, len(design.classes), design.free, design.incomplete, self._screen
-        )
-
-    def _training(self) -> TrainingSet:
-        return TrainingSet.unscreened(self._data).screened()
-
-    def _on(self, rows: Ints, y: Ints | None = None) -> Self:
-        """The same model on some rows, optionally with other classes `y` (N,)."""
-        model = copy.copy(self)
-        model._design = self._design.take(rows, y)
-        return model
-
-
-def labelled(codes: Ints, classes: Sequence[Any], index: pd.Index, name: Any) -> pd.Series:
-    """Class codes as an ordered categorical Series; -1 is a missing value."""
-    categories = pd.Index(classes, tupleize_cols=False)
-    return pd.Series(pd.Categorical.from_codes(codes, categories, ordered=True), index, name=name)

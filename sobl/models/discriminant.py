@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,34 +12,42 @@ import pandas as pd
 from sobl._errors import InputError, listing
 from sobl._options import flag, number, one_of, penalties
 from sobl._parallel import one_blas_thread
+from sobl._types import Candidates, Column
 from sobl.core.arrays import Floats
+from sobl.core.choice import Choice, Setting
 from sobl.core.discriminant import Discriminant, Method
-from sobl.core.problem import BASES
-from sobl.core.tuning import Choice, Tuner
-from sobl.core.weights import WEIGHTINGS
-from sobl.models.base import Candidates, Model
-from sobl.models.fitting import Estimate, Fit, checked_tol, describe_choice
+from sobl.core.options import BASES, WEIGHTINGS, Base, Weighting
+from sobl.core.tuning import Tuner
+from sobl.models.base import Model
+from sobl.models.fitting import Fit, FitOptions, checked_tol
 from sobl.models.path import SolutionPath
 from sobl.models.results import DiscriminantResults
+from sobl.record.assemble import Estimate, solution_of, tuning_of
+from sobl.record.record import Kind, ProblemFacts
+from sobl.report.failures import explained
 
 
 class DiscriminantModel(Model):
     """A model that the group-lasso solver fits. Subclasses set `_method`."""
 
-    _title: ClassVar[str]
-    _setting: ClassVar[str] = "eta"
-    _weighted: ClassVar[bool] = True
+    _kind: ClassVar[Kind]
     _method: Method
 
-    def _checked_method(self, base: str, weighting: Any, standardize: bool, ridge: float) -> Method:
+    def _checked_method(
+        self, base: Base, weighting: Weighting | Column, standardize: bool, ridge: float
+    ) -> Method:
         if isinstance(weighting, str):
             weighting = one_of("weighting", weighting, WEIGHTINGS)
         else:
             weighting = self._own_weights(weighting)
-        base, ridge = one_of("base", base, BASES), number("ridge", ridge, 0)
-        return Method(base, weighting, flag("standardize", standardize), ridge)
+        return Method(
+            base=one_of("base", base, BASES),
+            weighting=weighting,
+            standardize=flag("standardize", standardize),
+            ridge=number("ridge", ridge, 0),
+        )
 
-    def _own_weights(self, weights: Any) -> Floats:
+    def _own_weights(self, weights: Column) -> Floats:
         names = self._design.names
         if isinstance(weights, Mapping):
             weights = pd.Series(weights)
@@ -73,48 +81,37 @@ class DiscriminantModel(Model):
         return values
 
     @property
-    def _param_names(self) -> list[str]:
-        return [f"z{k}" for k in range(1, len(self._design.classes))]
+    def _param_names(self) -> tuple[str, ...]:
+        return tuple(f"z{k}" for k in range(1, len(self._design.classes)))
 
-    def _path(self, lam: Candidates, setting: float, tol: float) -> SolutionPath:
+    def _path(self, lam: Candidates, setting: Setting, tol: float) -> SolutionPath:
         lams, tol = penalties(lam), checked_tol(tol)
-        with one_blas_thread:
-            learner = Discriminant(self._method, self._training())
+        with one_blas_thread, explained():
+            learner = Discriminant(self._method, self._design.training())
             return SolutionPath(learner, setting, lams, tol, self._design.names, self._param_names)
 
     def _fit(
-        self,
-        choose: Callable[[Tuner, Discriminant], Choice],
-        tol: float,
-        progress: bool | None,
-        **options: Any,
+        self, choose: Callable[[Tuner, Discriminant], Choice], options: FitOptions
     ) -> DiscriminantResults:
-        tol = checked_tol(tol)
-        with Fit.start(self._design, self._data, **options) as fit:
-            full = Discriminant(self._method, fit.training)
-            choice = choose(fit.tuner(partial(Discriminant, self._method), tol, progress), full)
-            described = describe_choice(choice, tol, fit.seed, self._setting)
-            described["facts"][:0] = self._facts(full)
+        method = self._method
+        with Fit.start(self._design, options) as fit:
+            full = Discriminant(method, fit.training)
+            choice = choose(fit.tuner(partial(Discriminant, method)), full)
             estimate = Estimate(
+                kind=self._kind,
                 index=choice.solution.index,
                 params=choice.solution.z[0],
                 param_names=self._param_names,
                 rule=full.rule(choice.solution).at(0),
+                solution=solution_of(choice, fit.tol, self._kind),
+                tuning=tuning_of(choice, self._kind),
                 weights=full.weights,
-                **described,
+                problem=ProblemFacts(
+                    base=method.base,
+                    standardize=method.standardize,
+                    ridge=method.ridge,
+                    weighting=method.weighting if isinstance(method.weighting, str) else None,
+                    threshold=method.threshold,
+                ),
             )
-            return DiscriminantResults(fit.record(self._title, estimate), self)
-
-    def _facts(self, full: Discriminant) -> list[tuple[str, str]]:
-        method = self._method
-        scale = "standardised" if method.standardize else "unstandardised"
-        ridge = "" if method.blended else f", ridge {method.ridge:g}"
-        weights = method.weighting if isinstance(method.weighting, str) else "the user's own"
-        if np.isin(full.weights, (0.0, 1.0)).all():
-            weights += f"; {int(full.weights.sum()):,} of {len(full.weights):,} have weight 1"
-        if method.threshold is not None:
-            weights += f"; rows below {method.threshold:g} are zeroed"
-        if not self._weighted:
-            weights += "; reported only, not used in the fit"
-        name = f"{type(self).__name__} on the {BASES[method.base]} base, {scale}{ridge}"
-        return [("Method", name), ("Weights", weights)]
+            return DiscriminantResults(fit.record(estimate), self)

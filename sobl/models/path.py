@@ -4,20 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
-from sobl._errors import ConvergenceWarning, InputError, warn
+from sobl._errors import ConvergenceWarning, warn
 from sobl._options import integer
-from sobl.core.arrays import Floats, Ints, row_norms
-from sobl.core.tuning import REMEDY, Learner, candidates, n_converged, unsolved_message
-
-
-def over_all(values: Floats, rows: Ints, names: pd.Index, columns: Sequence[str]) -> pd.DataFrame:
-    """A frame over all variables, with `values` in `rows` and 0 elsewhere."""
-    full = np.zeros((len(names), len(columns)))
-    full[rows] = values
-    return pd.DataFrame(full, names, list(columns))
+from sobl.core.arrays import Floats, row_norms
+from sobl.core.choice import PathEnded, Setting
+from sobl.core.tuning import Learner, candidates, find_unsolved, n_converged
+from sobl.record.tables import over_all
+from sobl.report.failures import unsolved_message
 
 
 class SolutionPath:
@@ -36,7 +31,7 @@ class SolutionPath:
     def __init__(
         self,
         learner: Learner,
-        setting: float,
+        setting: Setting,
         lams: Floats | None,
         tol: float,
         names: pd.Index,
@@ -46,9 +41,9 @@ class SolutionPath:
         path = learner.path(setting, grid, tol, max_support)
         size = n_converged(path)
         if not size:
-            raise InputError(f"At lam={grid[0]:.4g} {path.stop.value}. {REMEDY}")
-        if message := unsolved_message([path.stop], len(grid) - size, lams is None):
-            warn(ConvergenceWarning(message))
+            raise PathEnded(grid[0], path.stop)
+        if unsolved := find_unsolved([path.stop], len(grid) - size, lams is None):
+            warn(ConvergenceWarning(unsolved_message(unsolved)))
         self.lam, self.kkt_violation = path.lams[:size], path.kkt[:size]
         self.n_selected = path.n_selected[:size]
         self._z, self._names, self._columns = path.z[:size], names, columns

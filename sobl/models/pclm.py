@@ -4,25 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from sobl._errors import ConvergenceWarning, warn
 from sobl._options import checked, one_of, penalties
 from sobl._parallel import one_blas_thread
+from sobl._types import Candidates, Column, Label, Splitter, Table
+from sobl.core.choice import PLAIN
 from sobl.core.cumulative import CumulativeLogit, CumulativePath
-from sobl.models.base import Candidates, Model
-from sobl.models.fitting import DEFAULT_TOL, Estimate, Fit, checked_tol, describe_choice
+from sobl.core.options import Loss
+from sobl.design.options import DataOptions, Missing
+from sobl.models.base import Model
+from sobl.models.fitting import DEFAULT_TOL, Fit, FitOptions, checked_tol
 from sobl.models.path import SolutionPath
 from sobl.models.results import Results
+from sobl.record import tables
+from sobl.record.assemble import Estimate, solution_of, tuning_of
+from sobl.record.record import Likelihood
+from sobl.report.failures import explained
 
 _CERTAIN = 15.0  # a logit this large is a probability within 1e-6 of 0 or 1
-_SEPARATED = (
-    "Unpenalised variables fit some samples with certainty. If they separate the classes there "
-    "is no finite estimate, and their coefficients mean nothing: penalise them."
-)
 
 
 class PCLMResults(Results):
@@ -35,24 +38,28 @@ class PCLMResults(Results):
     @property
     def thresholds(self) -> pd.Series:
         """pandas.Series: The alpha_k, for variables in the data's units."""
-        rule, classes = self._record.rule, self._record.classes
-        labels = [f"{low}|{high}" for low, high in pairwise(classes)]
-        return pd.Series(rule.intercept - rule.centre @ rule.coef, labels, name="alpha")
+        labels = [f"{low}|{high}" for low, high in pairwise(self._record.classes)]
+        return pd.Series(tables.thresholds(self._record), labels, name="alpha")
 
     @property
     def llf(self) -> float:
         """float: The log-likelihood."""
-        return self._record.scalars["llf"]
+        return self._likelihood.llf
 
     @property
     def aic(self) -> float:
         """float: AIC, counting the thresholds and the non-zero coefficients."""
-        return self._record.scalars["aic"]
+        return self._likelihood.aic
 
     @property
     def bic(self) -> float:
         """float: BIC, with the same count."""
-        return self._record.scalars["bic"]
+        return self._likelihood.bic
+
+    @property
+    def _likelihood(self) -> Likelihood:
+        assert self._record.likelihood is not None
+        return self._record.likelihood
 
 
 class PCLM(Model):
@@ -70,25 +77,26 @@ class PCLM(Model):
     @checked
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
+        endog: Column,
+        exog: Table,
         *,
-        order: Sequence[Any] | None = None,
+        order: Sequence[Label] | None = None,
         screen: int | None = None,
-        unpenalized: Sequence[Any] = (),
-        missing: str = "raise",
+        unpenalized: Sequence[Label] = (),
+        missing: Missing = "raise",
     ) -> None:
-        super().__init__(endog, exog, order, screen, unpenalized, missing)
+        options = DataOptions(order=order, screen=screen, unpenalized=unpenalized, missing=missing)
+        super().__init__(endog, exog, options)
 
     @checked
     def fit(
         self,
         lam: Candidates = None,
         *,
-        criterion: str = "aic",
-        cv: Any = 5,
-        groups: Any = None,
-        loss: str = "l0",
+        criterion: Literal["aic", "bic", "cv"] = "aic",
+        cv: int | Splitter = 5,
+        groups: Column = None,
+        loss: Loss = "l0",
         seed: int = 0,
         tol: float = DEFAULT_TOL,
         n_jobs: int | None = None,
@@ -107,36 +115,30 @@ class PCLM(Model):
         -------
         PCLMResults
         """
-        lams, tol = penalties(lam), checked_tol(tol)
+        lams = penalties(lam)
         criterion = one_of("criterion", criterion, ("aic", "bic", "cv"))
-        options = {"cv": cv, "groups": groups, "loss": loss, "seed": seed, "n_jobs": n_jobs}
-        with Fit.start(self._design, self._data, **options) as fit:
-            full, tuner = CumulativeLogit(fit.training), fit.tuner(CumulativeLogit, tol, progress)
+        options = FitOptions(
+            cv=cv, groups=groups, loss=loss, seed=seed, tol=tol, n_jobs=n_jobs, progress=progress
+        )
+        with Fit.start(self._design, options) as fit:
+            full = CumulativeLogit(fit.training)
             if criterion == "cv":
-                choice = tuner.choose(full, [1.0], lams)
+                choice = fit.tuner(CumulativeLogit).choose(full, [PLAIN], lams)
             else:
-                choice = full.choose(criterion, lams, tol)
-            solution, described = choice.solution, describe_choice(choice, tol, fit.seed, None)
+                choice = full.choose(criterion, lams, fit.tol)
+            solution = choice.solution
             assert isinstance(solution, CumulativePath)
-            rule = full.rule(solution).at(0)
-            scores = {"llf": solution.loglik, **full.criteria(solution)}
-            described["scalars"] |= {name: float(value[0]) for name, value in scores.items()}
-            alpha = rule.intercept - rule.centre @ rule.coef
-            described["facts"] = [
-                ("Method", "PCLM: logit P(Y <= k) = alpha_k + beta'x, with an L1 penalty"),
-                *described["facts"],
-                ("Fit", "log-likelihood {llf:.3f}, AIC {aic:.2f}, BIC {bic:.2f}".format(
-                    **described["scalars"])),
-                ("Thresholds", ", ".join(f"{value:.4g}" for value in alpha)),
-            ]  # fmt: skip
-            described["notes"].append("A positive beta favours the lower classes.")
-            free = fit.training.free[solution.index] | (solution.lams[0] == 0)
-            linear = (fit.training.x[solution.index[free]].T - rule.centre[free]) @ rule.coef[free]
-            if np.abs(linear).max() > _CERTAIN:
-                described["notes"].append(_SEPARATED)
-                warn(ConvergenceWarning(_SEPARATED))
-            estimate = Estimate(solution.index, solution.z[0], ["beta"], rule, **described)
-            return PCLMResults(fit.record("Penalised Cumulative Logit Model", estimate), self)
+            estimate = Estimate(
+                kind="PCLM",
+                index=solution.index,
+                params=solution.z[0],
+                param_names=("beta",),
+                rule=full.rule(solution).at(0),
+                solution=solution_of(choice, fit.tol, "PCLM"),
+                tuning=tuning_of(choice, "PCLM"),
+                likelihood=_likelihood(full, solution),
+            )
+            return PCLMResults(fit.record(estimate), self)
 
     @checked
     def path(self, lam: Candidates = None, *, tol: float = DEFAULT_TOL) -> SolutionPath:
@@ -152,6 +154,19 @@ class PCLM(Model):
         SolutionPath
         """
         lams, tol = penalties(lam), checked_tol(tol)
-        with one_blas_thread:
-            learner = CumulativeLogit(self._training())
-            return SolutionPath(learner, 1.0, lams, tol, self._design.names, ["beta"])
+        with one_blas_thread, explained():
+            learner = CumulativeLogit(self._design.training())
+            return SolutionPath(learner, PLAIN, lams, tol, self._design.names, ["beta"])
+
+
+def _likelihood(learner: CumulativeLogit, solution: CumulativePath) -> Likelihood:
+    training, rule = learner.training, learner.rule(solution).at(0)
+    free = training.free[solution.index] | (solution.lams[0] == 0)
+    linear = (training.x[solution.index[free]].T - rule.centre[free]) @ rule.coef[free]
+    aic, bic = learner.criteria(solution)
+    return Likelihood(
+        llf=float(solution.loglik[0]),
+        aic=float(aic[0]),
+        bic=float(bic[0]),
+        is_separated=bool(np.abs(linear).max() > _CERTAIN),
+    )

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from sobl._options import checked, flag, number, penalties, rising
+from sobl._types import Candidates, Column, Label, Splitter, Table
+from sobl.core.choice import PLAIN, Setting, SettingRule
 from sobl.core.discriminant import Method
-from sobl.models.base import Candidates
+from sobl.core.options import Base, Loss, Weighting
+from sobl.design.options import DataOptions, Missing
 from sobl.models.discriminant import DiscriminantModel
-from sobl.models.fitting import DEFAULT_TOL
+from sobl.models.fitting import DEFAULT_TOL, FitOptions
 from sobl.models.path import SolutionPath
 from sobl.models.results import DiscriminantResults
 
@@ -26,9 +28,9 @@ class _OnePenalty(DiscriminantModel):
         self,
         lam: Candidates = None,
         *,
-        cv: Any = 5,
-        groups: Any = None,
-        loss: str = "l0",
+        cv: int | Splitter = 5,
+        groups: Column = None,
+        loss: Loss = "l0",
         seed: int = 0,
         tol: float = DEFAULT_TOL,
         n_jobs: int | None = None,
@@ -46,8 +48,10 @@ class _OnePenalty(DiscriminantModel):
         DiscriminantResults
         """
         lams = penalties(lam)
-        options = {"cv": cv, "groups": groups, "loss": loss, "seed": seed, "n_jobs": n_jobs}
-        return self._fit(lambda t, full: t.choose(full, [1.0], lams), tol, progress, **options)
+        options = FitOptions(
+            cv=cv, groups=groups, loss=loss, seed=seed, tol=tol, n_jobs=n_jobs, progress=progress
+        )
+        return self._fit(lambda tuner, full: tuner.choose(full, [PLAIN], lams), options)
 
     @checked
     def path(self, lam: Candidates = None, *, tol: float = DEFAULT_TOL) -> SolutionPath:
@@ -62,7 +66,7 @@ class _OnePenalty(DiscriminantModel):
         -------
         SolutionPath
         """
-        return self._path(lam, 1.0, tol)
+        return self._path(lam, PLAIN, tol)
 
 
 class SparseLDA(_OnePenalty):
@@ -74,23 +78,24 @@ class SparseLDA(_OnePenalty):
         As for `SOBL`. The results report two-step weights, which the fit does not use.
     """
 
-    _title, _weighted = "Sparse Linear Discriminant Analysis", False
+    _kind = "SparseLDA"
 
     @checked
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
+        endog: Column,
+        exog: Table,
         *,
-        order: Sequence[Any] | None = None,
-        base: str = "mgsda",
+        order: Sequence[Label] | None = None,
+        base: Base = "mgsda",
         standardize: bool = True,
         ridge: float = 1e-3,
         screen: int | None = None,
-        unpenalized: Sequence[Any] = (),
-        missing: str = "raise",
+        unpenalized: Sequence[Label] = (),
+        missing: Missing = "raise",
     ) -> None:
-        super().__init__(endog, exog, order, screen, unpenalized, missing)
+        options = DataOptions(order=order, screen=screen, unpenalized=unpenalized, missing=missing)
+        super().__init__(endog, exog, options)
         self._method = self._checked_method(base, "two-step", standardize, ridge)
 
 
@@ -106,25 +111,26 @@ class OSBL(_OnePenalty):
         which seldom reach 1.
     """
 
-    _title = "Ordinality-Screened Basis Learning"
+    _kind = "OSBL"
 
     @checked
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
+        endog: Column,
+        exog: Table,
         *,
-        order: Sequence[Any] | None = None,
-        base: str = "mgsda",
-        weighting: Any = "two-step",
+        order: Sequence[Label] | None = None,
+        base: Base = "mgsda",
+        weighting: Weighting | Column = "two-step",
         threshold: float = 1.0,
         standardize: bool = True,
         ridge: float = 1e-3,
         screen: int | None = None,
-        unpenalized: Sequence[Any] = (),
-        missing: str = "raise",
+        unpenalized: Sequence[Label] = (),
+        missing: Missing = "raise",
     ) -> None:
-        super().__init__(endog, exog, order, screen, unpenalized, missing)
+        options = DataOptions(order=order, screen=screen, unpenalized=unpenalized, missing=missing)
+        super().__init__(endog, exog, options)
         method = self._checked_method(base, weighting, standardize, ridge)
         self._method = replace(method, threshold=number("threshold", threshold, 0, 1))
 
@@ -141,23 +147,24 @@ class FWOC(DiscriminantModel):
         As for `SOBL`.
     """
 
-    _title, _setting = "Feature-Weighted Ordinal Classification", "r"
+    _kind = "FWOC"
 
     @checked
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
+        endog: Column,
+        exog: Table,
         *,
-        order: Sequence[Any] | None = None,
+        order: Sequence[Label] | None = None,
         standardize: bool = True,
         screen: int | None = None,
-        unpenalized: Sequence[Any] = (),
-        missing: str = "raise",
+        unpenalized: Sequence[Label] = (),
+        missing: Missing = "raise",
     ) -> None:
-        super().__init__(endog, exog, order, screen, unpenalized, missing)
+        options = DataOptions(order=order, screen=screen, unpenalized=unpenalized, missing=missing)
+        super().__init__(endog, exog, options)
         standardize = flag("standardize", standardize)
-        self._method = Method("fastpoi", "tau-b", standardize, _FWOC_RIDGE, blended=True)
+        self._method = Method("fastpoi", "tau-b", standardize, _FWOC_RIDGE)
 
     @checked
     def fit(
@@ -165,9 +172,9 @@ class FWOC(DiscriminantModel):
         lam: Candidates = None,
         r: Candidates = None,
         *,
-        cv: Any = 5,
-        groups: Any = None,
-        loss: str = "l0",
+        cv: int | Splitter = 5,
+        groups: Column = None,
+        loss: Loss = "l0",
         seed: int = 0,
         tol: float = DEFAULT_TOL,
         n_jobs: int | None = None,
@@ -187,10 +194,12 @@ class FWOC(DiscriminantModel):
         DiscriminantResults
         """
         lams, given = penalties(lam), rising("r", r, 0, 1)
-        rs = _R_GRID if given is None else given.tolist()
-        options = {"cv": cv, "groups": groups, "loss": loss, "seed": seed, "n_jobs": n_jobs}
+        settings = [Setting(r=float(r)) for r in (_R_GRID if given is None else given)]
+        options = FitOptions(
+            cv=cv, groups=groups, loss=loss, seed=seed, tol=tol, n_jobs=n_jobs, progress=progress
+        )
         return self._fit(
-            lambda t, full: t.choose(full, rs, lams, "fixed"), tol, progress, **options
+            lambda tuner, full: tuner.choose(full, settings, lams, SettingRule.FIXED), options
         )
 
     @checked
@@ -210,4 +219,4 @@ class FWOC(DiscriminantModel):
         -------
         SolutionPath
         """
-        return self._path(lam, number("r", r, 0, 1), tol)
+        return self._path(lam, Setting(r=number("r", r, 0, 1)), tol)

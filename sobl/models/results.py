@@ -1,22 +1,195 @@
-"""The public results classes."""
+"""The results that show a record."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
-from sobl.models.figures import Figures
-from sobl.report import plots
+from sobl._errors import InputError
+from sobl._options import one_of
+from sobl._types import FilePath, Table
+from sobl.core.options import LOSSES, Loss
+from sobl.core.rule import confusion
+from sobl.design.response import labelled
+from sobl.models import plotting, reporting
+from sobl.models.base import Model
+from sobl.models.interface import design_of
+from sobl.models.predictor import NO_SAMPLES, Predictor
+from sobl.record import tables
+from sobl.record.record import Record
+from sobl.record.storage import write_record
+from sobl.report.facts import title
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from sobl.io.table import FilePath
+    from sobl.report.summary import Summary
 
 
-class Results(Figures):
+class Results:
     """A fitted model. Made by ``fit`` and `sobl.load`; its attributes are read-only."""
+
+    def __init__(self, record: Record, model: Model | None) -> None:
+        self._record = record
+        self._model = model
+        self._predictor = Predictor(record, None if model is None else design_of(model))
+
+    @property
+    def model(self) -> Model:
+        """The model that was fitted. Loaded results have none."""
+        if self._model is None:
+            raise InputError(NO_SAMPLES)
+        return self._model
+
+    @property
+    def classes(self) -> pd.Index:
+        """pandas.Index: The classes, from low to high."""
+        return self._record.class_index
+
+    @property
+    def nobs(self) -> int:
+        """int: The number of training samples."""
+        return int(self._record.confusion.sum())
+
+    @property
+    def lam(self) -> float:
+        """float: The penalty."""
+        return self._record.solution.lam
+
+    @property
+    def converged(self) -> bool:
+        """bool: Whether the solution met the tolerance."""
+        return self._record.solution.converged
+
+    @property
+    def kkt_violation(self) -> float:
+        """float: The largest violation of the optimality conditions, relative to lambda_max."""
+        return self._record.solution.kkt_violation
+
+    @property
+    def selected(self) -> pd.Index:
+        """pandas.Index: The selected variables, strongest first, unpenalised ones included."""
+        return self._record.selected
+
+    @property
+    def screened(self) -> pd.Index:
+        """pandas.Index: The variables that screening kept; all of them without ``screen``."""
+        return self._record.names[self._record.screened]
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """pandas.DataFrame: The coefficients of all variables, in the data's units."""
+        return tables.params(self._record)
+
+    @property
+    def basis(self) -> pd.DataFrame:
+        """pandas.DataFrame: An orthonormal basis of the span of `params`, a column a rank."""
+        return tables.basis(self._record)
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """pandas.DataFrame: Marginal statistics of all variables.
+
+        ``tau`` is Kendall's tau-a with the class and ``tau_means`` that of the class means.
+        ``F``, ``F_p`` and ``F_q`` are the one-way F test, ``trend_p`` and ``trend_q`` the test
+        of strictly monotone means, and ``mvsis`` the screening score. The q-values are
+        Benjamini-Hochberg over all variables. None is a test of a selected coefficient.
+        """
+        return tables.tests(self._record)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """pandas.DataFrame: A row a selected variable, strongest first.
+
+        ``direction`` (up, down or mixed), ``weight``, the standardised ``norm`` of its
+        coefficients, its `tests`, and a ``mean[class]`` for each class.
+        """
+        return tables.selected(self._record)
+
+    @property
+    def tuning(self) -> pd.DataFrame:
+        """pandas.DataFrame: The candidates that were scored; empty where nothing was tuned.
+
+        The mean ``loss`` over folds with its ``se``, ``n_selected`` on all samples, and the row
+        ``chosen``. The least loss is optimistic: `sobl.cross_validate` measures accuracy.
+        """
+        return tables.tuning(self._record)
+
+    def predict(
+        self, data: Table = None, which: str = "class", loss: Loss | None = None
+    ) -> pd.Series | pd.DataFrame:
+        """Predict new samples, or the training samples.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame, optional
+            Columns are matched by name, and only those of the selected variables are needed.
+            A Series is one sample. An array must have the training columns in their order.
+        which : {"class", "prob", "scores"}
+            Classes, class probabilities, or the data projected on `basis`.
+        loss : {"l0", "l1", "l2"}, optional
+            Predict the posterior mode, the median, or the class nearest the mean. By default
+            the loss that the model was tuned on.
+
+        Returns
+        -------
+        pandas.Series or pandas.DataFrame
+            With the index of `data`; classes are an ordered categorical. Under
+            ``missing="drop"`` an incomplete row gets missing values.
+        """
+        record, predictor = self._record, self._predictor
+        which = one_of("which", which, ("class", "prob", "scores"))
+        loss = record.loss if loss is None else one_of("loss", loss, LOSSES)
+        x, index = predictor.variables(data)
+        if which == "scores":
+            return pd.DataFrame(x.T @ record.selection.basis, index, tables.direction_names(record))
+        complete = ~np.isnan(x).any(axis=0)
+        if which == "prob":
+            probabilities = np.full((len(index), len(record.classes)), np.nan)
+            probabilities[complete] = predictor.probabilities(x[:, complete])
+            return pd.DataFrame(probabilities, index, self.classes)
+        codes = np.full(len(index), -1)
+        codes[complete] = predictor.classify(x[:, complete], loss)
+        return labelled(codes, record.classes, index, record.response)
+
+    def pred_table(self, data: Table = None) -> pd.DataFrame:
+        """Count observed against predicted classes.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame, optional
+            With the response among its columns. By default the training samples, on which
+            the model looks better than it is.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Observed classes in rows, predicted classes in columns.
+        """
+        if data is None:
+            return tables.confusion_frame(self._record.confusion, self.classes)
+        predicted = self.predict(data).cat.codes.to_numpy()
+        observed = self._predictor.observed(data)
+        known = (predicted >= 0) & (observed >= 0)
+        counts = confusion(observed[known], predicted[known], len(self.classes))
+        return tables.confusion_frame(counts, self.classes)
+
+    def summary(self, max_rows: int | None = 30) -> Summary:
+        """Summarise the fit and the selected variables.
+
+        Parameters
+        ----------
+        max_rows : int or None
+            The most variables to list; None lists all.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        """
+        from sobl.report.describe import summarise
+
+        return summarise(self._record, max_rows)
 
     def save(self, path: FilePath) -> None:
         """Write the fit to a file that `sobl.load` opens. It holds no training sample.
@@ -26,9 +199,19 @@ class Results(Figures):
         path : str or path
             By convention ``*.sobl``. A failed write leaves an earlier file whole.
         """
-        from sobl.record.storage import save
+        write_record(self._record, path)
 
-        save(self._record, path)
+    report = reporting.report
+    plot_projection = plotting.plot_projection
+    plot_class_means = plotting.plot_class_means
+    plot_heatmap = plotting.plot_heatmap
+    plot_tau = plotting.plot_tau
+    plot_path = plotting.plot_path
+    plot_tuning = plotting.plot_tuning
+
+    def __repr__(self) -> str:
+        record = self._record
+        return f"<{title(record)}: {len(record.selected):,} of {len(record.names):,} selected>"
 
 
 class DiscriminantResults(Results):
@@ -37,28 +220,16 @@ class DiscriminantResults(Results):
     @property
     def eta(self) -> float:
         """float: The factor on the penalty of variables with weight 0; 1 except in SOBL."""
-        return self._record.scalars.get("eta", 1.0)
+        return self._record.solution.eta or 1.0
 
     @property
     def r(self) -> float | None:
         """float or None: FWOC's share of the covariance; None for the other models."""
-        return self._record.scalars.get("r")
+        return self._record.solution.r
 
     @property
     def weights(self) -> pd.Series:
         """pandas.Series: The ordinal weight of every variable; 0 for those screened out."""
         return pd.Series(self._record.weights, self._record.names, name="weight", copy=True)
 
-    def plot_weights(self, *, ax: Axes | None = None) -> Axes:
-        """Plot each screened variable's weight against its tau, and mark the selected ones.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        table = self.tests.assign(weight=self.weights).iloc[self._record.kept]
-        return plots.weights(table, self.table["direction"], ax)
+    plot_weights = plotting.plot_weights

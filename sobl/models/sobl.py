@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from sobl._options import checked, number, one_of, penalties, rising
+from sobl._types import Candidates, Column, Label, Splitter, Table
+from sobl.core.choice import Choice, Setting, SettingRule
 from sobl.core.discriminant import Discriminant
-from sobl.core.tuning import Choice, Tuner
+from sobl.core.options import Base, Loss, Weighting
+from sobl.core.tuning import Tuner
 from sobl.core.two_step import two_step
-from sobl.models.base import Candidates
+from sobl.design.options import DataOptions, Missing
 from sobl.models.discriminant import DiscriminantModel
-from sobl.models.fitting import DEFAULT_TOL
+from sobl.models.fitting import DEFAULT_TOL, FitOptions
 from sobl.models.path import SolutionPath
 from sobl.models.results import DiscriminantResults
 
@@ -62,24 +64,25 @@ class SOBL(DiscriminantModel):
     True
     """
 
-    _title = "Sparse Ordinal Basis Learning"
+    _kind = "SOBL"
 
     @checked
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
+        endog: Column,
+        exog: Table,
         *,
-        order: Sequence[Any] | None = None,
-        base: str = "mgsda",
-        weighting: Any = "two-step",
+        order: Sequence[Label] | None = None,
+        base: Base = "mgsda",
+        weighting: Weighting | Column = "two-step",
         standardize: bool = True,
         ridge: float = 1e-3,
         screen: int | None = None,
-        unpenalized: Sequence[Any] = (),
-        missing: str = "raise",
+        unpenalized: Sequence[Label] = (),
+        missing: Missing = "raise",
     ) -> None:
-        super().__init__(endog, exog, order, screen, unpenalized, missing)
+        options = DataOptions(order=order, screen=screen, unpenalized=unpenalized, missing=missing)
+        super().__init__(endog, exog, options)
         self._method = self._checked_method(base, weighting, standardize, ridge)
 
     @checked
@@ -89,9 +92,9 @@ class SOBL(DiscriminantModel):
         eta: Candidates = None,
         *,
         tuning: str = "two-step",
-        cv: Any = 5,
-        groups: Any = None,
-        loss: str = "l0",
+        cv: int | Splitter = 5,
+        groups: Column = None,
+        loss: Loss = "l0",
         seed: int = 0,
         tol: float = DEFAULT_TOL,
         n_jobs: int | None = None,
@@ -136,11 +139,13 @@ class SOBL(DiscriminantModel):
         def choose(tuner: Tuner, full: Discriminant) -> Choice:
             if tuning == "two-step" and (etas is None or len(etas) > 1):
                 return two_step(tuner, full, lams, etas)
-            return tuner.choose(full, _ETA_GRID if etas is None else etas.tolist(), lams, "fixed")
+            settings = [Setting(float(eta)) for eta in (_ETA_GRID if etas is None else etas)]
+            return tuner.choose(full, settings, lams, SettingRule.FIXED)
 
-        return self._fit(
-            choose, tol, progress, cv=cv, groups=groups, loss=loss, seed=seed, n_jobs=n_jobs
+        options = FitOptions(
+            cv=cv, groups=groups, loss=loss, seed=seed, tol=tol, n_jobs=n_jobs, progress=progress
         )
+        return self._fit(choose, options)
 
     @checked
     def path(
@@ -161,4 +166,4 @@ class SOBL(DiscriminantModel):
         -------
         SolutionPath
         """
-        return self._path(lam, number("eta", eta, 1), tol)
+        return self._path(lam, Setting(number("eta", eta, 1)), tol)

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from sobl._errors import FileFormatError, InputError, quoted
+from sobl._types import Label
 from sobl.design.expression import Expression, Module, is_literal
 from sobl.design.recipe import Part, Recipe, Source
+from sobl.record.archive import Json
 
 
-def storable(label: Any, what: str) -> Any:
+def storable(label: Label, what: str) -> Label:
     """A label that JSON gives back unchanged."""
     if label is None or not is_literal([label]):
         raise InputError(
@@ -23,7 +24,7 @@ def storable(label: Any, what: str) -> Any:
     return label
 
 
-def recipes_to_json(recipes: Mapping[str, Recipe]) -> dict[str, Any]:
+def recipes_to_json(recipes: Mapping[str, Recipe]) -> dict[str, Json]:
     sources = list(dict.fromkeys(part.source for recipe in recipes.values() for part in recipe))
     position = {source: i for i, source in enumerate(sources)}
     return {
@@ -35,7 +36,7 @@ def recipes_to_json(recipes: Mapping[str, Recipe]) -> dict[str, Any]:
     }
 
 
-def _source_to_json(source: Source) -> dict[str, Any]:
+def _source_to_json(source: Source) -> dict[str, Json]:
     origin = source.origin
     levels = source.levels and [storable(level, "The level") for level in source.levels]
     if isinstance(origin, str):
@@ -54,7 +55,7 @@ def _source_to_json(source: Source) -> dict[str, Any]:
 
 
 def recipes_from_json(
-    stored: Mapping[str, Any], trusted: bool, caller: Mapping[str, Any]
+    stored: Mapping[str, Json], trusted: bool, caller: Mapping[str, object]
 ) -> dict[str, Recipe]:
     sources = [_source_from_json(source, trusted, caller) for source in stored["sources"]]
     recipes = {}
@@ -65,7 +66,7 @@ def recipes_from_json(
     return recipes
 
 
-def _part(source: Source, pick: Any) -> Part:
+def _part(source: Source, pick: Json) -> Part:
     if source.levels is None and type(pick) is int and pick >= 0:
         return Part(source, pick)
     if source.levels is None:
@@ -75,7 +76,7 @@ def _part(source: Source, pick: Any) -> Part:
 
 
 def _source_from_json(
-    stored: Mapping[str, Any], trusted: bool, caller: Mapping[str, Any]
+    stored: Mapping[str, Json], trusted: bool, caller: Mapping[str, object]
 ) -> Source:
     levels = stored["levels"] and tuple(storable(level, "The level") for level in stored["levels"])
     if "code" not in stored:

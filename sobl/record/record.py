@@ -1,45 +1,160 @@
-"""Everything that results report, as plain data with no sample in it. This is what is saved."""
+"""Everything that results report, as typed data with no sample and no sentence in it.
+
+This is what is saved. The fields' names are the keys of the format: see `sobl.record.storage`.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import pandas as pd
 
+from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints
+from sobl.core.choice import LamRule, SettingRule, Unsolved
+from sobl.core.marginal import MarginalTests
+from sobl.core.options import Base, Direction, Loss, NamedWeights
 from sobl.core.rule import Rule
+from sobl.design.design import Cleaning
+from sobl.design.folds import FoldFacts
+from sobl.design.options import Missing
 from sobl.design.recipe import Recipe
 
+Kind = Literal["SOBL", "OSBL", "SparseLDA", "FWOC", "PCLM", "R"]
 
-@dataclass(frozen=True)
-class Record:
-    """A fit of p variables, s of them selected, to K classes."""
 
-    title: str
-    response: Any
-    classes: tuple[Any, ...]
-    formula: str | None
-    missing: str
-    loss: str
-    names: pd.Index  # (p,)
-    kept: Ints  # the variables that passed screening
-    tests: dict[str, Floats]  # each (p,)
-    weights: Floats | None  # (p,)
-    support: Ints  # (s,) strongest first; the arrays below are in this order
+@dataclass(frozen=True, kw_only=True)
+class ProblemFacts:
+    """The options of a discriminant model."""
+
+    base: Base
+    standardize: bool
+    ridge: float
+    weighting: NamedWeights | None  # None for the user's own values
+    threshold: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """Where the problem was solved, why there, and how well."""
+
+    lam: float
+    lam_rule: LamRule
+    eta: float | None = None
+    r: float | None = None
+    setting_rule: SettingRule = SettingRule.NOT_OFFERED
+    converged: bool
+    kkt_violation: float = float("nan")
+    tol: float = float("nan")
+    unsolved: tuple[Unsolved, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Likelihood:
+    """PCLM's measures of fit."""
+
+    llf: float
+    aic: float
+    bic: float
+    is_separated: bool = False  # unpenalised variables fit some sample with certainty
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """The columns of the tuning table, in order, each with a value a candidate."""
+
+    step: Ints
+    lam: Floats
+    eta: Floats | None = None  # infinite where only variables of weight 1 could enter
+    r: Floats | None = None
+    loss: Floats | None = None
+    se: Floats | None = None
+    loglik: Floats | None = None
+    aic: Floats | None = None
+    bic: Floats | None = None
+    n_selected: Ints | Floats  # R's packages give a mean over folds
+    chosen: Flags
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    """The s selected variables, strongest first."""
+
+    index: Ints  # (s,) positions among all variables
     params: Floats  # (s, columns), in the data's units
     param_names: tuple[str, ...]
     basis: Floats  # (s, rank)
     sd: Floats  # (s,)
     class_means: Floats  # (K, s)
-    direction: tuple[str, ...]  # (s,)
-    free: Flags  # (s,)
-    rule: Rule
+    direction: tuple[Direction, ...]
+    free: Flags  # (s,) unpenalised
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataFacts:
+    """What deserves a mention in the training data."""
+
+    cleaning: Cleaning
+    constant: Ints  # variables that do not vary
+    constant_within: Ints  # those that vary only between the classes
+    has_penalised: bool = True  # whether any variable was there to be selected
+    screen: int | None = None  # None where screening left nothing out
+    folds: FoldFacts | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wording:
+    """A description that came from elsewhere: from R, or from a file of format version 1.
+
+    It is shown as it is, and nothing is decided by it.
+    """
+
+    title: str
+    facts: tuple[tuple[str, str], ...]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """A fit of p variables to K classes."""
+
+    kind: Kind
+    response: Label
+    classes: tuple[Label, ...]
+    formula: str | None
+    missing: Missing
+    loss: Loss
+    seed: int
+    names: pd.Index  # (p,)
+    screened: Ints  # the variables that passed screening
+    tests: MarginalTests
+    weights: Floats | None  # (p,)
+    selection: Selection
+    rule: Rule  # on the selected variables
     recipes: dict[str, Recipe]  # of the selected variables
     confusion: Ints  # (K, K) on the training rows
-    scalars: dict[str, float]  # lam, eta or r, kkt_violation, converged, and a model's own
-    tuning: dict[str, Any]  # columns of the tuning table
-    seed: int
-    facts: tuple[tuple[str, str], ...]  # the summary's lines on the method
-    notes: tuple[str, ...]
+    solution: Solution
+    tuning: Tuning | None
+    data: DataFacts
     versions: dict[str, str]
+    problem: ProblemFacts | None = None
+    likelihood: Likelihood | None = None
+    wording: Wording | None = None
+
+    @property
+    def selected(self) -> pd.Index:
+        return self.names[self.selection.index]
+
+    @property
+    def class_index(self) -> pd.Index:
+        return pd.Index(self.classes, name=self.response, tupleize_cols=False)
+
+    @property
+    def class_sizes(self) -> Ints:
+        return self.confusion.sum(axis=1)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether no penalised variable was selected, though there were some to select."""
+        return self.data.has_penalised and bool(self.selection.free.all())

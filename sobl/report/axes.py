@@ -12,6 +12,10 @@ from sobl.report.escape import plot_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+
+Style = dict[str, Any]
+"""Keyword arguments for matplotlib."""
 
 SIZE = (6.4, 4.2)
 DIRECTION_COLOURS = {"up": "#D55E00", "down": "#0072B2", "mixed": "#7F7F7F"}  # Okabe and Ito's
@@ -35,12 +39,14 @@ def blank(ax: Axes, message: str) -> Axes:
     return ax
 
 
-def class_colours(n_classes: int) -> Any:
+def class_colours(n_classes: int) -> np.ndarray:
     """From dark for the lowest class to light for the highest, safe for colour-blind readers."""
     return require("matplotlib", "plot").colormaps["viridis"](np.linspace(0.05, 0.9, n_classes))
 
 
-def name_ticks(axis: Any, names: Iterable[Any], at: Any = None, **style: Any) -> None:
+def name_ticks(
+    axis: Axis, names: Iterable[object], at: np.ndarray | None = None, **style: Any
+) -> None:
     """Label positions 0, 1, ... with names, or only every so many where they would collide."""
     labels = [plot_label(name, 20) for name in names]
     at = np.arange(len(labels)) if at is None else np.asarray(at)
@@ -49,7 +55,7 @@ def name_ticks(axis: Any, names: Iterable[Any], at: Any = None, **style: Any) ->
     axis.set_ticks(at[::step], labels[::step], fontsize=size, **style)
 
 
-def legend(ax: Axes, entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
+def legend(ax: Axes, entries: Sequence[tuple[str, Style]]) -> None:
     """A legend beside the axes, from labels and `Line2D` styles."""
     line = require("matplotlib.lines", "plot").Line2D
     entries = entries[:: -(-len(entries) // 16)]
@@ -61,6 +67,6 @@ def legend(ax: Axes, entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
     )
 
 
-def direction_entries(directions: Iterable[str], **style: Any) -> list[tuple[str, dict[str, Any]]]:
+def direction_entries(directions: Iterable[str], **style: object) -> list[tuple[str, Style]]:
     present = set(directions)
     return [(way, {"color": c, **style}) for way, c in DIRECTION_COLOURS.items() if way in present]

@@ -6,10 +6,13 @@ import base64
 import html
 import io
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sobl._errors import require
 from sobl.report.axes import SIZE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -28,7 +31,7 @@ img { width: 33rem; max-width: 100%; margin: 0.5rem 0.5rem 0.5rem 0; }
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def picture(draw: Callable[..., Any]) -> str:
+def picture(draw: Callable[..., Axes]) -> str:
     """Draw on axes of our own, apart from pyplot, and embed the result."""
     figure = require("matplotlib.figure", "plot").Figure(SIZE, dpi=140, layout="constrained")
     title = draw(ax=figure.subplots()).get_title("left")

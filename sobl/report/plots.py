@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ def projection(
         codes = labels.cat.codes.to_numpy()
         jittered = codes + rng.uniform(-0.22, 0.22, len(codes))
         height = scores.iloc[:, 1] if scores.shape[1] > 1 else jittered
-        style: dict[str, Any] = {"s": 26, "edgecolors": "white", "linewidths": 0.4}
+        style: axes.Style = {"s": 26, "edgecolors": "white", "linewidths": 0.4}
         for g, colour in enumerate(colours):
             style["marker"] = _MARKERS[g % len(_MARKERS)]
             if is_new:
@@ -43,7 +43,7 @@ def projection(
     if scores.shape[1] == 1:
         name_ticks(ax.yaxis, classes)
         ax.set_ylabel("")
-    entries: list[tuple[str, dict[str, Any]]] = [
+    entries: list[tuple[str, axes.Style]] = [
         (
             plot_label(label, 20),
             {"color": colours[g], "marker": _MARKERS[g % len(_MARKERS)], "ls": ""},
@@ -51,11 +51,13 @@ def projection(
         for g, label in enumerate(classes)
     ]
     star = {"color": "black", "marker": "*", "ls": "", "mfc": "none", "ms": 11}
-    axes.legend(ax, entries + [("new, as predicted", star)] * (new is not None))
+    if new is not None:
+        entries.append(("new, as predicted", star))
+    axes.legend(ax, entries)
     return ax
 
 
-def _lines(ax: Axes, values: pd.DataFrame, x: Any, direction: pd.Series) -> None:
+def _lines(ax: Axes, values: pd.DataFrame, x: np.ndarray, direction: pd.Series) -> None:
     """A line a column, coloured by `direction`; those not in it are faint. The first are named."""
     others = values.columns.difference(direction.index, sort=False)
     if len(others):
@@ -64,7 +66,7 @@ def _lines(ax: Axes, values: pd.DataFrame, x: Any, direction: pd.Series) -> None
     dashes = ["-", "--", ":", "-."]
     seen = dict.fromkeys(DIRECTION_COLOURS, 0)
     for rank, (name, way) in enumerate(direction.items()):
-        style: dict[str, Any] = {"color": DIRECTION_COLOURS[way], "lw": 0.8, "alpha": 0.4}
+        style: axes.Style = {"color": DIRECTION_COLOURS[way], "lw": 0.8, "alpha": 0.4}
         if rank < _MOST_NAMED_LINES and seen[way] < len(dashes):
             style |= {"lw": 1.9, "alpha": 1.0, "ls": dashes[seen[way]], "zorder": 3}
             seen[way] += 1
@@ -74,7 +76,8 @@ def _lines(ax: Axes, values: pd.DataFrame, x: Any, direction: pd.Series) -> None
     for way, colour in DIRECTION_COLOURS.items():
         if more := int((direction == way).sum()) - seen[way]:
             entries.append((f"{more} more, {way}", {"color": colour, "lw": 0.8, "alpha": 0.6}))
-    entries += [("not selected", {"color": FAINT, "lw": 0.8})] * bool(len(others))
+    if len(others):
+        entries.append(("not selected", {"color": FAINT, "lw": 0.8}))
     if entries:
         axes.legend(ax, entries)
 
@@ -88,7 +91,8 @@ def class_means(means: pd.DataFrame, direction: pd.Series, ax: Axes | None) -> A
         return blank(ax, NOTHING)
     _lines(ax, means, np.arange(len(means)), direction)
     long = sum(len(str(label)) for label in means.index) > 40
-    name_ticks(ax.xaxis, means.index, **({"rotation": 30, "ha": "right"} if long else {}))
+    slant: axes.Style = {"rotation": 30, "ha": "right"} if long else {}
+    name_ticks(ax.xaxis, means.index, **slant)
     return ax
 
 
@@ -145,7 +149,7 @@ def bars(values: pd.Series, direction: pd.Series, title: str, xlabel: str, ax: A
     return ax
 
 
-def _penalty_axis(ax: Axes, values: Any, chosen: float) -> None:
+def _penalty_axis(ax: Axes, values: pd.Index | pd.Series, chosen: float) -> None:
     if np.min(values) > 0 and np.max(values) > 3 * np.min(values):
         ax.set_xscale("log")
         ticks = np.geomspace(np.min(values), np.max(values), 5)

@@ -7,7 +7,6 @@ import numbers
 import textwrap
 import unicodedata
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +21,7 @@ _CELL_WIDTH = 36
 _LATEX_WIDTH = 66  # characters that fit across an article page in small type
 
 
-def cell(value: Any, spec: str = ".3g") -> str:
+def cell(value: object, spec: str = ".3g") -> str:
     """Format a number; leave anything else as text."""
     if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real):
         return value if isinstance(value, str) else "" if value is None else str(value)
@@ -95,7 +94,7 @@ class Table(SimpleTable):
         cells = (printable(text) for row in [self.header, *self.rows] for text in row)
         return bool(self.header) and any(_fit(text) != text for text in cells)
 
-    def as_text(self, **options: Any) -> str:
+    def as_text(self, **options: object) -> str:
         lines = _wrap(self.heading, WIDTH) if self.heading else []
         if not self.header:
             margin = max(len(key) for key, _ in self.rows) + 3
@@ -113,10 +112,12 @@ class Table(SimpleTable):
                 cells = (pads[c] + row[c] if right[c] else row[c] + pads[c] for c in panel)
                 block.append("  ".join(cells).rstrip())
             rule = "-" * (sum(widths[c] + 2 for c in panel) - 2)
-            lines += [""] * bool(number) + [block[0], rule, *block[1:]]
+            if number:
+                lines.append("")
+            lines += [block[0], rule, *block[1:]]
         return "\n".join(lines)
 
-    def as_html(self, **options: Any) -> str:
+    def as_html(self, **options: object) -> str:
         sides = ["right" if self._is_numeric(c) else "left" for c in range(len(self.rows[0]))]
 
         def line(row: list[str], n_headers: int) -> str:
@@ -128,14 +129,16 @@ class Table(SimpleTable):
             return f"<tr>{''.join(cells)}</tr>"
 
         parts = ['<table class="simpletable">']
-        parts += [f"<caption>{html.escape(self.heading)}</caption>"] * bool(self.heading)
-        parts += [line(self.header, len(self.header))] if self.header else []
+        if self.heading:
+            parts.append(f"<caption>{html.escape(self.heading)}</caption>")
+        if self.header:
+            parts.append(line(self.header, len(self.header)))
         return "\n".join([*parts, *(line(row, 1) for row in self.rows), "</table>"])
 
-    def as_latex_tabular(self, center: bool = True, **options: Any) -> str:
+    def as_latex_tabular(self, center: bool = True, **options: object) -> str:
         grid = [self.header, *self.rows] if self.header else self.rows
         widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-        parts = [rf"\textbf{{{latex(self.heading)}}}\par\nopagebreak"] * bool(self.heading)
+        parts = [rf"\textbf{{{latex(self.heading)}}}\par\nopagebreak"] if self.heading else []
         for panel in self._panels(widths, _LATEX_WIDTH):
             spec = "".join("r" if self._is_numeric(c) else "l" for c in panel)
             lines = [" & ".join(latex(row[c]) for c in panel) + r" \\" for row in grid]
@@ -148,8 +151,8 @@ class Table(SimpleTable):
         place = "center" if center else "flushleft"
         return "\n".join([rf"\begin{{{place}}}\small", *parts, rf"\end{{{place}}}"])
 
-    def as_csv(self, **options: Any) -> str:
-        top = [[self.heading]] * bool(self.heading) + [self.header] * bool(self.header)
+    def as_csv(self, **options: object) -> str:
+        top = [row for row in ([self.heading], self.header) if any(row)]
         return csv_text([*top, *self.rows])
 
     def _repr_latex_(self) -> None:
@@ -179,8 +182,11 @@ class Summary(sm.Summary):
 
     def as_text(self) -> str:
         """Return the summary as plain text, at most 100 columns wide."""
-        cut = ["Long names are shortened with '...'; HTML, LaTeX and CSV have them whole."]
-        notes = self._numbered(*cut * any(table.has_long_text for table in self.tables))
+        notes = self._numbered()
+        if any(table.has_long_text for table in self.tables):
+            notes = self._numbered(
+                "Long names are shortened with '...'; HTML, LaTeX and CSV have them whole."
+            )
         lines = [self.title.center(WIDTH).rstrip(), "=" * WIDTH]
         lines += ["\n\n".join(table.as_text() for table in self.tables), "=" * WIDTH]
         return "\n".join(lines + [line for note in notes for line in _wrap(note, WIDTH, "    ")])

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, quoted
 from sobl._options import checked, one_of
-from sobl.core.rule import LOSSES
+from sobl._types import Column, Splitter
+from sobl.core.options import LOSSES, Loss
+from sobl.models.base import Model
 from sobl.report import plots
 from sobl.resampling.jobs import checked_model
-from sobl.resampling.validation import SE_NOTE, CrossValidation, validate_together
+from sobl.resampling.validation import CrossValidation, validate_together
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,28 +57,10 @@ class Comparison:
         -------
         statsmodels.iolib.summary.Summary
         """
-        from sobl.report.summary import Summary, Table, with_se
+        from sobl.report import evaluations
 
-        first = next(iter(self.results))
-        own = ~self.table.index.str.startswith("baseline")
-        means = with_se(self.table[own], self.se[own])
-        tables = [
-            Table.from_frame(f"Mean (se) over {len(self.results[first].losses)} folds", means, "")
-        ]
-        if len(self.differences):
-            wide = self.differences.unstack("model").reindex(
-                columns=self.table.columns[1:], level=1
-            )
-            paired = with_se(wide["difference"], wide["se"])
-            tables.append(
-                Table.from_frame(f"Paired difference from {first} (corrected se)", paired, "")
-            )
-        baseline = ", ".join(f"{k} {self.table.loc[f'baseline_{k}', first]:.3f}" for k in LOSSES)
-        notes = [
-            f"Always predicting the largest training class gives {baseline}.",
-            f"{SE_NOTE} The differences' se corrects for that; a negative difference is better.",
-        ]
-        return Summary("Comparison on the Same Folds", tables, notes)
+        n_folds = len(next(iter(self.results.values())).losses)
+        return evaluations.comparison(self.table, self.se, self.differences, n_folds)
 
     def plot(self, measure: str = "l0", *, ax: Axes | None = None) -> Axes:
         """Plot each model's mean with one standard error, beside the majority-class baseline.
@@ -101,13 +85,13 @@ class Comparison:
 
 @checked
 def compare(
-    models: Mapping[str, Any],
-    cv: Any = 5,
+    models: Mapping[str, Model | tuple[Model, Mapping[str, object]]],
+    cv: int | Splitter = 5,
     repeats: int = 1,
     seed: int = 0,
     *,
-    groups: Any = None,
-    loss: str | None = None,
+    groups: Column = None,
+    loss: Loss | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Comparison:

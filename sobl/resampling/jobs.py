@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from sobl._options import checked_seed, keywords, refuse_unknown
 from sobl._parallel import checked_jobs, one_blas_thread, tracked
 from sobl.core.arrays import Ints
 from sobl.models.base import Model
+from sobl.models.interface import design_of, with_design
 from sobl.models.results import Results
 
 T = TypeVar("T")
@@ -24,12 +25,12 @@ class Refitter:
     """A model with the options of its `fit`: all that a worker needs, sent to it once."""
 
     model: Model
-    options: dict[str, Any]
+    options: dict[str, object]
     groups: Ints | None
 
     @classmethod
     def of(
-        cls, model: Model, fit_options: Mapping[str, Any] | None, seed: int, groups: Ints | None
+        cls, model: Model, fit_options: Mapping[str, object] | None, seed: int, groups: Ints | None
     ) -> Refitter:
         if not isinstance(fit_options, Mapping | None):
             raise InputError("fit_options must be a dict of the arguments of the model's fit.")
@@ -44,14 +45,15 @@ class Refitter:
     def fit(self, rows: Ints, y: Ints | None = None) -> Results:
         """Fit on `rows` alone, optionally with other classes `y` (N,)."""
         groups = {} if self.groups is None else {"groups": self.groups[rows]}
-        return self.model._on(rows, y).fit(**self.options, **groups)
+        model = with_design(self.model, design_of(self.model).take(rows, y))
+        return model.fit(**self.options, **groups)
 
     def __sizeof__(self) -> int:
         """Count the data, so that Dask scatters it once and not with every task."""
-        return object.__sizeof__(self) + self.model._design.x.nbytes
+        return object.__sizeof__(self) + design_of(self.model).x.nbytes
 
 
-def checked_model(model: Any) -> Model:
+def checked_model(model: object) -> Model:
     if not isinstance(model, Model):
         raise InputError(
             f"A model is needed, such as SOBL.from_formula(...) before fit(), not "
@@ -65,14 +67,14 @@ def seeds(seed: int, count: int) -> list[int]:
     return [int(s) for s in np.random.SeedSequence(checked_seed(seed)).generate_state(count) >> 1]
 
 
-def _quietly(function: Callable[..., T], *arguments: Any) -> tuple[T, list[Warning]]:
+def _quietly(function: Callable[..., T], *arguments: object) -> tuple[T, list[Warning]]:
     with one_blas_thread, collect_warnings() as warnings:
         return function(*arguments), warnings
 
 
 def run(
     function: Callable[..., T],
-    tasks: Sequence[tuple[Any, ...]],
+    tasks: Sequence[tuple[object, ...]],
     label: str,
     n_jobs: int | None,
     progress: bool | None,

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sobl._options import checked, integer, one_of
-from sobl.core.arrays import Floats, Ints
-from sobl.core.rule import LOSSES, loss_matrix
-from sobl.core.tuning import Fold
+from sobl._types import Column, Splitter
+from sobl.core.arrays import Floats, Fold, Ints
+from sobl.core.options import LOSSES, Loss
+from sobl.core.rule import loss_matrix
 from sobl.design.folds import group_codes
 from sobl.models.base import Model
+from sobl.models.interface import design_of
 from sobl.resampling.jobs import Refitter, checked_model, run, seeds
 from sobl.resampling.validation import hold_out, repeated_folds
 
@@ -33,7 +35,7 @@ class PermutationTest:
         (1 + shuffles at least as good) / (1 + shuffles).
     """
 
-    def __init__(self, name: str, loss: str, losses: Floats) -> None:
+    def __init__(self, name: str, loss: Loss, losses: Floats) -> None:
         self.statistic, self.null_distribution = float(losses[0]), losses[1:]
         self.pvalue = float(np.mean(losses <= losses[0] + 1e-12))
         self._name, self._loss = name, loss
@@ -45,19 +47,11 @@ class PermutationTest:
         -------
         statsmodels.iolib.summary.Summary
         """
-        from sobl.report.summary import Summary, Table
+        from sobl.report import evaluations
 
-        null = self.null_distribution
-        facts = [
-            ("Held-out loss", f"{self.statistic:.3f} ({self._loss})"),
-            ("Shuffled", f"mean {null.mean():.3f}, best {null.min():.3f}, of {len(null):,}"),
-            ("p-value", f"{self.pvalue:.3g} (the least possible is {1 / (len(null) + 1):.3g})"),
-        ]
-        note = (
-            "The null hypothesis is that the class is unrelated to all the variables, "
-            "unpenalised ones included. It says nothing of any one variable."
+        return evaluations.permutation(
+            self._name, self._loss, self.statistic, self.null_distribution, self.pvalue
         )
-        return Summary(f"Permutation Test of {self._name}", [Table("", facts)], [note])
 
     def __repr__(self) -> str:
         return f"<PermutationTest: pvalue={self.pvalue:.3g}>"
@@ -77,7 +71,7 @@ def shuffled(y: Ints, groups: Ints | None, seed: int) -> Ints:
     return np.where(pure[groups], of_group[groups], out)
 
 
-def _held_out_loss(refitter: Refitter, y: Ints, folds: list[Fold], loss: str) -> float:
+def _held_out_loss(refitter: Refitter, y: Ints, folds: list[Fold], loss: Loss) -> float:
     cost = loss_matrix(len(refitter.model.classes), loss)
     by_fold = [cost[hold_out(refitter, f, loss, y).predicted, y[f[1]]].mean() for f in folds]
     return float(np.mean(by_fold))
@@ -87,12 +81,12 @@ def _held_out_loss(refitter: Refitter, y: Ints, folds: list[Fold], loss: str) ->
 def permutation_test(
     model: Model,
     n_permutations: int = 99,
-    cv: Any = 5,
+    cv: int | Splitter = 5,
     seed: int = 0,
     *,
-    groups: Any = None,
-    loss: str = "l0",
-    fit_options: Mapping[str, Any] | None = None,
+    groups: Column = None,
+    loss: Loss = "l0",
+    fit_options: Mapping[str, object] | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> PermutationTest:
@@ -115,7 +109,7 @@ def permutation_test(
     -------
     PermutationTest
     """
-    design, loss = checked_model(model)._design, one_of("loss", loss, LOSSES)
+    design, loss = design_of(checked_model(model)), one_of("loss", loss, LOSSES)
     codes = group_codes(design, groups)
     refitter = Refitter.of(model, fit_options, seed, codes)
     draws = seeds(seed, integer("n_permutations", n_permutations, 1) + 1)[1:]

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError
 from sobl._options import checked, integer
+from sobl._types import Column
 from sobl.core.arrays import Ints
+from sobl.core.options import DIRECTIONS
 from sobl.design.folds import group_codes, make_folds
 from sobl.models.base import Model
+from sobl.models.interface import design_of, record_of
 from sobl.report import plots
 from sobl.resampling.jobs import Refitter, checked_model, run, seeds
 
@@ -20,8 +23,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from sobl.report.summary import Summary
-
-_DIRECTIONS = ["up", "down", "mixed"]
 
 
 class Stability:
@@ -39,14 +40,14 @@ class Stability:
     """
 
     def __init__(self, model: Model, selections: Sequence[tuple[Ints, Ints]]) -> None:
-        counts = np.zeros((len(model.exog_names), len(_DIRECTIONS)))
+        counts = np.zeros((len(model.exog_names), len(DIRECTIONS)))
         for support, direction in selections:
             counts[support, direction] += 1
         ranked = np.argsort(-counts.sum(axis=1), kind="stable")
         counts, names = counts[ranked], model.exog_names[ranked]
         self.n_selected = np.array([len(support) for support, _ in selections])
         self.frequency = pd.Series(counts.sum(axis=1) / len(selections), names, name="frequency")
-        shares = pd.DataFrame(counts / len(selections), names, _DIRECTIONS)
+        shares = pd.DataFrame(counts / len(selections), names, list(DIRECTIONS))
         table = pd.concat(
             [self.frequency, shares.idxmax(axis=1).rename("direction"), shares], axis=1
         )
@@ -65,24 +66,9 @@ class Stability:
         -------
         statsmodels.iolib.summary.Summary
         """
-        from sobl.report.summary import Summary, Table
+        from sobl.report import evaluations
 
-        sizes = self.n_selected
-        facts = [
-            ("Half-samples", f"{len(sizes):,}, of which {np.sum(sizes == 0):,} selected nothing"),
-            ("Selected", f"{sizes.mean():.1f} on average ({sizes.min()} to {sizes.max()})"),
-        ]
-        tables = [Table("", facts)]
-        if len(self.table):
-            heading, shown = Table.first_rows("Variables ever selected", self.table, max_rows)
-            formats = dict.fromkeys(["frequency", *_DIRECTIONS], ".2f")
-            tables.append(Table.from_frame(heading, shown, "variable", formats))
-        note = (
-            "Each half-sample was screened, weighted and tuned on its own. Half the samples give "
-            "less power, and correlated variables take turns, so a low frequency does not show "
-            "that a variable is irrelevant. A frequency is not a p-value."
-        )
-        return Summary(f"Selection Stability of {self._name}", tables, [note])
+        return evaluations.stability(self._name, self.table, self.n_selected, max_rows)
 
     def plot(self, max_rows: int = 20, *, ax: Axes | None = None) -> Axes:
         """Plot the selection frequencies.
@@ -109,8 +95,8 @@ class Stability:
 
 
 def _select(refitter: Refitter, rows: Ints) -> tuple[Ints, Ints]:
-    record = refitter.fit(rows)._record
-    return record.support, np.array([_DIRECTIONS.index(d) for d in record.direction], np.intp)
+    selection = record_of(refitter.fit(rows)).selection
+    return selection.index, np.array([DIRECTIONS.index(d) for d in selection.direction], np.intp)
 
 
 def _half(y: Ints, groups: Ints | None, seed: int) -> Ints:
@@ -132,8 +118,8 @@ def stability(
     n_subsamples: int = 100,
     seed: int = 0,
     *,
-    groups: Any = None,
-    fit_options: Mapping[str, Any] | None = None,
+    groups: Column = None,
+    fit_options: Mapping[str, object] | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Stability:
@@ -152,7 +138,7 @@ def stability(
     -------
     Stability
     """
-    design = checked_model(model)._design
+    design = design_of(checked_model(model))
     codes = group_codes(design, groups)
     refitter = Refitter.of(model, fit_options, seed, codes)
     draws = seeds(seed, integer("n_subsamples", n_subsamples, 1))

@@ -4,30 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError
 from sobl._options import checked, integer, one_of
-from sobl.core.arrays import Flags, Floats, Ints
+from sobl._types import Column, Splitter
+from sobl.core.arrays import Flags, Floats, Fold, Ints
 from sobl.core.marginal import is_monotone
-from sobl.core.rule import LOSSES, confusion, loss_matrix
+from sobl.core.options import LOSSES, Loss
+from sobl.core.rule import confusion, loss_matrix
 from sobl.core.training import TrainingSet
-from sobl.core.tuning import Fold
 from sobl.design.folds import checked_cv, group_codes, make_folds
-from sobl.models.base import Model, labelled
-from sobl.models.fitted import confusion_frame
+from sobl.design.response import labelled
+from sobl.models.base import Model
+from sobl.models.interface import design_of, predictor_of
+from sobl.record import tables
 from sobl.resampling.jobs import Refitter, checked_model, run, seeds
 
 if TYPE_CHECKING:
     from sobl.report.summary import Summary
-
-SE_NOTE = (
-    "se is the standard deviation over folds, over the root of their number. Folds share "
-    "training samples, so it understates the uncertainty."
-)
 
 
 @dataclass(frozen=True)
@@ -40,21 +38,21 @@ class HeldOut:
     monotone: Flags  # whether each is, on the training rows
 
 
-def hold_out(refitter: Refitter, fold: Fold, loss: str | None, y: Ints | None = None) -> HeldOut:
-    results = refitter.fit(fold[0], y)
-    record = results._record
-    x = results._filled(refitter.model._design.values(record.support, fold[1], record.recipes))
-    monotone = np.array(record.direction, dtype=object) != "mixed"
+def hold_out(refitter: Refitter, fold: Fold, loss: Loss | None, y: Ints | None = None) -> HeldOut:
+    predictor = predictor_of(refitter.fit(fold[0], y))
+    selection = predictor.record.selection
+    x = predictor.variables_of_rows(design_of(refitter.model), fold[1])
+    monotone = np.array(selection.direction, dtype=object) != "mixed"
     return HeldOut(
-        results._classify(x, loss or record.loss),
-        results._probabilities(x),
-        record.support[~record.free],
-        monotone[~record.free],
+        predicted=predictor.classify(x, loss or predictor.record.loss),
+        probabilities=predictor.probabilities(x),
+        support=selection.index[~selection.free],
+        monotone=monotone[~selection.free],
     )
 
 
 def repeated_folds(
-    y: Ints, cv: Any, repeats: int, seed: int, groups: Ints | None
+    y: Ints, cv: int | Splitter, repeats: int, seed: int, groups: Ints | None
 ) -> list[list[Fold]]:
     cv, repeats = checked_cv(cv), integer("repeats", repeats, 1)
     if repeats > 1 and not isinstance(cv, int):
@@ -98,9 +96,9 @@ class CrossValidation:
     def __init__(
         self, model: Model, folds: Sequence[Sequence[Fold]], outcomes: Sequence[HeldOut]
     ) -> None:
-        design, n_classes = model._design, len(model.classes)
+        design, n_classes = design_of(model), len(model.classes)
         keys = [(r, f) for r, repeat in enumerate(folds) for f in range(len(repeat))]
-        monotone = is_monotone(TrainingSet.unscreened(model._data).moments)
+        monotone = is_monotone(TrainingSet.unscreened(design.data).moments)
         costs = {name: loss_matrix(n_classes, name) for name in LOSSES}
         rows, frames = [], []
         for (r, f), outcome in zip(keys, outcomes, strict=True):
@@ -127,7 +125,9 @@ class CrossValidation:
         self.losses = pd.DataFrame(rows, pd.MultiIndex.from_tuples(keys, names=["repeat", "fold"]))
         self.predictions = pd.concat(frames)
         observed, predicted = (self.predictions[c].cat.codes for c in ("observed", "predicted"))
-        self.confusion = confusion_frame(confusion(observed, predicted, n_classes), model.classes)
+        self.confusion = tables.confusion_frame(
+            confusion(observed, predicted, n_classes), model.classes
+        )
         self._name = type(model).__name__
 
     def summary(self) -> Summary:
@@ -137,22 +137,9 @@ class CrossValidation:
         -------
         statsmodels.iolib.summary.Summary
         """
-        from sobl.report.summary import Summary, Table
+        from sobl.report import evaluations
 
-        means = pd.DataFrame({"mean": self.losses.mean(), "se": self.losses.sem()})
-        n, empty = len(self.losses), int((self.losses["n_selected"] == 0).sum())
-        tables = [
-            Table.from_frame(f"Over {n} held-out folds", means, "", dict.fromkeys(means, ".3f")),
-            Table.from_frame("Held-out predictions, a column a class", self.confusion, "observed"),
-        ]
-        notes = [
-            "Screening, weights and tuning were redone in every training fold. l0 is the error "
-            "rate, l1 and l2 the mean absolute and squared distance in classes. The baseline "
-            "always predicts the largest training class.",
-            SE_NOTE,
-        ]
-        notes += [f"{empty} of {n} fits were empty; the shares leave them out."] * bool(empty)
-        return Summary(f"Cross-Validation of {self._name}", tables, notes)
+        return evaluations.cross_validation(self._name, self.losses, self.confusion)
 
     def __repr__(self) -> str:
         return f"<CrossValidation: l0 {self.losses['l0'].mean():.3f}, {len(self.losses)} folds>"
@@ -161,13 +148,13 @@ class CrossValidation:
 @checked
 def cross_validate(
     model: Model,
-    cv: Any = 5,
+    cv: int | Splitter = 5,
     repeats: int = 1,
     seed: int = 0,
     *,
-    groups: Any = None,
-    loss: str | None = None,
-    fit_options: Mapping[str, Any] | None = None,
+    groups: Column = None,
+    loss: Loss | None = None,
+    fit_options: Mapping[str, object] | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> CrossValidation:
@@ -203,17 +190,17 @@ def cross_validate(
 
 
 def validate_together(
-    models: Sequence[tuple[Model, Mapping[str, Any] | None]],
-    cv: Any,
+    models: Sequence[tuple[Model, Mapping[str, object] | None]],
+    cv: int | Splitter,
     repeats: int,
     seed: int,
-    groups: Any,
-    loss: str | None,
+    groups: Column,
+    loss: Loss | None,
     n_jobs: int | None,
     progress: bool | None,
 ) -> tuple[list[CrossValidation], list[Fold]]:
     """Cross-validate models of the same samples on one set of folds, and return those too."""
-    design = models[0][0]._design
+    design = design_of(models[0][0])
     loss = None if loss is None else one_of("loss", loss, LOSSES)
     codes = group_codes(design, groups)
     folds = repeated_folds(design.y, cv, repeats, seed, codes)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import sobl
 from sobl import SOBL, InputError
 from tests.helpers import split, toy, with_covariates
 
@@ -229,3 +230,12 @@ def test_a_table_built_column_by_column(data):
     for name, dtype in zip(data.columns[1:], ["float64", "Float64", object] * 9, strict=False):
         scattered[name] = data[name].astype(dtype)
     assert_allclose(model(scattered).exog, data.iloc[:, 1:], rtol=0)
+
+
+def test_errors_name_only_what_users_can_import(data, tmp_path):
+    results = model(data).fit(0.2)
+    with pytest.raises(sobl.UnknownOptionError, match="SOBL.fit has no option"):
+        model(data).fit(alpha=1)
+    with pytest.raises(sobl.WriteError):
+        results.save(tmp_path / "no" / "folder")
+    assert type(results).__mro__ == (sobl.DiscriminantResults, sobl.Results, object)

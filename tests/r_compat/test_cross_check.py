@@ -74,11 +74,12 @@ def altered(results, **changes):
 def test_a_perturbed_fit_fails(name):
     model = SparseLDA.from_formula("stage ~ .", toy(p=700), base=("mgsda", "msda")[name == "msda"])
     results = model.fit(model.path().lam[8])
-    record = results._record
+    record, selection = results._record, results._record.selection
+    without_first = selection.params * (np.arange(len(selection.params)) > 0)[:, None]
     assert cross_check(results, name).passed
     wrong = [
-        altered(results, params=record.params * (1 + 1e-4)),
-        altered(results, params=record.params * (np.arange(len(record.params)) > 0)[:, None]),
+        altered(results, selection=replace(selection, params=selection.params * (1 + 1e-4))),
+        altered(results, selection=replace(selection, params=without_first)),
         altered(results, rule=replace(record.rule, coef=-record.rule.coef)),
     ]
     for fit in wrong:

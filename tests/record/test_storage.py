@@ -7,11 +7,14 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import sobl
 from sobl import FWOC, OSBL, PCLM, SOBL, FileFormatError, InputError, SoblError, _limits
 from tests.helpers import DATA, toy, with_covariates
+from tests.released.answers import results_of, study
+from tests.released.test_released import RELEASED, changes
 
 FORMULA = (
     "stage ~ g0 + center(g1) + scale(g2):sex + np.log(age) "
@@ -95,6 +98,54 @@ def test_format_version_1_opens_whole(name):
     assert "center(g1)" in str(results.summary())
 
 
+VERSION_1 = json.loads((DATA / "version1" / "summaries.json").read_text())
+
+
+@pytest.mark.parametrize("name", VERSION_1)
+def test_version_1_is_summarised_as_before_and_can_be_saved_again(name, path):
+    is_first = name.endswith("-v1")
+    results = sobl.load(DATA / ("" if is_first else "version1") / f"{name.replace(' ', '-')}.sobl")
+    assert str(results.summary()) == VERSION_1[name]
+    results.save(path)
+    assert_same(
+        results, sobl.load(path), pd.read_csv(DATA / "saved-v1.csv") if is_first else study()
+    )
+    if not is_first:
+        assert changes(RELEASED["fits"][name], results_of(results)) == []
+
+
+def test_version_1_still_knows_how_it_was_tuned():
+    for name, label in (("pclm-bic", "BIC"), ("fwoc", "Cross-validated l0 loss")):
+        results = sobl.load(DATA / "version1" / f"{name}.sobl")
+        assert results.plot_tuning(ax=Figure().subplots()).get_ylabel() == label
+
+
+@pytest.mark.parametrize("name", ["screened", "pclm bic"])
+def test_format_version_2_opens_whole(name):
+    """A field that is renamed, or added without a default, fails here. Never write these again."""
+    results = sobl.load(DATA / "version2" / f"{name.replace(' ', '-')}.sobl")
+    assert changes(RELEASED["fits"][name], results_of(results)) == []
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda record: record.update(from_a_later_release=1),
+        lambda record: record["selection"].update(sd=record["screened"]),
+        lambda record: record["selection"].update(sd=record["weights"]),
+        lambda record: record["selection"].update(index=record["selection"]["sd"]),
+        lambda record: record["solution"].update(lam_rule="guessed"),
+        lambda record: record.update(classes=["low", "low", "high"]),
+        lambda record: record.update(names=record["names"][:-1]),
+    ],
+)
+def test_parts_that_do_not_fit_together_are_refused(data, path, change):
+    SOBL.from_formula("stage ~ .", data).fit().save(path)
+    rewrite(path, lambda document: change(document["record"]))
+    with pytest.raises(FileFormatError, match="damaged"):
+        sobl.load(path)
+
+
 def rewrite(path, change):
     with zipfile.ZipFile(path) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
@@ -114,8 +165,8 @@ def test_cut_off_foreign_newer_and_huge_files(data, path, monkeypatch):
         with pytest.raises(FileFormatError, match=message):
             sobl.load(path)
     path.write_bytes(whole)
-    rewrite(path, lambda document: document.update(version=2))
-    with pytest.raises(FileFormatError, match="version 2.*Upgrade"):
+    rewrite(path, lambda document: document.update(version=3))
+    with pytest.raises(FileFormatError, match="version 3.*Upgrade"):
         sobl.load(path)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("model.json", bytes(2**21))
@@ -143,7 +194,7 @@ def test_cut_off_foreign_newer_and_huge_files(data, path, monkeypatch):
 )
 def test_code_in_a_file_is_refused(data, path, change):
     SOBL.from_formula("stage ~ np.abs(g0)", data).fit(0.1).save(path)
-    rewrite(path, lambda document: document["terms"]["sources"][0].update(change))
+    rewrite(path, lambda document: document["record"]["recipes"]["sources"][0].update(change))
     with pytest.raises(FileFormatError, match="trusted=True"):
         sobl.load(path)
 

@@ -7,7 +7,8 @@ from collections import Counter
 
 import joblib
 import pytest
-from threadpoolctl import threadpool_info
+from sklearn.model_selection import StratifiedKFold
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from sobl import SOBL, ConvergenceWarning, cross_validate, permutation_test, stability
 from tests.helpers import ROOT, toy
@@ -26,14 +27,36 @@ def traces(folder, kind):
     return [path.name.split("-")[1:-1] for path in folder.glob(f"{kind}-*")]
 
 
+def thread_counts():
+    return {pool["filepath"]: pool["num_threads"] for pool in threadpool_info()}
+
+
+class BlasWatcher(StratifiedKFold):
+    def split(self, *arguments):
+        self.seen = {p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"}
+        return super().split(*arguments)
+
+
+def test_blas_has_one_thread_during_the_work_and_its_own_afterwards(data, tmp_path):
+    probe, watcher = Probe.from_formula("stage ~ .", data), BlasWatcher(3)
+    probe.folder = str(tmp_path)
+    with threadpool_limits(2, "blas"):
+        before = thread_counts()
+        SOBL.from_formula("stage ~ .", data).fit(cv=watcher)
+        cross_validate(probe, 3)
+        assert thread_counts() == before
+    assert watcher.seen == {1}
+    assert {blas for _, blas in traces(tmp_path, "fitted")} == {"1"}
+
+
 def test_any_number_of_workers_gives_the_same_numbers():
     model = SOBL.from_formula("stage ~ .", toy(p=300))
-    before = threadpool_info()
+    before = thread_counts()
     expected = everything(model)
     assert everything(model, n_jobs=2) == expected
     with joblib.parallel_config("threading"):
         assert everything(model, n_jobs=3) == expected
-    assert threadpool_info()[: len(before)] == before
+    assert before.items() <= thread_counts().items()
 
 
 def test_dask_cluster_gets_the_data_once(tmp_path, monkeypatch):

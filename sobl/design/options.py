@@ -1,0 +1,28 @@
+"""The options by which every model prepares its data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from sobl._options import integer, one_of
+from sobl._types import Label
+
+Missing = Literal["raise", "drop", "mean"]
+MISSING: tuple[Missing, ...] = get_args(Missing)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataOptions:
+    """As `sobl.SOBL` documents them. Those that need no data are checked here."""
+
+    order: Sequence[Label] | None
+    screen: int | None = None
+    unpenalized: Sequence[Label] = ()
+    missing: Missing
+
+    def __post_init__(self) -> None:
+        if self.screen is not None:
+            integer("screen", self.screen, 1)
+        one_of("missing", self.missing, MISSING)

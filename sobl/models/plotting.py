@@ -1,0 +1,171 @@
+"""The plots of results, which take them as methods. Each draws on `ax`, or on new axes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import InputError
+from sobl._options import one_of
+from sobl._types import Table
+from sobl.core.arrays import Floats
+from sobl.core.choice import LamRule
+from sobl.design.response import labelled
+from sobl.models.interface import predictor_of, record_of
+from sobl.record.record import Record
+from sobl.report import plots
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from sobl.models.results import DiscriminantResults, Results
+
+
+def plot_projection(results: Results, data: Table = None, *, ax: Axes | None = None) -> Axes:
+    """Plot the samples on the first two directions of the basis, or along the only one.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame, optional
+        New samples, drawn as stars in the colour of their predicted class.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    training = new = None
+    if data is None or predictor_of(results).design is not None:
+        training = results.predict(which="scores"), results.model.endog
+    if data is not None:
+        new = results.predict(data, "scores"), results.predict(data)
+    return plots.projection(training, new, ax)
+
+
+def plot_class_means(results: Results, *, ax: Axes | None = None) -> Axes:
+    """Plot the standardised class means of the selected variables.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    record = record_of(results)
+    means = _standardised(record, record.selection.class_means, results.classes)
+    return plots.class_means(means, results.table["direction"], ax)
+
+
+def plot_heatmap(results: Results, data: Table = None, *, ax: Axes | None = None) -> Axes:
+    """Plot the selected variables, ordered by tau, with the samples grouped by class.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame, optional
+        With the response among its columns. By default the training samples.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    predictor = predictor_of(results)
+    x, index = predictor.variables(data)
+    by_tau = np.argsort(results.table["tau"].to_numpy())
+    values = _standardised(predictor.record, x.T, index).iloc[:, by_tau]
+    classes = labelled(predictor.observed(data), predictor.record.classes, index, None)
+    return plots.heatmap(values, classes, ax)
+
+
+def plot_tau(results: Results, *, ax: Axes | None = None) -> Axes:
+    """Plot Kendall's tau of each selected variable with the class.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    table, title = results.table.sort_values("tau", ascending=False), "Rank correlation"
+    return plots.bars(table["tau"], table["direction"], title, "Kendall's tau with the class", ax)
+
+
+def plot_path(results: Results, over: str = "lam", *, ax: Axes | None = None) -> Axes:
+    """Plot each variable's standardised norm as one parameter moves, the other held.
+
+    Parameters
+    ----------
+    over : {"lam", "eta"}
+        Only `SOBL` has a path over eta.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    model, record = results.model, record_of(results)
+    lam, eta, r = record.solution.lam, record.solution.eta or 1.0, record.solution.r
+    if not hasattr(model, "path"):
+        raise InputError(f"{type(model).__name__} has no path to plot.")
+    over = one_of("over", over, ("lam", "eta") if record.kind == "SOBL" else ("lam",))
+    direction = results.table["direction"]
+    if over == "eta":
+        etas = np.geomspace(1, max(1.2 * eta, 2), 30)
+        rows = [model.path(lam, value, tol=1e-6).norms for value in etas]
+        norms = pd.concat(rows).fillna(0.0).set_axis(pd.Index(etas, name="eta"))
+        return plots.path(norms, direction, eta, f"Path at lambda = {lam:.3g}", ax)
+
+    held = {}
+    if record.kind == "SOBL":
+        held["eta"] = eta
+    if r is not None:
+        held["r"] = r
+    top = max(model.path(**held, tol=1e-3).lam[0], lam)
+    lams = np.geomspace(top, 0.9 * lam or 1e-3 * top, 40)
+    norms = model.path(lams, **held, tol=1e-6).norms.rename_axis("lambda")
+    title = "Path" + "".join(f" at {name} = {value:.3g}" for name, value in held.items())
+    return plots.path(norms, direction, lam, title, ax)
+
+
+def plot_tuning(results: Results, *, ax: Axes | None = None) -> Axes:
+    """Plot the tuning criterion over lambda, with one standard error either side.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    record = record_of(results)
+    rule = record.solution.lam_rule
+    if rule in (LamRule.AIC, LamRule.BIC):
+        return plots.tuning(results.tuning, rule.value, rule.name, results.lam, ax)
+    label = f"Cross-validated {record.loss} loss"
+    return plots.tuning(results.tuning, "loss", label, results.lam, ax)
+
+
+def plot_weights(results: DiscriminantResults, *, ax: Axes | None = None) -> Axes:
+    """Plot each screened variable's weight against its tau, and mark the selected ones.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    table = results.tests.assign(weight=results.weights).iloc[record_of(results).screened]
+    return plots.weights(table, results.table["direction"], ax)
+
+
+def _standardised(record: Record, values: Floats, index: pd.Index) -> pd.DataFrame:
+    return pd.DataFrame((values - record.rule.centre) / record.selection.sd, index, record.selected)

@@ -1,0 +1,187 @@
+"""Putting a record together from what a method found and the data that it found it in."""
+
+from __future__ import annotations
+
+import functools
+import platform
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib import metadata
+
+import numpy as np
+
+from sobl._version import __version__
+from sobl.core.arrays import Floats, Ints, row_norms
+from sobl.core.choice import Choice, Search
+from sobl.core.lda import orthonormal_basis
+from sobl.core.marginal import MarginalTests, is_monotone
+from sobl.core.options import Loss
+from sobl.core.rule import Rule, confusion, decide
+from sobl.core.training import TrainingSet
+from sobl.design.design import Design
+from sobl.design.folds import FoldFacts
+from sobl.record.record import (
+    DataFacts,
+    Kind,
+    Likelihood,
+    ProblemFacts,
+    Record,
+    Selection,
+    Solution,
+    Tuning,
+    Wording,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """What a method found, on the variables `index` of the screened training set."""
+
+    kind: Kind
+    index: Ints
+    params: Floats  # (s, columns), in the data's units
+    param_names: tuple[str, ...]
+    rule: Rule
+    solution: Solution
+    tuning: Tuning | None = None
+    weights: Floats | None = None  # of the screened variables
+    problem: ProblemFacts | None = None
+    likelihood: Likelihood | None = None
+    wording: Wording | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """What a fit knows of its data, whatever the method."""
+
+    design: Design
+    unscreened: TrainingSet
+    training: TrainingSet
+    tests: MarginalTests
+    folds: FoldFacts | None
+    loss: Loss
+    seed: int
+
+
+def assemble(estimate: Estimate, evidence: Evidence) -> Record:
+    design, training = evidence.design, evidence.training
+    estimate = _strongest_first(estimate, training)
+    selection = _selection(estimate, training)
+    weights = None
+    if estimate.weights is not None:
+        weights = np.zeros(len(design.names))
+        weights[training.kept] = estimate.weights
+    fitted = decide(estimate.rule.probabilities(training.x[estimate.index]), evidence.loss)
+    names = [str(name) for name in design.names[selection.index]]
+    return Record(
+        kind=estimate.kind,
+        response=design.response,
+        classes=design.classes,
+        formula=design.formula,
+        missing=design.missing,
+        loss=evidence.loss,
+        seed=evidence.seed,
+        names=design.names,
+        screened=training.kept,
+        tests=evidence.tests,
+        weights=weights,
+        selection=selection,
+        rule=estimate.rule,
+        recipes={name: design.recipes[name] for name in names if name in design.recipes},
+        confusion=confusion(design.y, fitted, len(design.classes)),
+        solution=estimate.solution,
+        tuning=estimate.tuning,
+        data=_data_facts(evidence),
+        versions=_versions(),
+        problem=estimate.problem,
+        likelihood=estimate.likelihood,
+        wording=estimate.wording,
+    )
+
+
+def solution_of(choice: Choice, tol: float, kind: Kind) -> Solution:
+    kkt = float(choice.solution.kkt[0])
+    return Solution(
+        lam=float(choice.solution.lams[0]),
+        lam_rule=choice.lam_rule,
+        eta=None if kind in ("FWOC", "PCLM") else choice.setting.eta,
+        r=choice.setting.r,
+        setting_rule=choice.setting_rule,
+        converged=kkt <= tol,
+        kkt_violation=kkt,
+        tol=tol,
+        unsolved=tuple(search.unsolved for search in choice.searches if search.unsolved),
+    )
+
+
+def tuning_of(choice: Choice, kind: Kind) -> Tuning | None:
+    """The searches, one after another. The last one holds the chosen candidate."""
+    searches = choice.searches
+    if not searches:
+        return None
+
+    def joined(column: Callable[[Search], Floats | None]) -> Floats | None:
+        parts = [part for part in map(column, searches) if part is not None]
+        return np.concatenate(parts) if parts else None
+
+    sizes = [len(search.lams) for search in searches]
+    settings = [setting for search in searches for setting in search.settings]
+    etas = np.array([np.inf if setting.ordinal_only else setting.eta for setting in settings])
+    return Tuning(
+        step=np.repeat(np.arange(1, len(sizes) + 1), sizes),
+        lam=np.concatenate([search.lams for search in searches]),
+        eta=None if kind in ("FWOC", "PCLM") else etas,
+        r=np.array([setting.r for setting in settings]) if kind == "FWOC" else None,
+        loss=joined(lambda search: search.loss),
+        se=joined(lambda search: search.se),
+        loglik=joined(lambda search: search.loglik),
+        aic=joined(lambda search: search.aic),
+        bic=joined(lambda search: search.bic),
+        n_selected=np.concatenate([search.n_selected for search in searches]),
+        chosen=np.arange(sum(sizes)) == sum(sizes[:-1]) + searches[-1].best,
+    )
+
+
+def _strongest_first(estimate: Estimate, training: TrainingSet) -> Estimate:
+    strength = row_norms(estimate.params) * training.moments.sd[estimate.index]
+    order = np.argsort(-strength, kind="stable")
+    rule = replace(
+        estimate.rule, centre=estimate.rule.centre[order], coef=estimate.rule.coef[order]
+    )
+    return replace(estimate, index=estimate.index[order], params=estimate.params[order], rule=rule)
+
+
+def _selection(estimate: Estimate, training: TrainingSet) -> Selection:
+    index, moments = estimate.index, training.moments
+    rises = moments.means[-1, index] > moments.means[0, index]
+    direction = np.where(is_monotone(moments)[index], np.where(rises, "up", "down"), "mixed")
+    return Selection(
+        index=training.kept[index],
+        params=estimate.params,
+        param_names=estimate.param_names,
+        basis=orthonormal_basis(training, index, estimate.params),
+        sd=moments.sd[index],
+        class_means=moments.means[:, index],
+        direction=tuple(direction.tolist()),
+        free=training.free[index],
+    )
+
+
+def _data_facts(evidence: Evidence) -> DataFacts:
+    design, moments = evidence.design, evidence.unscreened.moments
+    return DataFacts(
+        cleaning=design.cleaning,
+        constant=np.flatnonzero(moments.sd == 0),
+        constant_within=np.flatnonzero((moments.within == 0) & (moments.sd > 0)),
+        has_penalised=not design.free.all(),
+        screen=None if evidence.training is evidence.unscreened else design.screen,
+        folds=evidence.folds,
+    )
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    """The software that a fit's numbers depend on."""
+    packages = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "patsy")
+    found = {name: metadata.version(name) for name in packages}
+    return {"sobl": __version__, "Python": platform.python_version(), **found}

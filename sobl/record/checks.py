@@ -1,0 +1,67 @@
+"""Whether the parts of a record that came from a file fit together."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sobl._limits import MAX_CLASSES
+from sobl._types import Label
+from sobl.record.archive import expect
+from sobl.record.recipe_format import storable
+from sobl.record.record import Record
+
+
+def check_labels(record: Record) -> None:
+    """Refuse labels that JSON would not give back unchanged."""
+    storable(record.response, "The response's name")
+    for label in record.classes:
+        storable(label, "The class")
+    for name in record.names.tolist():
+        storable(name, "The column name")
+
+
+def check_record(record: Record) -> None:
+    selection, rule = record.selection, record.rule
+    p, k, s = len(record.names), len(record.classes), len(selection.direction)
+    check_labels(record)
+    _distinct("classes", record.classes)
+    _distinct("variables", record.names.tolist())
+    _distinct("coefficients", selection.param_names)
+    expect(2 <= k <= MAX_CLASSES, "classes")
+    data = record.data
+    for index in (record.screened, selection.index, data.constant, data.constant_within):
+        expect(index.ndim == 1 and ((index >= 0) & (index < p)).all(), "variable")
+    for name, values in vars(record.tests).items():
+        expect(values is None or values.shape == (p,), name)
+    if record.tuning is not None:
+        shapes = {values.shape for values in vars(record.tuning).values() if values is not None}
+        expect(shapes == {(len(record.tuning.lam),)}, "tuning")
+
+    _finite("selected", selection.index, s)
+    _finite("params", selection.params, s, len(selection.param_names))
+    _finite("basis", selection.basis, s, min(selection.basis.shape[-1], k))
+    _finite("sd", selection.sd, s)
+    _finite("class means", selection.class_means, k, s)
+    _finite("unpenalised", selection.free, s)
+    _finite("confusion", record.confusion, k, k)
+    _finite("centre", rule.centre, s)
+    expect((rule.link == "cumulative") == (record.kind == "PCLM"), "link")
+    if rule.link == "softmax":
+        _finite("coef", rule.coef, s, k)
+        _finite("intercept", rule.intercept, k)
+        _finite("weights", record.weights, p)
+    else:
+        _finite("coef", rule.coef, s, 1)
+        _finite("intercept", rule.intercept, k - 1)
+        expect(record.likelihood, "likelihood")
+
+
+def _distinct(what: str, labels: Sequence[Label]) -> None:
+    expect(len(set(map(str, labels))) == len(set(labels)) == len(labels), what)
+    expect(all(label == label for label in labels), what)  # NaN
+
+
+def _finite(what: str, values: np.ndarray | None, *shape: int) -> None:
+    expect(values is not None and values.shape == shape and np.isfinite(values).all(), what)

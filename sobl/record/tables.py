@@ -1,0 +1,76 @@
+"""A record's numbers as labelled tables. Each is a copy."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sobl.core.arrays import Floats, Ints, row_norms
+from sobl.record.record import Record
+
+_TESTS_IN_TABLE = ["tau", "tau_means", "F", "F_p", "F_q", "trend_p", "trend_q"]
+_NO_TUNING = ["step", "lam", "loss", "se", "n_selected", "chosen"]
+
+
+def over_all(values: Floats, rows: Ints, names: pd.Index, columns: Sequence[str]) -> pd.DataFrame:
+    """A frame over all variables, with `values` in `rows` and 0 elsewhere."""
+    full = np.zeros((len(names), len(columns)))
+    full[rows] = values
+    return pd.DataFrame(full, names, list(columns))
+
+
+def confusion_frame(counts: Ints, classes: pd.Index) -> pd.DataFrame:
+    return pd.DataFrame(counts, classes.rename("observed"), classes.rename("predicted"), copy=True)
+
+
+def direction_names(record: Record) -> list[str]:
+    return [f"d{k + 1}" for k in range(record.selection.basis.shape[1])]
+
+
+def params(record: Record) -> pd.DataFrame:
+    selection = record.selection
+    return over_all(selection.params, selection.index, record.names, selection.param_names)
+
+
+def basis(record: Record) -> pd.DataFrame:
+    selection = record.selection
+    return over_all(selection.basis, selection.index, record.names, direction_names(record))
+
+
+def tests(record: Record) -> pd.DataFrame:
+    return pd.DataFrame(_present(record.tests), record.names, copy=True)
+
+
+def selected(record: Record) -> pd.DataFrame:
+    selection = record.selection
+    columns: dict[str, np.ndarray] = {"direction": np.array(selection.direction, dtype=object)}
+    if record.weights is not None:
+        columns["weight"] = record.weights[selection.index]
+    columns["norm"] = row_norms(selection.params) * selection.sd
+    for name in _TESTS_IN_TABLE:
+        columns[name] = getattr(record.tests, name)[selection.index]
+    for label, means in zip(record.classes, selection.class_means, strict=True):
+        columns[f"mean[{label}]"] = means
+    return pd.DataFrame(columns, record.selected, copy=True)
+
+
+def class_means(record: Record) -> pd.DataFrame:
+    """A row a selected variable, a column a class."""
+    return pd.DataFrame(record.selection.class_means.T, record.selected, record.class_index)
+
+
+def tuning(record: Record) -> pd.DataFrame:
+    if record.tuning is None:
+        return pd.DataFrame(dict.fromkeys(_NO_TUNING, ()))
+    return pd.DataFrame(_present(record.tuning), copy=True)
+
+
+def thresholds(record: Record) -> Floats:
+    """PCLM's alpha, for variables in the data's units."""
+    return record.rule.intercept - record.rule.centre @ record.rule.coef
+
+
+def _present(columns: object) -> dict[str, np.ndarray]:
+    return {name: values for name, values in vars(columns).items() if values is not None}

@@ -1,0 +1,108 @@
+"""The notes under a fit's summary, and the warnings that a fit gives."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from sobl._errors import ConvergenceWarning, EmptyModelWarning, SoblWarning, counted, listing
+from sobl.core.choice import LamRule, SettingRule
+from sobl.record.record import Record
+from sobl.report.failures import REMEDY, unsolved_message
+
+_TUNING_NOTES = {
+    LamRule.CV_AT_ETA_ONE: (
+        "Lambda was tuned on the model with eta = 1. The losses in results.tuning belong to that "
+        "model and their minimum is optimistic; for this fit's accuracy use cross_validate."
+    ),
+    LamRule.CV_ORDINAL_ONLY: (
+        "Raising eta left nothing selected, so lambda was tuned again on the ordinal variables "
+        "alone."
+    ),
+    LamRule.CV_AT_FINAL_ETA: (
+        "Raising eta left nothing selected, so lambda was tuned again at that eta."
+    ),
+}
+
+
+def fit_warnings(record: Record) -> list[SoblWarning]:
+    found: list[SoblWarning] = [ConvergenceWarning(text) for text in _solver_trouble(record)]
+    found += [EmptyModelWarning(text) for text in _emptiness(record)]
+    return found
+
+
+def notes(record: Record) -> list[str]:
+    if record.wording and record.kind != "R":  # format version 1 kept every note
+        return list(record.wording.notes)
+    method = record.wording.notes if record.wording else _method(record)
+    return [*_emptiness(record), *method, *_data(record), *_folds(record)]
+
+
+def _emptiness(record: Record) -> Iterator[str]:
+    if record.is_empty:
+        basis = "the unpenalised terms" if len(record.selected) else "the class proportions"
+        yield f"No variable was selected, so predictions rest on {basis} alone."
+
+
+def _solver_trouble(record: Record) -> Iterator[str]:
+    if record.kind == "R":  # R's own warnings have been passed on
+        return
+    solution = record.solution
+    yield from dict.fromkeys(map(unsolved_message, solution.unsolved))
+    if not solution.converged:
+        yield (
+            f"The solver did not converge at lam={solution.lam:.4g}: the KKT violation is "
+            f"{solution.kkt_violation:.1e}, so these numbers are not the solution. {REMEDY}"
+        )
+    if record.likelihood and record.likelihood.is_separated:
+        yield (
+            "Unpenalised variables fit some samples with certainty. If they separate the classes "
+            "there is no finite estimate, and their coefficients mean nothing: penalise them."
+        )
+
+
+def _method(record: Record) -> Iterator[str]:
+    solution, tuning = record.solution, record.tuning
+    yield from _solver_trouble(record)
+    if solution.setting_rule is SettingRule.UPPER_LIMIT:
+        yield (
+            "The basis did not settle on variables of weight 1 as eta rose, so eta is at its upper "
+            "limit. Selected variables need not be monotone."
+        )
+    if solution.lam_rule in _TUNING_NOTES:
+        yield _TUNING_NOTES[solution.lam_rule]
+    if tuning is not None and solution.lam_rule is not LamRule.FIXED:
+        last_step = tuning.lam[tuning.step == tuning.step.max(initial=0)]
+        if solution.lam == last_step.min(initial=float("inf")):
+            yield "Lambda is the smallest candidate that was scored."
+    if record.likelihood:
+        yield "A positive beta favours the lower classes."
+
+
+def _data(record: Record) -> Iterator[str]:
+    cleaning = record.data.cleaning
+    if cleaning.unused_classes:
+        yield f"Classes with no samples were left out: {listing(cleaning.unused_classes)}."
+    if cleaning.n_dropped_rows:
+        yield f"{counted(cleaning.n_dropped_rows, 'row')} with missing values dropped."
+    if cleaning.n_filled_variables:
+        yield (
+            f"{counted(cleaning.n_filled_values, 'missing value')} in "
+            f"{counted(cleaning.n_filled_variables, 'variable')} filled with training means; the "
+            "tests count them as observed."
+        )
+    if len(constant := record.names[record.data.constant]):
+        yield f"{counted(len(constant), 'constant variable')} left out: {listing(constant)}."
+    if len(exact := record.names[record.data.constant_within]):
+        shown = listing(exact)
+        yield f"Constant within every class, and so perhaps a copy of the outcome: {shown}."
+
+
+def _folds(record: Record) -> Iterator[str]:
+    folds = record.data.folds
+    if folds and folds.n_skipped:
+        yield f"{folds.n_skipped} tuning fold(s) lacked a class and were passed over."
+    if folds and folds.small_classes:
+        yield (
+            f"Class {listing(folds.small_classes)} has fewer samples than the {folds.n_asked} "
+            "folds asked for, so not every fold tests it."
+        )
