@@ -3,6 +3,7 @@
 import bz2
 import datetime
 import gzip
+import lzma
 import re
 
 import numpy as np
@@ -43,6 +44,7 @@ SAME = {
     "pipes": CLEAN.to_csv(sep="|"),
     "gzip": gzip.compress(CSV.encode()),
     "bzip2": bz2.compress(TSV.encode()),
+    "xz": lzma.compress(CSV.encode()),
     "bom": CSV.encode("utf-8-sig"),
     "utf-16": TSV.encode("utf-16"),
     "utf-16 without bom": TSV.encode("utf-16-be"),
@@ -336,3 +338,27 @@ def test_a_gene_that_is_mostly_text_is_no_factor(write):
 def test_gene_names_need_not_come_first(write):
     table = read_table(write("A,B,gene\n1.5,2.5,G1\n3.5,4.5,G2\n"), genes_in_rows=True)
     assert table.to_dict() == {"G1": {"A": 1.5, "B": 2.5}, "G2": {"A": 3.5, "B": 4.5}}
+
+
+def test_a_typeset_minus_sign(write):
+    assert read_table(write("sample,g\nA,\u22121.5\nB,2.5\n"))["g"].tolist() == [-1.5, 2.5]
+
+
+def test_skip_rows_passes_over_what_looks_like_a_table(write):
+    assert_clean(read_table(write("a,b,c,d,e,f,g,h\n1,2,3,4,5,6,7,8\n" + CSV), skip_rows=2))
+
+
+def test_a_column_in_both_tables_is_refused(write):
+    with pytest.raises(InputError, match="Both tables have.*'stage'"):
+        read_table(write(CSV), samples=CLEAN[["stage"]])
+
+
+def test_the_samples_left_after_dropping_keep_their_own_values(write):
+    with pytest.warns(DataWarning, match="left out"):
+        table = read_table(
+            write(GENES.to_csv()),
+            genes_in_rows=True,
+            samples=CLEAN[["stage"]][3:],
+            drop_unmatched=True,
+        )
+    assert table["g0"].to_dict() == CLEAN["g0"][3:].to_dict()

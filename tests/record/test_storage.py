@@ -3,6 +3,7 @@ import json
 import os
 import pickle
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from numpy.testing import assert_allclose
 
 import sobl
 from sobl import FWOC, OSBL, PCLM, SOBL, FileFormatError, InputError, SoblError, _limits
+from sobl.record.storage import write_record
 from tests.helpers import DATA, toy, with_covariates
 from tests.released.answers import results_of, study
 from tests.released.test_released import RELEASED, changes
@@ -142,6 +144,15 @@ def test_format_version_2_opens_whole(name):
 def test_parts_that_do_not_fit_together_are_refused(data, path, change):
     SOBL.from_formula("stage ~ .", data).fit().save(path)
     rewrite(path, lambda document: change(document["record"]))
+    with pytest.raises(FileFormatError, match="damaged"):
+        sobl.load(path)
+
+
+@pytest.mark.parametrize(("part", "value"), [("sd", np.nan), ("index", 99)])
+def test_impossible_values_are_refused(data, path, part, value):
+    record = SOBL.from_formula("stage ~ .", data).fit()._record
+    values = np.full(len(record.selected), value)
+    write_record(replace(record, selection=replace(record.selection, **{part: values})), path)
     with pytest.raises(FileFormatError, match="damaged"):
         sobl.load(path)
 

@@ -195,3 +195,26 @@ def test_transforms_are_learnt_inside_each_training_fold(data):
         )
     with pytest.raises(InputError, match="lower_bound"):
         cross_validate(SparseLDA.from_formula("stage ~ bs(g1, df=4)", data))
+
+
+def test_baselines_counts_and_shares_come_from_the_right_rows():
+    """The training majority is class 0 and the held-out one class 2. g rises only in training."""
+    y = np.repeat([0, 1, 2, 0, 1, 2], [12, 6, 6, 2, 6, 10])
+    is_held_out = np.arange(42) >= 24
+    x = pd.DataFrame(np.random.default_rng(0).normal(size=(42, 2)), columns=["g", "age"])
+    x["g"] += np.where(is_held_out & (y == 1), 50, 5 * y)
+    split = PredefinedSplit(np.where(is_held_out, 0, -1))
+    found = cross_validate(SOBL(y, x, unpenalized="age"), split, fit_options=FIXED).losses.iloc[0]
+    assert found["baseline_l0"] == pytest.approx(16 / 18)
+    assert found[["n_selected", "ordinal_share", "ordinal_share_all"]].tolist() == [1, 1, 0]
+
+
+def test_the_permutation_test_predicts_by_its_loss():
+    model = SparseLDA.from_formula("stage ~ g2 + g3", toy(sizes=(20, 8, 20)))
+    by_rule = {
+        rule: cross_validate(model, 3, loss=rule, fit_options={"lam": 0.05}).losses["l2"].mean()
+        for rule in ("l0", "l2")
+    }
+    found = permutation_test(model, 1, 3, loss="l2", fit_options={"lam": 0.05})
+    assert found.statistic == pytest.approx(by_rule["l2"])
+    assert by_rule["l2"] < by_rule["l0"]
