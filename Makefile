@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Newer releases of rpy2 call functions that R gained in 4.5, and fail at import without them.
 RPY2 = $(shell Rscript -e 'cat(if (getRversion() < "4.5") "rpy2==3.5.17" else "rpy2")' 2>/dev/null)
 
-.PHONY: demo test test-oldest lint wheel docs record reproduce speed rpy2
+.PHONY: demo test test-oldest lint wheel docs record reproduce promises speed rpy2
 
 demo: .venv-demo/.ready
 	.venv-demo/bin/sobl demo --report sobl-report.html
@@ -41,6 +41,9 @@ record: rpy2
 
 reproduce: $(VENV)/.ready
 	$(BIN)/python -m benchmarks.reproduce
+
+promises: $(VENV)/.ready
+	$(BIN)/python -m benchmarks.promises
 
 speed: $(VENV)/.ready
 	$(BIN)/python -m benchmarks.speed

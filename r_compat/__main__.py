@@ -6,14 +6,16 @@ import argparse
 import sys
 
 from r_compat import cross_check, status
-from sobl import SOBL
+from sobl import SOBL, StableSOBL
 from sobl.datasets import load_all
+from sobl.models.base import Model
 
-_CASES = [
-    ("SOBL with default options", "mgsda", None, ["glmnet", "MGSDA", "ordinalgmifs"]),
-    ("SOBL at eta = 1", "mgsda", 1, ["glmnet", "MGSDA"]),
-    ("SOBL on the MSDA base", "msda", None, ["msda"]),
-    ("SOBL on the fastPOI base", "fastpoi", None, ["msda"]),
+_CASES: list[tuple[str, type[Model], dict[str, object], dict[str, object], list[str]]] = [
+    ("StableSOBL", StableSOBL, {}, {}, ["glmnet", "MGSDA"]),
+    ("SOBL with default options", SOBL, {}, {}, ["glmnet", "MGSDA", "ordinalgmifs"]),
+    ("SOBL at eta = 1", SOBL, {}, {"eta": 1}, ["glmnet", "MGSDA"]),
+    ("SOBL on the MSDA base", SOBL, {"base": "msda"}, {}, ["msda"]),
+    ("SOBL on the fastPOI base", SOBL, {"base": "fastpoi"}, {}, ["msda"]),
 ]
 
 
@@ -27,10 +29,9 @@ def main() -> int:
         print("\nNo cross-check could run.")
         return 1
     data, statuses = load_all(), set()
-    for title, base, eta, references in _CASES:
-        check = cross_check(
-            SOBL.from_formula("stage ~ .", data, base=base).fit(eta=eta), references
-        )
+    for title, kind, options, fit_options, references in _CASES:
+        results = kind.from_formula("stage ~ .", data, **options).fit(**fit_options)
+        check = cross_check(results, references)
         print(f"\n{title}, on the leukaemia data\n{check.summary()}", flush=True)
         statuses |= set(check.table["status"])
     return 0 if "pass" in statuses and "fail" not in statuses else 1

@@ -13,11 +13,12 @@ from r_compat import _session
 from r_compat._errors import RError
 from r_compat._gmifs import OrdinalGMIFS
 from r_compat._results import RResults
-from sobl import DiscriminantResults, InputError, Results
+from sobl import InputError, Results
 from sobl._errors import collect_warnings
 from sobl._options import checked, one_of
 from sobl.core.arrays import Flags, Ints, row_norms
-from sobl.models.interface import design_of, record_of
+from sobl.core.rule import decide
+from sobl.models.interface import design_of, predictor_of, record_of
 
 if TYPE_CHECKING:
     from sobl.report.summary import Summary
@@ -86,7 +87,7 @@ def cross_check(results: Results, references: Sequence[str] | None = None) -> Cr
     Parameters
     ----------
     results : sobl.Results
-        A fit of `SOBL`, `SparseLDA` or `PCLM`, with its training data.
+        A fit of `SOBL`, `StableSOBL`, `SparseLDA` or `PCLM`, with its training data.
     references : sequence of str, optional
         Any of "glmnet", "MGSDA", "msda", "ordinalNet" and "ordinalgmifs"; by default all.
         ordinalgmifs is another method, so it gets an overlap and no verdict.
@@ -133,13 +134,20 @@ class _Checker:
         training = design_of(results.model).training()
         self.y = training.y
         varying = training.moments.sd > 0
+        weights = np.ones(len(varying))
+        if self.record.weights is not None:
+            weights = self.record.weights[training.kept]
+        if self.record.panel:  # its problem holds the candidates alone
+            varying &= (weights == 1) | training.free
         self.names, self.sd = results.screened[varying], training.moments.sd[varying]
         self.z = results.params.to_numpy()[training.kept[varying]]
         self.used, self.free = self.z.any(axis=1), training.free[varying]
-        self.factor = np.where(self.free, 0.0, 1.0)
-        if isinstance(results, DiscriminantResults):
-            self.factor *= results.eta ** (1 - results.weights.to_numpy()[training.kept[varying]])
-        self.classes = results.predict(loss="l0").cat.codes.to_numpy()
+        self.factor = np.where(
+            self.free, 0.0, (self.record.solution.eta or 1) ** (1 - weights[varying])
+        )
+        # R's classes come from plain LDA, so calibration and the user's priors are set aside.
+        x = predictor_of(results).variables(None)[0]
+        self.classes = decide(replace(self.record.rule, adjustment=None).probabilities(x), "l0")
         self.case = {
             "x": training.x[varying].T, "y": training.y + 1, "z": self.z, "factor": self.factor,
             "lam": results.lam, "most": _MOST_SQUARE,
@@ -148,7 +156,9 @@ class _Checker:
             "ridge": problem.ridge if problem else 0.0,
         }  # fmt: skip
         # MGSDA has one penalty for all, so it gets the variables that share the selected ones'.
-        self.levels = np.unique(self.factor[self.used] if self.used.any() else self.factor.min())
+        self.levels = np.unique(
+            self.factor[self.used] if self.used.any() else self.factor.min(initial=np.inf)
+        )
 
     def row(self, name: str) -> _Row:
         version = _session.package_version(name)

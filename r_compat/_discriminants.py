@@ -15,7 +15,7 @@ from sobl import InputError
 from sobl._errors import listing
 from sobl._options import checked, integer, penalties
 from sobl._types import Candidates, Column, Label, Table
-from sobl.core.arrays import Flags, Floats, Ints
+from sobl.core.arrays import Flags, Floats, Fold, Ints
 from sobl.core.choice import LamRule
 from sobl.core.lda import projected_lda
 from sobl.core.options import Loss
@@ -36,7 +36,7 @@ class _PackagePredictor(Predictor):
         self.package = package
 
     def classify(self, x: Floats, loss: Loss) -> Ints:
-        if loss != "l0" or not x.size:
+        if loss != "l0" or not x.size or self.record.rule.adjustment:
             return super().classify(x, loss)
         _session.require_package(self.package)
         codes = _session.call(
@@ -64,11 +64,16 @@ class _RDiscriminant(Model):
         order: Sequence[Label] | None = None,
         screen: int | None = None,
         missing: Missing = "raise",
+        groups: Column = None,
     ) -> None:
-        super().__init__(endog, exog, DataOptions(order=order, screen=screen, missing=missing))
+        super().__init__(
+            endog, exog, DataOptions(order=order, screen=screen, missing=missing, groups=groups)
+        )
 
     @checked
-    def fit(self, lam: Candidates = None, *, cv: int = 5, seed: int = 0) -> RResults:
+    def fit(
+        self, lam: Candidates = None, *, cv: int = 5, seed: int = 0, calibrate: bool = False
+    ) -> RResults:
         """Fit in R, with the package's own defaults.
 
         Parameters
@@ -80,6 +85,8 @@ class _RDiscriminant(Model):
             The number of folds.
         seed : int
             R's seed during the call.
+        calibrate : bool
+            As for `sobl.SOBL.fit`.
 
         Returns
         -------
@@ -89,7 +96,7 @@ class _RDiscriminant(Model):
         p = len(self.exog_names)
         check_square(package, min(p, self._design.screen or p), self._square_copies)
         version = _session.require_package(package)
-        with Fit.start(self._design, FitOptions(seed=seed)) as fit:
+        with Fit.start(self._design, FitOptions(cv=cv, seed=seed, calibrate=calibrate)) as fit:
             training = fit.training
             varying = np.flatnonzero(training.moments.sd > 0)
             if len(varying) < 2 or len(self.classes) < self._least_classes:
@@ -101,7 +108,7 @@ class _RDiscriminant(Model):
             try:
                 found, notes = call_noting(
                     f"fit_{package.lower()}",
-                    seed=fit.seed, x=x.T, y=training.y + 1, folds=cv, **{"lambda": lams},
+                    seed=fit.seed, x=x.T, y=training.y + 1, folds=cv, lam=lams,
                 )  # fmt: skip
             except RError as error:
                 names = self.exog_names[training.kept[varying]][_nearly_constant(x, cv)]
@@ -121,6 +128,8 @@ class _RDiscriminant(Model):
             solution = Solution(
                 lam=chosen, lam_rule=LamRule.CV if tuning else LamRule.FIXED, converged=not notes
             )
+            if tuning and fit.design.groups is not None:
+                notes = [*notes, "The package's own folds split the groups, so lambda may be low."]
             if tuning and training is not fit.unscreened:
                 notes = [*notes, "Screening was done once, not inside the package's folds."]
             facts = (("Method", f"{package} {version} in R"), ("Lambda", f"{chosen:.4g} ({how})"))
@@ -134,7 +143,22 @@ class _RDiscriminant(Model):
                 tuning=tuning,
                 wording=Wording(title=f"{package} in R", facts=facts, notes=tuple(notes)),
             )
-            return RResults(_PackagePredictor(fit.record(estimate), fit.design, package), self)
+            record = fit.record(estimate, lambda fold: self._refit(fit, fold, chosen))
+            return RResults(_PackagePredictor(record, fit.design, package), self)
+
+    def _refit(self, fit: Fit, fold: Fold, lam: float) -> Floats:
+        training = fit.training_on(fold[0])
+        varying = np.flatnonzero(training.moments.sd > 0)
+        found = _session.call(
+            f"fit_{self._package.lower()}",
+            seed=fit.seed,
+            x=training.x[np.ix_(varying, fold[0])].T,
+            y=training.y[fold[0]] + 1,
+            folds=0,
+            lam=lam,
+        )
+        rule = projected_lda(training, varying, found["z"][None]).at(0)
+        return rule.log_probabilities(training.x[np.ix_(varying, fold[1])])
 
 
 def _nearly_constant(x: Floats, n_folds: int) -> Flags:
@@ -146,7 +170,7 @@ class MGSDA(_RDiscriminant):
 
     Parameters
     ----------
-    endog, exog, order, screen, missing
+    endog, exog, order, screen, missing, groups
         As for `sobl.SOBL`. Constant variables are left out, since the package refuses them.
 
     Notes
@@ -162,7 +186,7 @@ class MSDA(_RDiscriminant):
 
     Parameters
     ----------
-    endog, exog, order, screen, missing
+    endog, exog, order, screen, missing, groups
         As for `sobl.SOBL`. The package does not standardise, and needs three classes or more.
 
     Notes

@@ -10,15 +10,17 @@ import numpy as np
 from r_compat import _session
 from r_compat._results import RResults, call_noting
 from sobl import InputError
+from sobl._errors import collect_warnings
 from sobl._options import checked, number, one_of
 from sobl._types import Column, Label, Table
-from sobl.core.arrays import Floats, divide
+from sobl.core.arrays import Floats, Fold, divide
 from sobl.core.choice import LamRule
-from sobl.core.rule import Rule
+from sobl.core.rule import Rule, safe_log
 from sobl.design.design import Design
 from sobl.design.options import DataOptions, Missing
 from sobl.models.base import Model
 from sobl.models.fitting import Fit, FitOptions
+from sobl.models.interface import predictor_of, with_design
 from sobl.models.predictor import Predictor
 from sobl.record.assemble import Estimate
 from sobl.record.record import Record, Solution, Wording
@@ -53,7 +55,9 @@ class _GmifsPredictor(Predictor):
             return super().probabilities(x)
         _session.require_package("ordinalgmifs")
         linear = (x.T - self.record.rule.centre) @ self.record.selection.params[:, 0]
-        return np.asarray(_session.call("predict_gmifs", linear=linear, **vars(self.link)))
+        found = np.asarray(_session.call("predict_gmifs", linear=linear, **vars(self.link)))
+        adjustment = self.record.rule.adjustment
+        return found if adjustment is None else adjustment.apply(safe_log(found))
 
 
 class OrdinalGMIFS(Model):
@@ -61,7 +65,7 @@ class OrdinalGMIFS(Model):
 
     Parameters
     ----------
-    endog, exog, order, screen, unpenalized, missing
+    endog, exog, order, screen, unpenalized, missing, groups
         As for `sobl.SOBL`. Every term is penalised unless `unpenalized` names it.
     probability_model : {"Cumulative", "AdjCategory", "ForwardCR", "BackwardCR", "Stereotype"}
     link : {"logit", "probit", "cloglog", "loge"}, optional
@@ -87,15 +91,25 @@ class OrdinalGMIFS(Model):
         screen: int | None = None,
         unpenalized: Sequence[Label] = (),
         missing: Missing = "raise",
+        groups: Column = None,
     ) -> None:
-        options = DataOptions(order=order, screen=screen, unpenalized=unpenalized, missing=missing)
+        options = DataOptions(
+            order=order, screen=screen, unpenalized=unpenalized, missing=missing, groups=groups
+        )
         super().__init__(endog, exog, options)
         self._kind = one_of("probability_model", probability_model, _LINKS)
         links = _LINKS[self._kind]
         self._link = links[0] if link is None else one_of("link", link, links)
 
     @checked
-    def fit(self, *, epsilon: float = 0.001, criterion: str = "aic", seed: int = 0) -> RResults:
+    def fit(
+        self,
+        *,
+        epsilon: float = 0.001,
+        criterion: str = "aic",
+        seed: int = 0,
+        calibrate: bool = False,
+    ) -> RResults:
         """Fit in R.
 
         Parameters
@@ -106,6 +120,8 @@ class OrdinalGMIFS(Model):
             Chooses the step, by the package's own definition of each.
         seed : int
             R's seed during the call.
+        calibrate : bool
+            As for `sobl.SOBL.fit`. It takes ten more fits.
 
         Returns
         -------
@@ -114,7 +130,7 @@ class OrdinalGMIFS(Model):
         epsilon = number("epsilon", epsilon, 1e-8, 1)
         criterion = one_of("criterion", criterion, ("aic", "bic")).upper()
         version = _session.require_package("ordinalgmifs")
-        with Fit.start(self._design, FitOptions(seed=seed)) as fit:
+        with Fit.start(self._design, FitOptions(seed=seed, calibrate=calibrate)) as fit:
             training, moments = fit.training, fit.training.moments
             free, genes = training.free & (moments.sd > 0), ~training.free & (moments.sd > 0)
             if genes.sum() < 2 or len(self.classes) < 3:
@@ -152,6 +168,15 @@ class OrdinalGMIFS(Model):
                 solution=Solution(lam=np.nan, lam_rule=LamRule.FIXED, converged=not notes),
                 wording=Wording(title="ordinalgmifs in R", facts=facts, notes=tuple(notes)),
             )
-            record = fit.record(estimate)
+
+            def refit(fold: Fold) -> Floats:
+                model = with_design(self, fit.design.take(fold[0]))
+                with collect_warnings():
+                    results = model.fit(epsilon=epsilon, criterion=criterion.lower(), seed=seed)
+                predictor = predictor_of(results)
+                x = predictor.variables_of_rows(fit.design, fold[1])
+                return safe_log(predictor.probabilities(x))
+
+            record = fit.record(estimate, refit)
         link = _Link(self._kind, self._link, found["alpha"], found["phi"])
         return RResults(_GmifsPredictor(record, fit.design, link), self)

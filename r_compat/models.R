@@ -1,13 +1,13 @@
 # Calls to the R packages. `x` is a matrix without names, and `y` holds the classes 1 to K.
 
-fit_mgsda <- function(x, y, lambda, folds) {
+fit_mgsda <- function(x, y, lam, folds) {
   tuning <- NULL
-  if (length(lambda) != 1) {
-    cv <- MGSDA::cv.dLDA(x, y, lambdaval = lambda, msep = folds)
+  if (length(lam) != 1) {
+    cv <- MGSDA::cv.dLDA(x, y, lambdaval = lam, msep = folds)
     tuning <- list(lam = cv$lambdaval, loss = cv$error_mean, se = cv$error_se, n_selected = cv$f)
-    lambda <- cv$lambda_min
+    lam <- cv$lambda_min
   }
-  list(lam = lambda, z = unname(MGSDA::dLDA(x, y, lambda)), tuning = tuning)
+  list(lam = lam, z = unname(MGSDA::dLDA(x, y, lam)), tuning = tuning)
 }
 
 classify_mgsda <- function(x, y, z, new) {
@@ -40,11 +40,11 @@ msda_at <- function(...) {
   msda_solution(fit, 1)
 }
 
-fit_msda <- function(x, y, lambda, folds) {
-  if (length(lambda) == 1) {
-    return(list(lam = lambda, z = msda_at(x, y, lambda = lambda)))
+fit_msda <- function(x, y, lam, folds) {
+  if (length(lam) == 1) {
+    return(list(lam = lam, z = msda_at(x, y, lambda = lam)))
   }
-  cv <- with_msda(msda::cv.msda(x, y, nfolds = folds, lambda = lambda))
+  cv <- with_msda(msda::cv.msda(x, y, nfolds = folds, lambda = lam))
   list(
     lam = cv$lambda.min,
     z = msda_solution(cv$msda.fit, match(cv$lambda.min, cv$lambda)),

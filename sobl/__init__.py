@@ -22,6 +22,7 @@ from sobl.models.pclm import PCLM, PCLMResults
 from sobl.models.relatives import FWOC, OSBL, SparseLDA
 from sobl.models.results import DiscriminantResults, Results
 from sobl.models.sobl import SOBL
+from sobl.models.stable import StableSOBL
 from sobl.resampling.comparison import Comparison, compare
 from sobl.resampling.permutation import PermutationTest, permutation_test
 from sobl.resampling.stability import Stability, stability
@@ -50,6 +51,7 @@ __all__ = [
     "SolutionPath",
     "SparseLDA",
     "Stability",
+    "StableSOBL",
     "UnknownOptionError",
     "WriteError",
     "__version__",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -19,74 +19,18 @@ from sobl.core.options import Base, Loss, Weighting
 from sobl.design.options import Missing
 from sobl.models.fitting import DEFAULT_TOL
 from sobl.models.sobl import SOBL
+from sobl.models.stable import StableSOBL
 
-__all__ = ["SOBLClassifier"]
+__all__ = ["SOBLClassifier", "StableSOBLClassifier"]
 
 
-class SOBLClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
-    """Sparse ordinal basis learning, for pipelines and searches.
+class _Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
+    """Hands its parameters to the `_model` and to its `fit`, by name."""
 
-    Parameters
-    ----------
-    lam, eta, tuning, cv, loss, tol, n_jobs
-        As for `sobl.SOBL.fit`.
-    order, base, weighting, standardize, ridge, screen, unpenalized
-        As for `sobl.SOBL`. The columns of an array are named ``x0``, ``x1`` and so on.
-    missing : {"raise", "mean"}
-        Refuse missing values, or fill them with training means.
-    output : {"selected", "scores"}
-        What `transform` gives: the selected columns, or the data projected on the basis.
-    random_state : int
-        Seeds the tuning folds.
-
-    Attributes
-    ----------
-    results_ : sobl.DiscriminantResults
-        With the summary, the plots, and ``classes`` from low to high.
-    classes_ : numpy.ndarray
-        The labels in sorted order, as scikit-learn's scorers expect of `predict_proba`.
-    n_features_in_ : int
-    feature_names_in_ : numpy.ndarray
-    """
-
-    def __init__(
-        self,
-        lam: Candidates = None,
-        eta: Candidates = None,
-        *,
-        order: Sequence[Label] | None = None,
-        base: Base = "mgsda",
-        weighting: Weighting | Column = "two-step",
-        standardize: bool = True,
-        ridge: float = 1e-3,
-        screen: int | None = None,
-        unpenalized: Sequence[str] = (),
-        missing: Missing = "raise",
-        tuning: str = "two-step",
-        cv: int | Splitter = 5,
-        loss: Loss = "l0",
-        tol: float = DEFAULT_TOL,
-        output: str = "selected",
-        n_jobs: int | None = None,
-        random_state: int = 0,
-    ) -> None:
-        self.lam = lam
-        self.eta = eta
-        self.order = order
-        self.base = base
-        self.weighting = weighting
-        self.standardize = standardize
-        self.ridge = ridge
-        self.screen = screen
-        self.unpenalized = unpenalized
-        self.missing = missing
-        self.tuning = tuning
-        self.cv = cv
-        self.loss = loss
-        self.tol = tol
-        self.output = output
-        self.n_jobs = n_jobs
-        self.random_state = random_state
+    _model: ClassVar[type[SOBL] | type[StableSOBL]]
+    missing: Missing
+    output: str
+    random_state: int
 
     def fit(self, X: Table, y: Column, groups: Column = None) -> Self:
         """Tune and fit.
@@ -97,7 +41,7 @@ class SOBLClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         y : array_like of shape (n_samples,)
             Numbers, an ordered categorical, or text whose `order` is given.
         groups : array_like, optional
-            Groups that no tuning fold splits.
+            Groups that the tests allow for, and that no fold splits.
 
         Returns
         -------
@@ -111,11 +55,12 @@ class SOBLClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         self.classes_ = np.unique(y)
         endog = pd.Categorical(y, dtype=given) if isinstance(given, pd.CategoricalDtype) else y
         params = self.get_params(deep=False)
-        options = {name: params[name] for name in keywords(SOBL.__init__)}
-        model = SOBL(endog, pd.DataFrame(X, columns=self._names, copy=False), **options)
-        options = {name: params[name] for name in keywords(SOBL.fit) if name in params}
-        groups = None if groups is None else np.asarray(groups)
-        self.results_ = model.fit(groups=groups, seed=self.random_state, **options)
+        params["groups"] = None if groups is None else np.asarray(groups)
+        params["seed"] = self.random_state
+        options = {name: params[name] for name in keywords(self._model.__init__) if name in params}
+        model = self._model(endog, pd.DataFrame(X, columns=self._names, copy=False), **options)
+        options = {name: params[name] for name in keywords(model.fit) if name in params}
+        self.results_ = model.fit(**options)
         return self
 
     def predict(self, X: Table) -> np.ndarray:
@@ -223,3 +168,122 @@ class SOBLClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
     def _checked(self, X: Table) -> np.ndarray:
         check_is_fitted(self, "results_")
         return validate_data(self, X, reset=False, **self._validation)
+
+
+class SOBLClassifier(_Classifier):
+    """Sparse ordinal basis learning, for pipelines and searches.
+
+    Parameters
+    ----------
+    lam, eta, tuning, cv, loss, tol, n_jobs, calibrate
+        As for `sobl.SOBL.fit`.
+    order, base, weighting, standardize, ridge, screen, unpenalized
+        As for `sobl.SOBL`. The columns of an array are named ``x0``, ``x1`` and so on.
+    missing : {"raise", "mean"}
+        Refuse missing values, or fill them with training means.
+    output : {"selected", "scores"}
+        What `transform` gives: the selected columns, or the data projected on the basis.
+    random_state : int
+        Seeds the tuning folds.
+
+    Attributes
+    ----------
+    results_ : sobl.DiscriminantResults
+        With the summary, the plots, and ``classes`` from low to high.
+    classes_ : numpy.ndarray
+        The labels in sorted order, as scikit-learn's scorers expect of `predict_proba`.
+    n_features_in_ : int
+    feature_names_in_ : numpy.ndarray
+    """
+
+    _model = SOBL
+
+    def __init__(
+        self,
+        lam: Candidates = None,
+        eta: Candidates = None,
+        *,
+        order: Sequence[Label] | None = None,
+        base: Base = "mgsda",
+        weighting: Weighting | Column = "two-step",
+        standardize: bool = True,
+        ridge: float = 1e-3,
+        screen: int | None = None,
+        unpenalized: Sequence[str] = (),
+        missing: Missing = "raise",
+        tuning: str = "two-step",
+        cv: int | Splitter = 5,
+        loss: Loss = "l0",
+        tol: float = DEFAULT_TOL,
+        output: str = "selected",
+        n_jobs: int | None = None,
+        random_state: int = 0,
+        calibrate: bool = False,
+    ) -> None:
+        self.lam = lam
+        self.eta = eta
+        self.order = order
+        self.base = base
+        self.weighting = weighting
+        self.standardize = standardize
+        self.ridge = ridge
+        self.screen = screen
+        self.unpenalized = unpenalized
+        self.missing = missing
+        self.tuning = tuning
+        self.cv = cv
+        self.loss = loss
+        self.tol = tol
+        self.output = output
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.calibrate = calibrate
+
+
+class StableSOBLClassifier(_Classifier):
+    """`sobl.StableSOBL`, for pipelines and searches. Its attributes are `SOBLClassifier`'s.
+
+    Parameters
+    ----------
+    order, max_selected, fdr, ridge, screen, unpenalized
+        As for `sobl.StableSOBL`.
+    cv, loss, tol, n_jobs, calibrate
+        As for `sobl.StableSOBL.fit`.
+    missing, output, random_state
+        As for `SOBLClassifier`.
+    """
+
+    _model = StableSOBL
+
+    def __init__(
+        self,
+        *,
+        order: Sequence[Label] | None = None,
+        max_selected: int = 15,
+        fdr: float = 0.05,
+        ridge: float = 0.1,
+        screen: int | None = None,
+        unpenalized: Sequence[str] = (),
+        missing: Missing = "raise",
+        cv: int | Splitter = 5,
+        loss: Loss = "l0",
+        tol: float = DEFAULT_TOL,
+        output: str = "selected",
+        n_jobs: int | None = None,
+        random_state: int = 0,
+        calibrate: bool = True,
+    ) -> None:
+        self.order = order
+        self.max_selected = max_selected
+        self.fdr = fdr
+        self.ridge = ridge
+        self.screen = screen
+        self.unpenalized = unpenalized
+        self.missing = missing
+        self.cv = cv
+        self.loss = loss
+        self.tol = tol
+        self.output = output
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.calibrate = calibrate

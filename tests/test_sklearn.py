@@ -8,8 +8,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sobl import SOBL, InputError
-from sobl.sklearn import SOBLClassifier
+from sobl import SOBL, InputError, StableSOBL
+from sobl.sklearn import SOBLClassifier, StableSOBLClassifier
 from tests.helpers import split
 
 pytestmark = pytest.mark.filterwarnings("ignore::sobl.EmptyModelWarning")
@@ -19,7 +19,7 @@ EXCEPTIONS = {
 
 
 @parametrize_with_checks(
-    [SOBLClassifier(), SOBLClassifier(eta=1, output="scores")],
+    [SOBLClassifier(), SOBLClassifier(eta=1, output="scores"), StableSOBLClassifier()],
     expected_failed_checks=lambda _: EXCEPTIONS,
 )
 def test_estimator_checks(estimator, check):
@@ -56,3 +56,10 @@ def test_pipelines_and_searches(data):
     assert search.best_params_ == {"soblclassifier__lam": 0.2}
     selector = make_pipeline(StandardScaler(), SOBLClassifier(), LogisticRegression()).fit(x, y)
     assert "g0" in selector[:-1].get_feature_names_out()
+
+
+def test_the_stable_classifier_is_the_same_fit(data):
+    x, y, groups = data.drop(columns="stage"), data["stage"], np.arange(42) // 2
+    expected = StableSOBL(y.rename(None), x, max_selected=1, fdr=0.2, groups=groups).fit(seed=3)
+    classifier = StableSOBLClassifier(max_selected=1, fdr=0.2, random_state=3).fit(x, y, groups)
+    assert str(classifier.results_.summary()) == str(expected.summary())

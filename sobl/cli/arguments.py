@@ -17,6 +17,7 @@ from sobl.report.escape import csv_text
 
 METHODS = {
     "sobl": "SOBL",
+    "stable": "StableSOBL",
     "osbl": "OSBL",
     "sparse-lda": "SparseLDA",
     "fwoc": "FWOC",
@@ -60,9 +61,12 @@ MODEL: _Flags = {
     "weighting": ("two-step, kendall, spearman, trend, or a file of names and weights", {}),
     "threshold": ("osbl: the least weight that stays (1)", {"type": float}),
     "standardize": ("scale each variable first (yes)", {"action": argparse.BooleanOptionalAction}),
-    "ridge": ("as a share of the mean variance (0.001)", {"type": float}),
+    "ridge": ("as a share of the mean variance (0.001; stable: 0.1)", {"type": float}),
     "screen": ("keep this many variables by MV-SIS", {"type": int, "metavar": "N"}),
     "unpenalized": ("terms that always stay", _LIST),
+    "groups": ("a column of patients, for tests and folds to allow for", {"metavar": "COLUMN"}),
+    "max_selected": ("stable: the size of the panel (15)", {"type": int, "metavar": "N"}),
+    "fdr": ("stable: the false discovery rate of the candidates (0.05)", {"type": float}),
     "missing": ("what to do with missing values (raise)", {"choices": MISSING}),
 }
 FIT: _Flags = {
@@ -72,8 +76,11 @@ FIT: _Flags = {
     "tuning": ("how lam and eta are chosen (two-step)", {"choices": ("two-step", "grid")}),
     "criterion": ("pclm: how lam is chosen (aic)", {"choices": ("aic", "bic", "cv")}),
     "cv": ("the number of tuning folds (5)", {"type": int, "metavar": "N"}),
-    "groups": ("a column of patients, whom no fold then splits", {"metavar": "COLUMN"}),
     "loss": ("the loss to tune on and predict by (l0)", {"choices": LOSSES}),
+    "calibrate": (
+        "temper the probabilities (stable: yes)",
+        {"action": argparse.BooleanOptionalAction},
+    ),
     "seed": ("seeds the folds (0)", {"type": int}),
     "tol": ("the largest relative KKT violation (1e-10)", {"type": float}),
     "n_jobs": ("workers; -1 is every core (1)", {"type": int, "metavar": "N"}),
@@ -101,7 +108,7 @@ class _Parser(argparse.ArgumentParser):
     def add_flags(self, title: str, flags: _Flags) -> None:
         group = self.add_argument_group(title)
         for name, (text, options) in flags.items():
-            group.add_argument(_flag(name), help=text, **options)
+            group.add_argument(flag(name), help=text, **options)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -126,7 +133,7 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _flag(name: str) -> str:
+def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
@@ -140,13 +147,13 @@ def in_flags(message: str) -> str:
             return match[0]
         if isinstance(value, list):
             value = csv_text([value], protect=False).rstrip("\n")
-        return _flag(match[1]) + ("" if value in ("", True) else f" {shlex.quote(str(value))}")
+        return flag(match[1]) + ("" if value in ("", True) else f" {shlex.quote(str(value))}")
 
     names = "|".join([*READING, *MODEL, "trusted"])
     text = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
     message = re.sub(rf"\b({names})=(\[(?:{text}|[^\]'\"])*\]|{text}|\d+|True)?", reword, message)
     return re.sub(
-        r"\b(index_col|genes_in_rows|pair_by_position|drop_unmatched)\b",
-        lambda m: _flag(m[0]),
+        r"\b(index_col|genes_in_rows|pair_by_position|drop_unmatched|max_selected)\b",
+        lambda m: flag(m[0]),
         message,
     )

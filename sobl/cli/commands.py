@@ -10,11 +10,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import sobl
-from sobl._errors import InputError, SoblError, listing, require, suggestion
+from sobl._errors import InputError, SoblError, listing, require
 from sobl._files import write_atomically
 from sobl._options import keywords
 from sobl._types import Label
@@ -85,11 +84,10 @@ def _fit(options: Options) -> None:
     model_options, fit_options = _among(options, arguments.MODEL), _among(options, arguments.FIT)
     for name in [*model_options, *fit_options]:
         if name not in keywords(kind.__init__) + keywords(kind.fit):
-            raise InputError(f"--{name} does not apply to --method {options['method']}.")
+            raise InputError(
+                f"{arguments.flag(name)} does not apply to --method {options['method']}."
+            )
     data = _read(options)
-    if "groups" in options:
-        fit_options["groups"] = _column(data, options["groups"])
-        data = data.set_index(options["groups"]) if options["groups"] in data else data
     if "order" in options:
         formula = parse_formula(options["formula"], column_positions(data), data.index.name)
         model_options["order"] = _labels(options["order"], data.iloc[:, formula.response])
@@ -111,7 +109,7 @@ def _run(model: Model, fit_options: Options, options: Options) -> None:
     if "table" in options:
         write_atomically(options["table"], frame_csv(results.table, "variable").encode())
     if "evaluate" in options:
-        shared = _among(fit_options, ("groups", "seed", "n_jobs", "progress"))
+        shared = _among(fit_options, ("seed", "n_jobs", "progress"))
         own = {name: value for name, value in fit_options.items() if name not in shared}
         for name, check in (
             ("cross_validation", sobl.cross_validate),
@@ -141,14 +139,6 @@ def _predict(options: Options) -> None:
     table = results.predict(data, "prob").rename(columns=lambda label: f"prob[{label}]")
     table.insert(0, "class", results.predict(data, loss=options.get("loss")).array)
     sys.stdout.write(frame_csv(table, "row" if isinstance(data.index, pd.RangeIndex) else "sample"))
-
-
-def _column(data: pd.DataFrame, name: str) -> np.ndarray:
-    if name in column_positions(data):
-        return data[name].to_numpy()
-    if name != data.index.name:
-        raise InputError(f"The data have no column {name!r}.{suggestion(name, data.columns)}")
-    return data.index.to_numpy()
 
 
 def _labels(order: list[str], response: pd.Series) -> list[Label]:

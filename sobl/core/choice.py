@@ -33,6 +33,9 @@ class LamRule(Enum):
     CV_AT_FINAL_ETA = "cv-at-final-eta"  # the same, where the basis never stood still
     AIC = "aic"
     BIC = "bic"
+    PANEL_FULL = "panel-full"  # just before the support passes its limit
+    PATH_END = "path-end"  # the support never did
+    NO_CANDIDATE = "no-candidate"
 
 
 class SettingRule(Enum):

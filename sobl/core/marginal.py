@@ -13,15 +13,16 @@ from sobl.core.moments import Moments
 
 @dataclass(frozen=True)
 class Ranks:
-    """What one sort of each variable gives, each (p,). A constant has 0 throughout."""
+    """What one sort of each variable gives, each (p,). A constant has statistics of 0."""
 
     tau_a: Floats
     tau_b: Floats
     spearman: Floats
     mvsis: Floats
+    tied: Floats  # the share of pairs of samples that have the same value
 
     def take(self, index: Ints) -> Ranks:
-        return Ranks(self.tau_a[index], self.tau_b[index], self.spearman[index], self.mvsis[index])
+        return Ranks(*(values[index] for values in vars(self).values()))
 
 
 def compute_ranks(x: Floats, y: Ints, rows: Ints, mapper: Mapper = map) -> Ranks:
@@ -41,7 +42,7 @@ def compute_ranks(x: Floats, y: Ints, rows: Ints, mapper: Mapper = map) -> Ranks
     pairs = len(rows) * (len(rows) - 1) / 2
     untied_classes = pairs - counts @ (counts - 1) / 2
     tau_b = divide(concordance, np.sqrt(untied * untied_classes))
-    return Ranks(concordance / pairs, tau_b, spearman, mvsis)
+    return Ranks(concordance / pairs, tau_b, spearman, mvsis, 1 - untied / pairs)
 
 
 def tau_of_means(moments: Moments) -> Floats:
@@ -99,6 +100,10 @@ class MarginalTests:
     trend_p: Floats
     trend_q: Floats
     mvsis: Floats
+    order_p: Floats | None = None  # None in a fit from before the order test
+    order_q: Floats | None = None
+    order_share: Floats | None = None
+    dip: Floats | None = None
 
 
 def q_values(pvalues: Floats) -> Floats:

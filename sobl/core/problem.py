@@ -83,7 +83,7 @@ def build_problem(training: TrainingSet, base: Base, standardize: bool, ridge: f
         variance = moments.within * to_data**2 / n
     level = (variance if variance.any() else total).sum() / max(varying.sum(), 1)
     per_sd = divide(1.0, moments.sd * to_data)
-    unit = per_sd / ((row_norms(m) * per_sd).max() or 1.0)
+    unit = per_sd / ((row_norms(m) * per_sd).max(initial=0.0) or 1.0)
     return Problem(
         x=training.x,
         rows=training.rows,

@@ -12,6 +12,28 @@ from sobl.core.options import Link, Loss
 _POWERS = {"l0": 0, "l1": 1, "l2": 2}
 
 
+def softmax(scores: Floats) -> Floats:
+    odds = np.exp(scores - scores.max(axis=-1, keepdims=True))
+    return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
+
+
+def safe_log(probabilities: Floats) -> Floats:
+    return np.log(np.maximum(probabilities, np.finfo(float).tiny))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adjustment:
+    """Probabilities become softmax(scale * L + log priors), with L the log-likelihood ratios."""
+
+    scale: float
+    proportions: Floats  # (K,) of the training samples: the priors that the rule was fitted with
+    priors: Floats  # (K,)
+
+    def apply(self, log_probabilities: Floats) -> Floats:
+        ratios = log_probabilities - np.log(self.proportions)
+        return softmax(self.scale * ratios + np.log(self.priors))
+
+
 @dataclass(frozen=True)
 class Rule:
     """A linear classifier on s variables. `coef` and `intercept` may have a leading path axis."""
@@ -20,19 +42,35 @@ class Rule:
     centre: Floats  # (s,)
     coef: Floats  # (s, K) or (s, 1), in the data's units
     intercept: Floats  # (K,) or (K - 1,)
+    adjustment: Adjustment | None = None
 
     def probabilities(self, x: Floats) -> Floats:
         """Class probabilities (n, K) of the samples `x` (s, n)."""
-        centred = x - self.centre[:, None]
-        linear = project(centred, self.coef) if self.coef.ndim == 3 else centred.T @ self.coef
-        linear = linear + self.intercept[..., None, :]
+        if self.adjustment is not None:
+            return self.adjustment.apply(self.log_probabilities(x))
+        linear = self._linear(x)
         if self.link == "cumulative":
             return np.diff(np.exp(-np.logaddexp(0.0, -linear)), prepend=0.0, append=1.0)
-        odds = np.exp(linear - linear.max(axis=-1, keepdims=True))
-        return odds / odds.sum(axis=-1, keepdims=True)
+        return softmax(linear)
+
+    def log_probabilities(self, x: Floats) -> Floats:
+        """Before any adjustment, and up to a constant for each sample. Exact in the tails."""
+        linear = self._linear(x)
+        if self.link == "softmax":
+            return linear
+        edge = np.full((*linear.shape[:-1], 1), np.inf)
+        upper = np.concatenate([linear, edge], axis=-1)
+        lower = np.concatenate([-edge, linear], axis=-1)
+        tails = np.logaddexp(0.0, -upper) + np.logaddexp(0.0, lower)
+        return np.asarray(safe_log(-np.expm1(lower - upper)) - tails)
 
     def at(self, step: int) -> Rule:
         return Rule(self.link, self.centre, self.coef[step], self.intercept[step])
+
+    def _linear(self, x: Floats) -> Floats:
+        centred = x - self.centre[:, None]
+        linear = project(centred, self.coef) if self.coef.ndim == 3 else centred.T @ self.coef
+        return linear + self.intercept[..., None, :]
 
 
 def loss_matrix(n_classes: int, loss: Loss) -> Floats:

@@ -22,6 +22,7 @@ class Data:
     free: Flags  # (p,) unpenalised, and never screened out
     incomplete: Ints
     screen: int | None
+    groups: Ints | None = None  # (N,) samples of one group are not independent
 
 
 class TrainingSet:
@@ -35,6 +36,7 @@ class TrainingSet:
     ) -> None:
         self.x, self.y, self.rows, self.kept = x, data.y, rows, kept
         self.free = data.free[kept]
+        self.groups = data.groups
         self.moments = compute_moments(x, data.y, rows, data.n_classes)
         self._data, self._mapper, self._ranks = data, mapper, ranks
         self._lock = threading.Lock()
@@ -58,9 +60,13 @@ class TrainingSet:
         if size is None or size >= len(penalised):
             return self
         best = penalised[np.argsort(-self.ranks.mvsis[penalised], kind="stable")[:size]]
-        kept = np.union1d(best, np.flatnonzero(self.free))
-        ranks = self.ranks.take(kept)
-        return TrainingSet(self.x[kept], self._data, self.rows, kept, self._mapper, ranks)
+        return self.keeping(np.union1d(best, np.flatnonzero(self.free)))
+
+    def keeping(self, index: Ints) -> TrainingSet:
+        """The same rows with fewer variables."""
+        ranks = None if self._ranks is None else self._ranks.take(index)
+        kept = self.kept[index]
+        return TrainingSet(self.x[index], self._data, self.rows, kept, self._mapper, ranks)
 
 
 def _imputed(data: Data, rows: Ints) -> Floats:

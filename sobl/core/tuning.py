@@ -60,6 +60,12 @@ def solve_at(learner: Learner, setting: Setting, lam: float, tol: float) -> Path
     return path.at(0)
 
 
+def held_out_scores(learner: Learner, solution: Path, rows: Ints) -> Floats:
+    """The log-probabilities (n, K) that one solution gives to `rows`."""
+    x = learner.training.x[np.ix_(solution.index, rows)]
+    return learner.rule(solution).at(0).log_probabilities(x)
+
+
 def n_converged(path: Path) -> int:
     return len(path.lams) - 1 if path.stop is Stop.SLOW else len(path.lams)
 

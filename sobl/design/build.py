@@ -17,6 +17,7 @@ from sobl.design.coding import Expander
 from sobl.design.design import Cleaning, Design
 from sobl.design.expression import Expression, normalise, only_column
 from sobl.design.formula import Factor, Term, parse_formula
+from sobl.design.groups import column_of, group_column, with_groups
 from sobl.design.options import DataOptions, Missing
 from sobl.design.recipe import Recipe, Source, columns_needed, has_state
 from sobl.design.response import encode_response, plain
@@ -31,23 +32,26 @@ class Predictors:
     terms: list[Term]
     formula: str | None = None
     expressions: dict[str, Expression] = field(default_factory=dict)
+    groups: Column = None  # a column's name, or labels of the frame's rows
 
 
 def read_formula(
-    formula: str, data: Table, subset: Column, caller: Mapping[str, object]
+    formula: str, data: Table, subset: Column, caller: Mapping[str, object], groups: Column
 ) -> tuple[pd.Series, Predictors]:
     """Split a table by a formula into the response and the predictors."""
     frame = table.as_frame(data, "data")
     positions = table.column_positions(frame)
-    parsed = parse_formula(formula, positions, frame.index.name)
+    parsed = parse_formula(formula, positions, frame.index.name, _not_variables(positions, groups))
     if subset is not None:
+        if np.ndim(groups) == 1 and len(groups) == len(frame) and not isinstance(groups, pd.Series):
+            groups = _subset(pd.Series(list(groups), frame.index), subset)
         frame = _subset(frame, subset)
     expressions = {code: Expression.bind(code, positions, caller) for code in parsed.codes}
     response = frame.iloc[:, parsed.response]
     in_expression = any(str(response.name) in e.columns for e in expressions.values())
     if in_expression or parsed.response in chain.from_iterable(parsed.terms):
         raise FormulaError(f"The response {quoted(response.name)} cannot also be a predictor.")
-    return response, Predictors(frame, positions, parsed.terms, formula, expressions)
+    return response, Predictors(frame, positions, parsed.terms, formula, expressions, groups)
 
 
 def _subset(frame: pd.DataFrame, subset: Column) -> pd.DataFrame:
@@ -66,7 +70,7 @@ def _subset(frame: pd.DataFrame, subset: Column) -> pd.DataFrame:
 
 def build_design(endog: Column, exog: Table, options: DataOptions) -> Design:
     """Validate a response and predictors, and copy them into a `Design`."""
-    predictors = exog if isinstance(exog, Predictors) else _all_columns(exog)
+    predictors = exog if isinstance(exog, Predictors) else _all_columns(exog, options.groups)
     labelled = isinstance(exog, Predictors | pd.DataFrame | pd.Series)
     response = _aligned(endog, predictors.frame.index, labelled)
     if not isinstance(exog, Predictors) and str(response.name) in predictors.positions:
@@ -79,6 +83,9 @@ def build_design(endog: Column, exog: Table, options: DataOptions) -> Design:
         frame.index = response.index
     if not len(frame):
         raise InputError("The data have no rows.")
+    groups = predictors.groups
+    if (name := group_column(groups)) is not None:
+        groups = column_of(frame, predictors.positions, name)
     builder = _Builder(replace(predictors, frame=frame))
     keep = builder.complete_rows(response, options.missing)
     y, classes, unused = encode_response(response[keep], options.order)
@@ -87,7 +94,7 @@ def build_design(endog: Column, exog: Table, options: DataOptions) -> Design:
     incomplete = table.find_gaps(x, names, index)
     stateful = [name for name, recipe in recipes.items() if has_state(recipe)]
     inputs = {name: builder.data[name][keep].copy() for name in columns_needed(stateful, recipes)}
-    return Design(
+    design = Design(
         x=frozen(x),
         y=y,
         names=names,
@@ -110,13 +117,21 @@ def build_design(endog: Column, exog: Table, options: DataOptions) -> Design:
             n_filled_variables=len(incomplete),
         ),
     )
+    return with_groups(design, groups)
 
 
-def _all_columns(exog: Table) -> Predictors:
+def _not_variables(positions: Mapping[str, int], groups: Column) -> list[int]:
+    name = group_column(groups)
+    return [positions[name]] if name in positions and name is not None else []
+
+
+def _all_columns(exog: Table, groups: Column) -> Predictors:
     frame = table.as_frame(exog, "exog")
-    if not frame.shape[1]:
+    positions = table.column_positions(frame)
+    variables = np.delete(np.arange(frame.shape[1]), _not_variables(positions, groups))
+    if not len(variables):
         raise InputError("exog has no columns.")
-    return Predictors(frame, table.column_positions(frame), [(j,) for j in range(frame.shape[1])])
+    return Predictors(frame, positions, list(zip(variables.tolist())), groups=groups)
 
 
 def _aligned(endog: Column, index: pd.Index, labelled: bool) -> pd.Series:

@@ -46,6 +46,9 @@ class Design:
     inputs: dict[str, pd.Series]  # the table's columns behind recipes with a training state
     formula: str | None
     cleaning: Cleaning
+    groups: Ints | None = None  # (N,)
+    group_name: str | None = None
+    is_resample: bool = False  # its fit is only scored, so it needs no table of tests
 
     @property
     def data(self) -> Data:
@@ -57,6 +60,7 @@ class Design:
             free=self.free,
             incomplete=self.incomplete,
             screen=self.screen,
+            groups=self.groups,
         )
 
     def training(self) -> TrainingSet:
@@ -75,9 +79,17 @@ class Design:
         index, inputs = self.index[rows], self._inputs(rows)
         recipes = self.recipes | relearnt(self.recipes, inputs)
         x = frozen(self.values(np.arange(len(self.x)), rows, recipes))
-        used = np.arange(len(rows))
         return replace(
-            self, x=x, y=y, recipes=recipes, inputs=inputs, index=index, given=index, used=used
+            self,
+            x=x,
+            y=y,
+            recipes=recipes,
+            inputs=inputs,
+            index=index,
+            given=index,
+            used=np.arange(len(rows)),
+            groups=None if self.groups is None else self.groups[rows],
+            is_resample=True,
         )
 
     def values(self, variables: Ints, rows: Ints, recipes: Mapping[str, Recipe]) -> Floats:

@@ -6,11 +6,10 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from sobl._errors import InputError, listing
-from sobl._options import integer
-from sobl._types import Column, Label, Splitter
+from sobl._errors import InputError
+from sobl._options import checked_seed, integer
+from sobl._types import Label, Splitter
 from sobl.core.arrays import Fold, Ints
 from sobl.design.design import Design
 
@@ -18,27 +17,6 @@ from sobl.design.design import Design
 def checked_cv(cv: int | Splitter) -> int | Splitter:
     is_splitter = hasattr(cv, "split") and not isinstance(cv, str)
     return cv if is_splitter else integer("cv (unless a scikit-learn splitter)", cv, 2)
-
-
-def group_codes(design: Design, groups: Column) -> Ints | None:
-    """Code each sample's group. A Series aligns by index, anything else by position."""
-    if groups is None:
-        return None
-    if isinstance(groups, pd.Series) and not groups.index.equals(design.given):
-        if groups.index.has_duplicates or not design.index.isin(groups.index).all():
-            raise InputError(
-                "The index of groups does not match the data's. Align it, or pair by position "
-                "with groups.to_numpy()."
-            )
-        values = groups.loc[design.index].to_numpy()
-    elif np.ndim(groups) == 1 and len(groups) == len(design.given):
-        values = np.asarray(groups, dtype=object)[design.used]
-    else:
-        raise InputError(f"groups must hold one label for each of the {len(design.given):,} rows.")
-    codes = pd.factorize(values)[0].astype(np.intp)
-    if np.any(codes < 0):
-        raise InputError(f"groups is missing in row(s) {listing(design.index[codes < 0])}.")
-    return codes
 
 
 def _deal_groups(y: Ints, groups: Ints, n_folds: int, seed: int) -> Ints:
@@ -91,6 +69,23 @@ def make_folds(y: Ints, cv: int | Splitter, seed: int, groups: Ints | None) -> l
     return folds
 
 
+def seeds(seed: int, count: int) -> list[int]:
+    """Independent seeds, of which the first few do not depend on `count`."""
+    return [int(s) for s in np.random.SeedSequence(checked_seed(seed)).generate_state(count) >> 1]
+
+
+def _with_every_class(folds: list[Fold], y: Ints) -> list[Fold]:
+    return [fold for fold in folds if len(np.unique(y[fold[0]])) == y.max() + 1]
+
+
+def calibration_folds(design: Design, cv: int | Splitter, seed: int) -> list[Fold]:
+    """A count of folds is drawn twice, and a splitter is used once."""
+    folds = []
+    for draw in seeds(seed, 2 if isinstance(cv, int) else 1):
+        folds += make_folds(design.y, cv, draw, design.groups)
+    return _with_every_class(folds, design.y)
+
+
 @dataclass(frozen=True, kw_only=True)
 class FoldFacts:
     """How the tuning folds of a fit turned out."""
@@ -104,11 +99,10 @@ class FoldFacts:
 class TuningFolds:
     """The folds of one fit, made when first called. `facts` is None until then."""
 
-    def __init__(self, design: Design, cv: int | Splitter, seed: int, groups: Column) -> None:
+    def __init__(self, design: Design, cv: int | Splitter, seed: int) -> None:
         self._design = design
         self._cv = checked_cv(cv)
         self._seed = seed
-        self._groups = group_codes(design, groups)
         self._folds: list[Fold] = []
         self.facts: FoldFacts | None = None
 
@@ -116,8 +110,8 @@ class TuningFolds:
         if self._folds:
             return self._folds
         y, classes = self._design.y, self._design.classes
-        folds = make_folds(y, self._cv, self._seed, self._groups)
-        self._folds = [fold for fold in folds if len(np.unique(y[fold[0]])) == len(classes)]
+        folds = make_folds(y, self._cv, self._seed, self._design.groups)
+        self._folds = _with_every_class(folds, y)
         if not self._folds:
             raise InputError("No tuning fold trains on every class. Use stratified folds.")
         n_asked = self._cv if isinstance(self._cv, int) else None

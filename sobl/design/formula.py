@@ -7,7 +7,7 @@ thousands of genes. The operators here mean what they mean in patsy.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain, product
 
@@ -41,9 +41,15 @@ class Formula:
         return sorted(f for f in set(chain.from_iterable(self.terms)) if isinstance(f, str))
 
 
-def parse_formula(text: str, columns: Mapping[str, int], index_name: object = None) -> Formula:
+def parse_formula(
+    text: str,
+    columns: Mapping[str, int],
+    index_name: object = None,
+    outside_dot: Collection[int] = (),
+) -> Formula:
     """Read "response ~ terms", where `columns` gives each column name's position.
 
+    The dot leaves out the response and the columns `outside_dot`.
     Taking out the table's `index_name` is no error: ``. - id`` holds wherever the IDs are kept.
     """
     if not isinstance(text, str):
@@ -65,7 +71,7 @@ def parse_formula(text: str, columns: Mapping[str, int], index_name: object = No
             f"The response must be a column, not {quoted(tokens[0])}. Add it to the table first, "
             "and give the order of its classes with order=."
         )
-    terms = _Parser(tokens[2:], columns, response, index_name).parse()
+    terms = _Parser(tokens[2:], columns, {response, *outside_dot}, index_name).parse()
     if not terms:
         raise FormulaError(f"The formula {quoted(text)} leaves no variables.")
     return Formula(response, terms)
@@ -127,9 +133,15 @@ class _Parser:
     """Recursive descent; from loosest to tightest: + and -, * and /, :, **."""
 
     def __init__(
-        self, tokens: list[str], columns: Mapping[str, int], response: int, index_name: object
+        self,
+        tokens: list[str],
+        columns: Mapping[str, int],
+        outside_dot: set[int],
+        index_name: object,
     ) -> None:
-        self.tokens, self.columns, self.response = tokens[::-1], columns, response
+        self.tokens = tokens[::-1]
+        self.columns = columns
+        self.outside_dot = outside_dot
         self.crossed = self.dots = 0
         in_index = index_name is not None and str(index_name) not in columns
         self.index_tokens = (str(index_name), f"`{index_name}`") if in_index else ()
@@ -208,7 +220,8 @@ class _Parser:
             if self.dots > MAX_NESTING:
                 raise FormulaError(f"The formula has more than the limit of {MAX_NESTING} dots.")
             columns = list(zip(range(len(self.columns))))
-            del columns[self.response]
+            for position in sorted(self.outside_dot, reverse=True):
+                del columns[position]
             return dict(zip(columns, columns, strict=True))
         return _keyed([(_factor(token, self.columns),)])
 

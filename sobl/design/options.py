@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from sobl._options import integer, one_of
-from sobl._types import Label
+from sobl._types import Column, Label
 
 Missing = Literal["raise", "drop", "mean"]
 MISSING: tuple[Missing, ...] = get_args(Missing)
@@ -21,6 +21,7 @@ class DataOptions:
     screen: int | None = None
     unpenalized: Sequence[Label] = ()
     missing: Missing
+    groups: Column
 
     def __post_init__(self) -> None:
         if self.screen is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,6 +11,7 @@ import pandas as pd
 from sobl._options import keywords, refuse_unknown
 from sobl._types import Column, Table
 from sobl.design.build import build_design, read_formula
+from sobl.design.design import Design
 from sobl.design.expression import caller_variables
 from sobl.design.options import DataOptions
 from sobl.design.response import labelled
@@ -47,7 +49,8 @@ class Model:
         model
         """
         refuse_unknown(options, keywords(cls.__init__), cls.__name__)
-        return cls(*read_formula(formula, data, subset, caller_variables(1)), **options)
+        caller = caller_variables(1)
+        return cls(*read_formula(formula, data, subset, caller, options.get("groups")), **options)
 
     @property
     def classes(self) -> pd.Index:
@@ -75,6 +78,19 @@ class Model:
     def exog_names(self) -> pd.Index:
         """pandas.Index: The names of the variables."""
         return self._design.names
+
+    @property
+    def _param_names(self) -> tuple[str, ...]:
+        """The columns of Z."""
+        return tuple(f"z{k}" for k in range(1, len(self._design.classes)))
+
+    def _with(self, design: Design) -> Self:
+        """The same model on other data, or with the groups that `fit` was given."""
+        if design is self._design:
+            return self
+        twin = copy.copy(self)
+        twin._design = design  # noqa: SLF001
+        return twin
 
     def __repr__(self) -> str:
         p, n = self._design.x.shape

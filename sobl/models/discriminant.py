@@ -80,10 +80,6 @@ class DiscriminantModel(Model):
             )
         return values
 
-    @property
-    def _param_names(self) -> tuple[str, ...]:
-        return tuple(f"z{k}" for k in range(1, len(self._design.classes)))
-
     def _path(self, lam: Candidates, setting: Setting, tol: float) -> SolutionPath:
         lams, tol = penalties(lam), checked_tol(tol)
         with one_blas_thread, explained():
@@ -114,4 +110,5 @@ class DiscriminantModel(Model):
                     threshold=method.threshold,
                 ),
             )
-            return DiscriminantResults(fit.record(estimate), self)
+            record = fit.record(estimate, fit.refit_at(partial(Discriminant, method), choice))
+            return DiscriminantResults(record, self._with(fit.design))

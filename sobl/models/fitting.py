@@ -5,18 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 from sobl._errors import warn
 from sobl._options import checked_seed, flag, number, one_of
 from sobl._parallel import threads, tracked
 from sobl._types import Column, Splitter
-from sobl.core.arrays import Ints, Item, Mapper, Value
-from sobl.core.marginal import MarginalTests, marginal_tests
+from sobl.core.arrays import Floats, Fold, Ints, Item, Mapper, Value
+from sobl.core.calibration import Refit, calibrate
+from sobl.core.choice import ORDINAL_ONLY, Choice, SettingRule
 from sobl.core.options import LOSSES, Loss
 from sobl.core.training import TrainingSet
-from sobl.core.tuning import Learner, Tuner
+from sobl.core.tuning import FOLD_TOL, Learner, Tuner, held_out_scores, solve_at
 from sobl.design.design import Design
-from sobl.design.folds import TuningFolds
+from sobl.design.folds import TuningFolds, calibration_folds, checked_cv
+from sobl.design.groups import with_groups
+from sobl.models.testing import Tested, all_tests
 from sobl.record.assemble import Estimate, Evidence, assemble
 from sobl.record.record import Record
 from sobl.report.failures import explained
@@ -40,23 +44,27 @@ class FitOptions:
     tol: float = DEFAULT_TOL
     n_jobs: int | None = None
     progress: bool | None = None
+    calibrate: bool
 
 
 class Fit:
     """One call of `fit`: its options, the training set before and after screening, its folds."""
 
     def __init__(self, design: Design, options: FitOptions, mapper: Mapper) -> None:
-        self.design = design
+        self.design = with_groups(design, options.groups)
         self.loss = one_of("loss", options.loss, LOSSES)
         self.seed = checked_seed(options.seed)
         self.tol = checked_tol(options.tol)
+        self._cv = checked_cv(options.cv)
+        self._calibrate = flag("calibrate", options.calibrate)
         self._progress = None if options.progress is None else flag("progress", options.progress)
         self._mapper = mapper
-        self._folds = TuningFolds(design, options.cv, self.seed, options.groups)
-        self.unscreened = TrainingSet.unscreened(design.data, mapper=mapper)
+        self._folds = TuningFolds(self.design, self._cv, self.seed)
+        self.unscreened = TrainingSet.unscreened(self.design.data, mapper=mapper)
         self.training = self.unscreened.screened()
         # With threads this starts now, beside the folds. Without, it runs when it is asked for.
-        self._tests = iter(mapper(_test, [self.unscreened]))
+        self._testing = iter(mapper(partial(all_tests, self.design), [self.unscreened]))
+        self._tested: Tested | None = None
 
     @classmethod
     @contextmanager
@@ -64,23 +72,47 @@ class Fit:
         with threads(options.n_jobs) as mapper, explained():
             yield cls(design, options, mapper)
 
+    @property
+    def tested(self) -> Tested:
+        if self._tested is None:
+            self._tested = next(self._testing)
+        return self._tested
+
+    def training_on(self, rows: Ints) -> TrainingSet:
+        """A fold's own imputation and screening."""
+        return TrainingSet.unscreened(self.design.data, rows).screened()
+
     def tuner(self, learner: Callable[[TrainingSet], Learner]) -> Tuner:
         def learn(rows: Ints) -> Learner:
-            return learner(TrainingSet.unscreened(self.design.data, rows).screened())
+            return learner(self.training_on(rows))
 
-        def mapper(function: Callable[[Item], Value], items: Iterable[Item]) -> Iterable[Value]:
-            items = list(items)
-            return tracked(self._mapper(function, items), len(items), "Tuning", self._progress)
+        return Tuner(learn, self._folds, self.loss, self.tol, self._tracked("Tuning"))
 
-        return Tuner(learn, self._folds, self.loss, self.tol, mapper)
+    def refit_at(self, learner: Callable[[TrainingSet], Learner], choice: Choice) -> Refit:
+        """For calibration: select and solve again in a fold, at the chosen parameters."""
+        stood_still = choice.setting_rule is SettingRule.STOOD_STILL
+        setting = ORDINAL_ONLY if stood_still else choice.setting
 
-    def record(self, estimate: Estimate) -> Record:
-        """Record the estimate, and give the warnings that it calls for."""
+        def refit(fold: Fold) -> Floats:
+            own = learner(self.training_on(fold[0]))
+            solution = solve_at(own, setting, choice.solution.lams[0], max(self.tol, FOLD_TOL))
+            return held_out_scores(own, solution, fold[1])
+
+        return refit
+
+    def record(self, estimate: Estimate, refit: Refit) -> Record:
+        """Calibrate if that was asked for, record the estimate, and give its warnings."""
+        calibration = None
+        if self._calibrate and len(estimate.index):
+            folds = calibration_folds(self.design, self._cv, self.seed)
+            calibration = calibrate(self.design.y, folds, refit, self._tracked("Calibrating"))
         evidence = Evidence(
             design=self.design,
             unscreened=self.unscreened,
             training=self.training,
-            tests=next(self._tests),
+            tests=self.tested.tests,
+            order=self.tested.facts,
+            calibration=calibration,
             folds=self._folds.facts,
             loss=self.loss,
             seed=self.seed,
@@ -90,6 +122,9 @@ class Fit:
             warn(warning)
         return record
 
+    def _tracked(self, label: str) -> Mapper:
+        def mapper(function: Callable[[Item], Value], items: Iterable[Item]) -> Iterable[Value]:
+            items = list(items)
+            return tracked(self._mapper(function, items), len(items), label, self._progress)
 
-def _test(training: TrainingSet) -> MarginalTests:
-    return marginal_tests(training.moments, training.ranks)
+        return mapper

@@ -6,7 +6,6 @@ object's private attributes, and the linter holds them to that.
 
 from __future__ import annotations
 
-import copy
 from typing import TYPE_CHECKING, TypeVar
 
 from sobl.design.design import Design
@@ -27,9 +26,7 @@ def design_of(model: Model) -> Design:
 
 def with_design(model: AnyModel, design: Design) -> AnyModel:
     """The same model with the same options, on other data of the same variables."""
-    twin = copy.copy(model)
-    twin._design = design
-    return twin
+    return model._with(design)
 
 
 def record_of(results: Results) -> Record:

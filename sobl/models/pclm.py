@@ -70,7 +70,7 @@ class PCLM(Model):
 
     Parameters
     ----------
-    endog, exog, order, screen, unpenalized, missing
+    endog, exog, order, screen, unpenalized, missing, groups
         As for `SOBL`.
     """
 
@@ -84,8 +84,11 @@ class PCLM(Model):
         screen: int | None = None,
         unpenalized: Sequence[Label] = (),
         missing: Missing = "raise",
+        groups: Column = None,
     ) -> None:
-        options = DataOptions(order=order, screen=screen, unpenalized=unpenalized, missing=missing)
+        options = DataOptions(
+            order=order, screen=screen, unpenalized=unpenalized, missing=missing, groups=groups
+        )
         super().__init__(endog, exog, options)
 
     @checked
@@ -101,6 +104,7 @@ class PCLM(Model):
         tol: float = DEFAULT_TOL,
         n_jobs: int | None = None,
         progress: bool | None = None,
+        calibrate: bool = False,
     ) -> PCLMResults:
         """Choose lambda and fit.
 
@@ -108,7 +112,7 @@ class PCLM(Model):
         ----------
         criterion : {"aic", "bic", "cv"}
             How lambda is chosen among the candidates.
-        lam, cv, groups, loss, seed, tol, n_jobs, progress
+        lam, cv, groups, loss, seed, tol, n_jobs, progress, calibrate
             As for `SOBL.fit`. Folds are used only with ``criterion="cv"``.
 
         Returns
@@ -118,7 +122,14 @@ class PCLM(Model):
         lams = penalties(lam)
         criterion = one_of("criterion", criterion, ("aic", "bic", "cv"))
         options = FitOptions(
-            cv=cv, groups=groups, loss=loss, seed=seed, tol=tol, n_jobs=n_jobs, progress=progress
+            cv=cv,
+            groups=groups,
+            loss=loss,
+            seed=seed,
+            tol=tol,
+            n_jobs=n_jobs,
+            progress=progress,
+            calibrate=calibrate,
         )
         with Fit.start(self._design, options) as fit:
             full = CumulativeLogit(fit.training)
@@ -138,7 +149,8 @@ class PCLM(Model):
                 tuning=tuning_of(choice, "PCLM"),
                 likelihood=_likelihood(full, solution),
             )
-            return PCLMResults(fit.record(estimate), self)
+            record = fit.record(estimate, fit.refit_at(CumulativeLogit, choice))
+            return PCLMResults(record, self._with(fit.design))
 
     @checked
     def path(self, lam: Candidates = None, *, tol: float = DEFAULT_TOL) -> SolutionPath:

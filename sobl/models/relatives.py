@@ -35,12 +35,13 @@ class _OnePenalty(DiscriminantModel):
         tol: float = DEFAULT_TOL,
         n_jobs: int | None = None,
         progress: bool | None = None,
+        calibrate: bool = False,
     ) -> DiscriminantResults:
         """Tune lambda on the model's own cross-validated loss, and fit.
 
         Parameters
         ----------
-        lam, cv, groups, loss, seed, tol, n_jobs, progress
+        lam, cv, groups, loss, seed, tol, n_jobs, progress, calibrate
             As for `SOBL.fit`.
 
         Returns
@@ -49,7 +50,14 @@ class _OnePenalty(DiscriminantModel):
         """
         lams = penalties(lam)
         options = FitOptions(
-            cv=cv, groups=groups, loss=loss, seed=seed, tol=tol, n_jobs=n_jobs, progress=progress
+            cv=cv,
+            groups=groups,
+            loss=loss,
+            seed=seed,
+            tol=tol,
+            n_jobs=n_jobs,
+            progress=progress,
+            calibrate=calibrate,
         )
         return self._fit(lambda tuner, full: tuner.choose(full, [PLAIN], lams), options)
 
@@ -74,7 +82,7 @@ class SparseLDA(_OnePenalty):
 
     Parameters
     ----------
-    endog, exog, order, base, standardize, ridge, screen, unpenalized, missing
+    endog, exog, order, base, standardize, ridge, screen, unpenalized, missing, groups
         As for `SOBL`. The results report two-step weights, which the fit does not use.
     """
 
@@ -93,8 +101,11 @@ class SparseLDA(_OnePenalty):
         screen: int | None = None,
         unpenalized: Sequence[Label] = (),
         missing: Missing = "raise",
+        groups: Column = None,
     ) -> None:
-        options = DataOptions(order=order, screen=screen, unpenalized=unpenalized, missing=missing)
+        options = DataOptions(
+            order=order, screen=screen, unpenalized=unpenalized, missing=missing, groups=groups
+        )
         super().__init__(endog, exog, options)
         self._method = self._checked_method(base, "two-step", standardize, ridge)
 
@@ -104,7 +115,7 @@ class OSBL(_OnePenalty):
 
     Parameters
     ----------
-    endog, exog, order, base, weighting, standardize, ridge, screen, unpenalized, missing
+    endog, exog, order, base, weighting, standardize, ridge, screen, unpenalized, missing, groups
         As for `SOBL`.
     threshold : float
         Rows with a smaller weight are set to 0. Lower it for weights other than "two-step",
@@ -128,8 +139,11 @@ class OSBL(_OnePenalty):
         screen: int | None = None,
         unpenalized: Sequence[Label] = (),
         missing: Missing = "raise",
+        groups: Column = None,
     ) -> None:
-        options = DataOptions(order=order, screen=screen, unpenalized=unpenalized, missing=missing)
+        options = DataOptions(
+            order=order, screen=screen, unpenalized=unpenalized, missing=missing, groups=groups
+        )
         super().__init__(endog, exog, options)
         method = self._checked_method(base, weighting, standardize, ridge)
         self._method = replace(method, threshold=number("threshold", threshold, 0, 1))
@@ -143,7 +157,7 @@ class FWOC(DiscriminantModel):
 
     Parameters
     ----------
-    endog, exog, order, standardize, screen, unpenalized, missing
+    endog, exog, order, standardize, screen, unpenalized, missing, groups
         As for `SOBL`.
     """
 
@@ -160,8 +174,11 @@ class FWOC(DiscriminantModel):
         screen: int | None = None,
         unpenalized: Sequence[Label] = (),
         missing: Missing = "raise",
+        groups: Column = None,
     ) -> None:
-        options = DataOptions(order=order, screen=screen, unpenalized=unpenalized, missing=missing)
+        options = DataOptions(
+            order=order, screen=screen, unpenalized=unpenalized, missing=missing, groups=groups
+        )
         super().__init__(endog, exog, options)
         standardize = flag("standardize", standardize)
         self._method = Method("fastpoi", "tau-b", standardize, _FWOC_RIDGE)
@@ -179,6 +196,7 @@ class FWOC(DiscriminantModel):
         tol: float = DEFAULT_TOL,
         n_jobs: int | None = None,
         progress: bool | None = None,
+        calibrate: bool = False,
     ) -> DiscriminantResults:
         """Tune lambda and r on a grid, and fit.
 
@@ -186,7 +204,7 @@ class FWOC(DiscriminantModel):
         ----------
         r : float or sequence of float, optional
             In [0, 1]. By default the candidates are 0.1, 0.3, 0.5, 0.7 and 0.9.
-        lam, cv, groups, loss, seed, tol, n_jobs, progress
+        lam, cv, groups, loss, seed, tol, n_jobs, progress, calibrate
             As for `SOBL.fit`.
 
         Returns
@@ -196,7 +214,14 @@ class FWOC(DiscriminantModel):
         lams, given = penalties(lam), rising("r", r, 0, 1)
         settings = [Setting(r=float(r)) for r in (_R_GRID if given is None else given)]
         options = FitOptions(
-            cv=cv, groups=groups, loss=loss, seed=seed, tol=tol, n_jobs=n_jobs, progress=progress
+            cv=cv,
+            groups=groups,
+            loss=loss,
+            seed=seed,
+            tol=tol,
+            n_jobs=n_jobs,
+            progress=progress,
+            calibrate=calibrate,
         )
         return self._fit(
             lambda tuner, full: tuner.choose(full, settings, lams, SettingRule.FIXED), options

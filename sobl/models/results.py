@@ -92,8 +92,15 @@ class Results:
 
         ``tau`` is Kendall's tau-a with the class and ``tau_means`` that of the class means.
         ``F``, ``F_p`` and ``F_q`` are the one-way F test, ``trend_p`` and ``trend_q`` the test
-        of strictly monotone means, and ``mvsis`` the screening score. The q-values are
-        Benjamini-Hochberg over all variables. None is a test of a selected coefficient.
+        of strictly monotone means, and ``mvsis`` the screening score.
+
+        ``order_p`` and ``order_q`` test equal class means against means that rise or fall,
+        adjusted for unpenalised terms and groups. A small p does not prove order: ``order_share``
+        is the share of the classes' differences that a monotone fit explains, and ``dip`` is what
+        it misses, in units of the noise's variance.
+
+        With repeated samples F is adjusted as the order test is, and the trend test is empty. The
+        q-values are Benjamini-Hochberg over all variables. None tests a selected coefficient.
         """
         return tables.tests(self._record)
 
@@ -215,11 +222,11 @@ class Results:
 
 
 class DiscriminantResults(Results):
-    """Results of `SOBL`, `OSBL`, `SparseLDA` and `FWOC`. `params` is Z."""
+    """Results of `SOBL`, `StableSOBL`, `OSBL`, `SparseLDA` and `FWOC`. `params` is Z."""
 
     @property
     def eta(self) -> float:
-        """float: The factor on the penalty of variables with weight 0; 1 except in SOBL."""
+        """float: The factor on the penalty of variables with weight 0; 1 where it has no part."""
         return self._record.solution.eta or 1.0
 
     @property

@@ -47,9 +47,12 @@ class SOBL(DiscriminantModel):
     screen : int, optional
         Keep this many variables by MV-SIS, anew in every fold.
     unpenalized : sequence of str
-        Terms that always stay, such as age or batch.
+        Terms that always stay, such as age or batch. The order test is adjusted for them.
     missing : {"raise", "drop", "mean"}
         Refuse missing values, drop their rows, or fill them with training means.
+    groups : str or array_like, optional
+        Each sample's patient or other group, or the name of that column, which is then no
+        variable. The tests allow for the groups, and no fold or resample splits one.
 
     References
     ----------
@@ -80,8 +83,11 @@ class SOBL(DiscriminantModel):
         screen: int | None = None,
         unpenalized: Sequence[Label] = (),
         missing: Missing = "raise",
+        groups: Column = None,
     ) -> None:
-        options = DataOptions(order=order, screen=screen, unpenalized=unpenalized, missing=missing)
+        options = DataOptions(
+            order=order, screen=screen, unpenalized=unpenalized, missing=missing, groups=groups
+        )
         super().__init__(endog, exog, options)
         self._method = self._checked_method(base, weighting, standardize, ridge)
 
@@ -99,6 +105,7 @@ class SOBL(DiscriminantModel):
         tol: float = DEFAULT_TOL,
         n_jobs: int | None = None,
         progress: bool | None = None,
+        calibrate: bool = False,
     ) -> DiscriminantResults:
         """Tune and fit the model.
 
@@ -113,7 +120,7 @@ class SOBL(DiscriminantModel):
         cv : int or scikit-learn splitter
             The number of stratified folds, or a splitter.
         groups : array_like, optional
-            Each sample's patient or other group, which no fold then splits.
+            Each sample's group, if the model has none. ``results.model`` keeps them.
         loss : {"l0", "l1", "l2"}
             The loss to tune on, and the default rule of ``predict``.
         seed : int
@@ -124,6 +131,8 @@ class SOBL(DiscriminantModel):
             Threads for the folds; -1 is every core. Results do not depend on it.
         progress : bool, optional
             Show a progress bar. By default, only on a terminal and for long work.
+        calibrate : bool
+            Temper the probabilities until they are honest on samples held out in `cv`.
 
         Returns
         -------
@@ -143,7 +152,14 @@ class SOBL(DiscriminantModel):
             return tuner.choose(full, settings, lams, SettingRule.FIXED)
 
         options = FitOptions(
-            cv=cv, groups=groups, loss=loss, seed=seed, tol=tol, n_jobs=n_jobs, progress=progress
+            cv=cv,
+            groups=groups,
+            loss=loss,
+            seed=seed,
+            tol=tol,
+            n_jobs=n_jobs,
+            progress=progress,
+            calibrate=calibrate,
         )
         return self._fit(choose, options)
 

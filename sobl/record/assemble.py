@@ -11,19 +11,25 @@ from importlib import metadata
 import numpy as np
 
 from sobl._version import __version__
-from sobl.core.arrays import Floats, Ints, row_norms
+from sobl.core.arrays import Flags, Floats, Ints, row_norms
+from sobl.core.calibration import Calibration
 from sobl.core.choice import Choice, Search
 from sobl.core.lda import orthonormal_basis
 from sobl.core.marginal import MarginalTests, is_monotone
 from sobl.core.options import Loss
-from sobl.core.rule import Rule, confusion, decide
+from sobl.core.order.doubts import rests_on_pooling
+from sobl.core.order.test import LEVEL
+from sobl.core.rule import Adjustment, Rule, confusion, decide
 from sobl.core.training import TrainingSet
 from sobl.design.design import Design
 from sobl.design.folds import FoldFacts
 from sobl.record.record import (
     DataFacts,
+    GroupFacts,
     Kind,
     Likelihood,
+    OrderFacts,
+    PanelFacts,
     ProblemFacts,
     Record,
     Selection,
@@ -48,6 +54,8 @@ class Estimate:
     problem: ProblemFacts | None = None
     likelihood: Likelihood | None = None
     wording: Wording | None = None
+    panel: PanelFacts | None = None
+    rises: Flags | None = None  # (s,) the order test's direction, where that decides
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +66,8 @@ class Evidence:
     unscreened: TrainingSet
     training: TrainingSet
     tests: MarginalTests
+    order: OrderFacts | None
+    calibration: Calibration | None
     folds: FoldFacts | None
     loss: Loss
     seed: int
@@ -66,12 +76,13 @@ class Evidence:
 def assemble(estimate: Estimate, evidence: Evidence) -> Record:
     design, training = evidence.design, evidence.training
     estimate = _strongest_first(estimate, training)
+    rule = replace(estimate.rule, adjustment=_adjustment(evidence))
     selection = _selection(estimate, training)
     weights = None
     if estimate.weights is not None:
         weights = np.zeros(len(design.names))
         weights[training.kept] = estimate.weights
-    fitted = decide(estimate.rule.probabilities(training.x[estimate.index]), evidence.loss)
+    fitted = decide(rule.probabilities(training.x[estimate.index]), evidence.loss)
     names = [str(name) for name in design.names[selection.index]]
     return Record(
         kind=estimate.kind,
@@ -86,7 +97,7 @@ def assemble(estimate: Estimate, evidence: Evidence) -> Record:
         tests=evidence.tests,
         weights=weights,
         selection=selection,
-        rule=estimate.rule,
+        rule=rule,
         recipes={name: design.recipes[name] for name in names if name in design.recipes},
         confusion=confusion(design.y, fitted, len(design.classes)),
         solution=estimate.solution,
@@ -96,6 +107,9 @@ def assemble(estimate: Estimate, evidence: Evidence) -> Record:
         problem=estimate.problem,
         likelihood=estimate.likelihood,
         wording=estimate.wording,
+        order=_with_doubts(evidence, selection),
+        panel=estimate.panel,
+        calibration=evidence.calibration,
     )
 
 
@@ -148,13 +162,40 @@ def _strongest_first(estimate: Estimate, training: TrainingSet) -> Estimate:
     rule = replace(
         estimate.rule, centre=estimate.rule.centre[order], coef=estimate.rule.coef[order]
     )
-    return replace(estimate, index=estimate.index[order], params=estimate.params[order], rule=rule)
+    return replace(
+        estimate,
+        index=estimate.index[order],
+        params=estimate.params[order],
+        rule=rule,
+        rises=None if estimate.rises is None else estimate.rises[order],
+    )
+
+
+def _adjustment(evidence: Evidence) -> Adjustment | None:
+    if evidence.calibration is None:
+        return None
+    counts = evidence.training.moments.counts
+    proportions = counts / counts.sum()
+    return Adjustment(scale=evidence.calibration.scale, proportions=proportions, priors=proportions)
+
+
+def _with_doubts(evidence: Evidence, selection: Selection) -> OrderFacts | None:
+    order, p, q = evidence.order, evidence.tests.order_p, evidence.tests.order_q
+    if order is None or order.obstacle or p is None or q is None:
+        return order
+    index = selection.index[~selection.free]
+    largest_p = LEVEL * np.sum(q <= LEVEL) / max(np.sum(~np.isnan(q)), 1)
+    is_fragile = rests_on_pooling(evidence.unscreened.moments, index, p[index], largest_p)
+    return replace(order, fragile=tuple(index[is_fragile].tolist()))
 
 
 def _selection(estimate: Estimate, training: TrainingSet) -> Selection:
     index, moments = estimate.index, training.moments
     rises = moments.means[-1, index] > moments.means[0, index]
     direction = np.where(is_monotone(moments)[index], np.where(rises, "up", "down"), "mixed")
+    if estimate.rises is not None:
+        by_test = np.where(estimate.rises, "up", "down")
+        direction = np.where(training.free[index], direction, by_test)
     return Selection(
         index=training.kept[index],
         params=estimate.params,
@@ -169,7 +210,12 @@ def _selection(estimate: Estimate, training: TrainingSet) -> Selection:
 
 def _data_facts(evidence: Evidence) -> DataFacts:
     design, moments = evidence.design, evidence.unscreened.moments
+    groups = None
+    if design.groups is not None:
+        count = len(np.unique(design.groups))
+        groups = GroupFacts(name=design.group_name, count=count, is_repeated=count < len(design.y))
     return DataFacts(
+        groups=groups,
         cleaning=design.cleaning,
         constant=np.flatnonzero(moments.sd == 0),
         constant_within=np.flatnonzero((moments.within == 0) & (moments.sd > 0)),

@@ -47,6 +47,18 @@ def check_record(record: Record) -> None:
     _finite("unpenalised", selection.free, s)
     _finite("confusion", record.confusion, k, k)
     _finite("centre", rule.centre, s)
+    if order := record.order:
+        variables = (*order.confounders, *order.fragile)
+        expect(all(0 <= j < p for j in variables), "variable")
+        expect(all(0 <= g < k for g in order.lone_classes), "class")
+    tests = record.tests
+    order_tests = (tests.order_p, tests.order_q, tests.order_share, tests.dip)
+    expect(all((values is None) == (order is None) for values in order_tests), "order test")
+    expect((record.kind == "StableSOBL") == bool(record.panel and order), "panel")
+    if adjustment := rule.adjustment:
+        _finite("scale", np.array(adjustment.scale))
+        for shares in (adjustment.proportions, adjustment.priors):
+            expect(shares.shape == (k,) and ((shares > 0) & (shares < 1)).all(), "priors")
     expect((rule.link == "cumulative") == (record.kind == "PCLM"), "link")
     if rule.link == "softmax":
         _finite("coef", rule.coef, s, k)

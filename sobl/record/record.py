@@ -12,16 +12,18 @@ import pandas as pd
 
 from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints
+from sobl.core.calibration import Calibration
 from sobl.core.choice import LamRule, SettingRule, Unsolved
 from sobl.core.marginal import MarginalTests
 from sobl.core.options import Base, Direction, Loss, NamedWeights
+from sobl.core.order.layout import Grouping
 from sobl.core.rule import Rule
 from sobl.design.design import Cleaning
 from sobl.design.folds import FoldFacts
 from sobl.design.options import Missing
 from sobl.design.recipe import Recipe
 
-Kind = Literal["SOBL", "OSBL", "SparseLDA", "FWOC", "PCLM", "R"]
+Kind = Literal["SOBL", "OSBL", "SparseLDA", "FWOC", "PCLM", "StableSOBL", "R"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +103,34 @@ class DataFacts:
     has_penalised: bool = True  # whether any variable was there to be selected
     screen: int | None = None  # None where screening left nothing out
     folds: FoldFacts | None = None
+    groups: GroupFacts | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupFacts:
+    name: str | None
+    count: int
+    is_repeated: bool  # whether any group has several samples
+
+
+@dataclass(frozen=True, kw_only=True)
+class OrderFacts:
+    """How the order test was made, or why it could not be."""
+
+    grouping: Grouping = Grouping.INDEPENDENT
+    obstacle: Literal["confounded", "no-residual", "few-groups"] | None = None
+    confounders: tuple[int, ...] = ()  # variables that determine a contrast of the classes
+    lone_classes: tuple[int, ...] = ()  # classes whose samples all come from one group
+    fragile: tuple[int, ...] = ()  # selected, and significant only if variances are equal
+    n_mostly_tied: int = 0  # variables in which one value, such as 0, fills most rows
+
+
+@dataclass(frozen=True, kw_only=True)
+class PanelFacts:
+    """StableSOBL's options. Its candidates are the variables of weight 1."""
+
+    max_selected: int
+    fdr: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,6 +171,9 @@ class Record:
     problem: ProblemFacts | None = None
     likelihood: Likelihood | None = None
     wording: Wording | None = None
+    order: OrderFacts | None = None
+    panel: PanelFacts | None = None
+    calibration: Calibration | None = None
 
     @property
     def selected(self) -> pd.Index:

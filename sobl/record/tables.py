@@ -11,6 +11,7 @@ from sobl.core.arrays import Floats, Ints, row_norms
 from sobl.record.record import Record
 
 _TESTS_IN_TABLE = ["tau", "tau_means", "F", "F_p", "F_q", "trend_p", "trend_q"]
+_ORDER_TESTS = ["order_p", "order_q", "order_share", "dip"]
 _NO_TUNING = ["step", "lam", "loss", "se", "n_selected", "chosen"]
 
 
@@ -53,6 +54,9 @@ def selected(record: Record) -> pd.DataFrame:
         columns[name] = getattr(record.tests, name)[selection.index]
     for label, means in zip(record.classes, selection.class_means, strict=True):
         columns[f"mean[{label}]"] = means
+    if record.order is not None:
+        for name in _ORDER_TESTS:
+            columns[name] = getattr(record.tests, name)[selection.index]
     return pd.DataFrame(columns, record.selected, copy=True)
 
 

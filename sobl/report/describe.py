@@ -2,37 +2,85 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import pandas as pd
 
+from sobl.core.order.layout import Grouping
 from sobl.record import tables
 from sobl.record.record import Record
 from sobl.report.facts import facts, title
 from sobl.report.notes import notes
 from sobl.report.summary import Summary, Table
 
-_FORMATS = {"weight": ".2f", "norm": "#.3g", "tau": ".3f", "F": ".2f"}
-_P_VALUES = {"F_p": "F p", "F_q": "F q", "trend_p": "trend p", "trend_q": "trend q"}
+_FORMATS = {"weight": ".2f", "norm": "#.3g", "tau": ".3f", "F": ".2f", "share": ".3f", "dip": ".2f"}
+_LEADING = ["direction", "weight", "norm", "tau", "F", "F_p", "F_q"]
+_ORDER = ["order_p", "order_q", "order_share", "dip"]
+_TREND = ["trend_p", "trend_q"]
+_SILENT = {"weight": 1.0, "order_share": 1.0, "dip": 0.0}  # a column of this alone says nothing
+_LEGEND = (
+    "direction: how the class means move from the lowest class to the highest. norm: the size of "
+    "the standardised loading. tau: Kendall's tau-a with the class."
+)
 
 
 def summarise(record: Record, max_rows: int | None) -> Summary:
     parts = [Table("", facts(record))]
     legend = []
     if len(record.selected):
-        parts += _variables(record, max_rows)
-        legend = [
-            "direction: how the class means move from the lowest class to the highest. norm: the "
-            "size of the standardised loading. tau: Kendall's tau-a with the class.",
-            "F tests equal class means, and trend tests strictly monotone ones. Both are marginal, "
-            f"with Benjamini-Hochberg q-values over all {len(record.names):,} variables. They are "
-            "not tests of a coefficient after selection, and the same data chose these variables.",
-        ]
+        table = _informative(record)
+        parts += _variables(record, table, max_rows)
+        legend = [_LEGEND, *_tests_legend(record, table.columns)]
     return Summary(f"{title(record)} Results", parts, [*legend, *notes(record)])
 
 
-def _variables(record: Record, max_rows: int | None) -> list[Table]:
-    heading, shown = Table.first_rows("Selected variables", tables.selected(record), max_rows)
-    shown = shown.filter(["direction", *_FORMATS, *_P_VALUES]).rename(columns=_P_VALUES)
-    formats = _FORMATS | dict.fromkeys(_P_VALUES.values(), "#.2g")
+def _informative(record: Record) -> pd.DataFrame:
+    table = tables.selected(record)
+    if record.order is None:  # saved in format version 1
+        return table.filter([*_LEADING, *_TREND])
+    table = table.filter([*_LEADING, *_ORDER]).dropna(axis=1, how="all")
+    penalised = table[~record.selection.free]
+    silent = [n for n, value in _SILENT.items() if n in table and (penalised[n] == value).all()]
+    if record.panel:  # the order test chose these variables, and F would only repeat it
+        silent += ["F", "F_p", "F_q"]
+    return table.drop(columns=silent, errors="ignore")
+
+
+def _tests_legend(record: Record, columns: pd.Index) -> Iterator[str]:
+    caveat = (
+        f"marginal, with Benjamini-Hochberg q-values over all {len(record.names):,} variables. "
+        "They are not tests of a coefficient after selection, and the same data chose these "
+        "variables."
+    )
+    if record.order is None:
+        yield (
+            f"F tests equal class means, and trend tests strictly monotone ones. Both are {caveat}"
+        )
+        return
+    parts = []
+    if "F" in columns:
+        parts.append("F tests equal class means.")
+    if "order_p" in columns:
+        parts.append("order p tests equal class means against means that rise or fall.")
+    if "order_share" in columns:
+        parts.append(
+            "share: how much of the classes' differences a monotone fit explains. dip: what it "
+            "misses, in units of the noise's variance."
+        )
+    if "order_p" in columns and record.selection.free.any():
+        is_f_plain = "F" in columns and record.order.grouping is Grouping.INDEPENDENT
+        parts.append(
+            "The order test is adjusted for the unpenalised terms"
+            + ("; F, tau and the class means are not." if is_f_plain else ".")
+        )
+    if parts:
+        yield " ".join([*parts, f"The tests are {caveat}"])
+
+
+def _variables(record: Record, table: pd.DataFrame, max_rows: int | None) -> list[Table]:
+    heading, shown = Table.first_rows("Selected variables", table, max_rows)
+    shown = shown.rename(columns={"order_share": "share"}).rename(columns=_spaced)
+    formats = dict.fromkeys(shown.columns, "#.2g") | _FORMATS
     labels = [str(label) for label in record.classes]
     means = tables.class_means(record).set_axis(labels, axis=1).iloc[:max_rows]
     parts = [
@@ -44,3 +92,7 @@ def _variables(record: Record, max_rows: int | None) -> list[Table]:
         beta = pd.DataFrame(selection.params, record.selected, list(selection.param_names))
         parts.append(Table.from_frame("Coefficients", beta.iloc[:max_rows], "variable"))
     return parts
+
+
+def _spaced(name: str) -> str:
+    return name.replace("_", " ")

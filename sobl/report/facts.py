@@ -6,12 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sobl._errors import listing
+from sobl._errors import counted, listing
 from sobl.core.choice import LamRule, SettingRule
 from sobl.core.options import DIRECTIONS
 from sobl.record import tables
-from sobl.record.record import ProblemFacts, Record
+from sobl.record.record import PanelFacts, ProblemFacts, Record
 from sobl.report.escape import shortened
+from sobl.report.order import groups_fact, order_fact
 
 Fact = tuple[str, str]
 
@@ -21,6 +22,7 @@ _TITLES = {
     "SparseLDA": "Sparse Linear Discriminant Analysis",
     "FWOC": "Feature-Weighted Ordinal Classification",
     "PCLM": "Penalised Cumulative Logit Model",
+    "StableSOBL": "Stable Sparse Ordinal Basis Learning",
     "R": "A Model in R",
 }
 _BASES = {"mgsda": "MGSDA", "msda": "MSDA", "fastpoi": "fastPOI"}
@@ -30,7 +32,13 @@ _WHERE_TUNED = {
     LamRule.CV_ORDINAL_ONLY: ", on the ordinal variables alone",
     LamRule.CV_AT_FINAL_ETA: ", at that eta",
 }
-_LAM_RULES = {LamRule.FIXED: "fixed", LamRule.AIC: "least AIC", LamRule.BIC: "least BIC"}
+_LAM_RULES = {
+    LamRule.FIXED: "fixed",
+    LamRule.AIC: "least AIC",
+    LamRule.BIC: "least BIC",
+    LamRule.PANEL_FULL: "lowered until the panel was full",
+    LamRule.PATH_END: "the end of the path; the panel was not full",
+}
 _SETTING_RULES = {
     SettingRule.FIXED: "fixed",
     SettingRule.STOOD_STILL: "raised until the basis stood still",
@@ -49,7 +57,14 @@ def facts(record: Record) -> list[Fact]:
     method = list(record.wording.facts if record.wording else _method(record))
     if record.data.screen is not None:
         method.insert(1, ("Screening", f"{record.data.screen:,} kept by MV-SIS"))
-    return [*_data(record), *method, *_selection(record)]
+    return [
+        *_data(record),
+        *groups_fact(record),
+        *method,
+        *_calibration(record),
+        *_selection(record),
+        *order_fact(record),
+    ]
 
 
 def _data(record: Record) -> Iterator[Fact]:
@@ -70,14 +85,30 @@ def _data(record: Record) -> Iterator[Fact]:
 
 
 def _method(record: Record) -> Iterator[Fact]:
-    if record.problem:
+    if record.problem and record.panel:
+        yield from _panel(record, record.problem, record.panel)
+    elif record.problem:
         yield from _discriminant(record, record.problem)
     else:
         yield "Method", "PCLM: logit P(Y <= k) = alpha_k + beta'x, with an L1 penalty"
-    yield from _solution(record)
+    if record.solution.lam_rule is not LamRule.NO_CANDIDATE:
+        yield from _solution(record)
     if fit := record.likelihood:
         yield "Fit", f"log-likelihood {fit.llf:.3f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}"
         yield "Thresholds", ", ".join(f"{value:.4g}" for value in tables.thresholds(record))
+
+
+def _panel(record: Record, problem: ProblemFacts, options: PanelFacts) -> Iterator[Fact]:
+    size = f"at most {counted(options.max_selected, 'variable')}"
+    yield "Method", f"StableSOBL, our extension of SOBL; {size}, ridge {problem.ridge:g}"
+    count = np.count_nonzero(np.asarray(record.weights))
+    yield "Candidates", f"{count:,} pass the order test at fdr {options.fdr:g} and follow the order"
+
+
+def _calibration(record: Record) -> Iterator[Fact]:
+    if (found := record.calibration) and found.n_folds:
+        folds = counted(found.n_folds, "held-out fold")
+        yield "Calibrated", f"evidence times {found.scale:.2g} ({folds}; seed {record.seed})"
 
 
 def _discriminant(record: Record, problem: ProblemFacts) -> Iterator[Fact]:

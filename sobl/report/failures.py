@@ -35,6 +35,12 @@ def explained() -> Iterator[None]:
     except PathEnded as failure:
         raise InputError(f"At lam={failure.lam:.4g} {_STOPS[failure.stop]}. {REMEDY}") from None
     except NoCandidateSolved as failure:
+        if failure.stops == (Stop.SUPPORT,):
+            raise InputError(
+                "There are too few samples to tune on: in some fold, more variables than samples "
+                "tie at the largest lambda. Use StableSOBL (--method stable), which tunes nothing, "
+                "or give lam."
+            ) from None
         raise InputError(
             f"No candidate lam could be solved in every fold: {_reasons(failure.stops)}. {REMEDY}"
         ) from None

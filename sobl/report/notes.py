@@ -4,10 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from sobl._errors import ConvergenceWarning, EmptyModelWarning, SoblWarning, counted, listing
+from sobl._errors import (
+    ConvergenceWarning,
+    DataWarning,
+    EmptyModelWarning,
+    SoblWarning,
+    counted,
+    listing,
+)
 from sobl.core.choice import LamRule, SettingRule
 from sobl.record.record import Record
+from sobl.report.emptiness import why_empty
 from sobl.report.failures import REMEDY, unsolved_message
+from sobl.report.order import order_notes
 
 _TUNING_NOTES = {
     LamRule.CV_AT_ETA_ONE: (
@@ -27,6 +36,7 @@ _TUNING_NOTES = {
 def fit_warnings(record: Record) -> list[SoblWarning]:
     found: list[SoblWarning] = [ConvergenceWarning(text) for text in _solver_trouble(record)]
     found += [EmptyModelWarning(text) for text in _emptiness(record)]
+    found += [DataWarning(text) for text in _uncalibrated(record)]
     return found
 
 
@@ -34,13 +44,27 @@ def notes(record: Record) -> list[str]:
     if record.wording and record.kind != "R":  # format version 1 kept every note
         return list(record.wording.notes)
     method = record.wording.notes if record.wording else _method(record)
-    return [*_emptiness(record), *method, *_data(record), *_folds(record)]
+    return [
+        *_emptiness(record),
+        *order_notes(record),
+        *method,
+        *_uncalibrated(record),
+        *_data(record),
+        *_folds(record),
+    ]
 
 
 def _emptiness(record: Record) -> Iterator[str]:
     if record.is_empty:
-        basis = "the unpenalised terms" if len(record.selected) else "the class proportions"
-        yield f"No variable was selected, so predictions rest on {basis} alone."
+        yield why_empty(record)
+
+
+def _uncalibrated(record: Record) -> Iterator[str]:
+    if record.calibration and not record.calibration.n_folds:
+        yield (
+            "No calibration fold had enough samples of every class to be fitted, so the "
+            "probabilities are not calibrated and are likely too confident."
+        )
 
 
 def _solver_trouble(record: Record) -> Iterator[str]:

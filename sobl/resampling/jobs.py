@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
-
-import numpy as np
 
 from sobl._errors import EmptyModelWarning, InputError, collect_warnings, warn
 from sobl._options import checked_seed, keywords, refuse_unknown
@@ -26,27 +24,34 @@ class Refitter:
 
     model: Model
     options: dict[str, object]
-    groups: Ints | None
 
     @classmethod
     def of(
         cls, model: Model, fit_options: Mapping[str, object] | None, seed: int, groups: Ints | None
     ) -> Refitter:
+        """A model that has no groups of its own takes on those that the resamples keep whole."""
         if not isinstance(fit_options, Mapping | None):
             raise InputError("fit_options must be a dict of the arguments of the model's fit.")
         known, given = keywords(model.fit), dict(fit_options or {})
         refuse_unknown(given, known, f"{type(model).__name__}.fit")
         if "groups" in given:
-            raise InputError("Pass groups= directly, not in fit_options. Tuning then uses it too.")
+            raise InputError("Give groups= to the model, not in fit_options.")
         defaults = {"seed": checked_seed(seed), "progress": False}
         options = {name: value for name, value in defaults.items() if name in known} | given
-        return cls(model, options, groups if "groups" in known else None)
+        design = design_of(model)
+        if design.groups is None and groups is not None:
+            model = with_design(model, replace(design, groups=groups))
+        return cls(model, options)
 
     def fit(self, rows: Ints, y: Ints | None = None) -> Results:
         """Fit on `rows` alone, optionally with other classes `y` (N,)."""
-        groups = {} if self.groups is None else {"groups": self.groups[rows]}
-        model = with_design(self.model, design_of(self.model).take(rows, y))
-        return model.fit(**self.options, **groups)
+        return with_design(self.model, design_of(self.model).take(rows, y)).fit(**self.options)
+
+    def uncalibrated(self) -> Refitter:
+        """For where only the selected variables matter."""
+        if "calibrate" not in keywords(self.model.fit):
+            return self
+        return replace(self, options=self.options | {"calibrate": False})
 
     def __sizeof__(self) -> int:
         """Count the data, so that Dask scatters it once and not with every task."""
@@ -60,11 +65,6 @@ def checked_model(model: object) -> Model:
             f"{type(model).__name__}. Results keep theirs as results.model."
         )
     return model
-
-
-def seeds(seed: int, count: int) -> list[int]:
-    """Independent seeds, of which the first few do not depend on `count`."""
-    return [int(s) for s in np.random.SeedSequence(checked_seed(seed)).generate_state(count) >> 1]
 
 
 def _quietly(function: Callable[..., T], *arguments: object) -> tuple[T, list[Warning]]:

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sobl._errors import InputError, counted
 from sobl._options import checked, integer, one_of
 from sobl._types import Column, Splitter
 from sobl.core.arrays import Floats, Fold, Ints
 from sobl.core.options import LOSSES, Loss
 from sobl.core.rule import loss_matrix
-from sobl.design.folds import group_codes
+from sobl.design.folds import seeds
+from sobl.design.groups import kept_together
 from sobl.models.base import Model
 from sobl.models.interface import design_of
-from sobl.resampling.jobs import Refitter, checked_model, run, seeds
+from sobl.resampling.jobs import Refitter, checked_model, run
 from sobl.resampling.validation import hold_out, repeated_folds
 
 if TYPE_CHECKING:
     from sobl.report.summary import Summary
+
+_LEAST_ARRANGEMENTS = 20
 
 
 class PermutationTest:
@@ -57,18 +62,49 @@ class PermutationTest:
         return f"<PermutationTest: pvalue={self.pvalue:.3g}>"
 
 
+def _pure_groups(y: Ints, groups: Ints) -> tuple[Ints, list[Ints]]:
+    """A class of each group; and the groups that have only that class, in sets of one size."""
+    of_group = np.zeros(groups.max() + 1, np.intp)
+    of_group[groups] = y
+    is_pure = np.bincount(groups, of_group[groups] != y) == 0
+    sizes = np.bincount(groups)
+    return of_group, [np.flatnonzero(is_pure & (sizes == n)) for n in np.unique(sizes[is_pure])]
+
+
 def shuffled(y: Ints, groups: Ints | None, seed: int) -> Ints:
-    """Shuffle the classes: between the groups that have one class, and within each other group."""
+    """Shuffle the classes within each group, and between equally large groups of one class.
+
+    Groups of other sizes must not exchange classes. That would change the classes' sizes, and
+    with them the loss of mere guessing.
+    """
     rng = np.random.default_rng(seed)
     if groups is None:
         return rng.permutation(y)
     out = np.empty_like(y)
     out[np.argsort(groups, kind="stable")] = y[np.lexsort((rng.random(len(y)), groups))]
-    of_group = np.zeros(groups.max() + 1, np.intp)
-    of_group[groups] = y
-    pure = np.bincount(groups, of_group[groups] != y) == 0
-    of_group[pure] = rng.permutation(of_group[pure])
-    return np.where(pure[groups], of_group[groups], out)
+    of_group, alike = _pure_groups(y, groups)
+    for members in alike:
+        of_group[members] = rng.permutation(of_group[members])
+        rows = np.isin(groups, members)
+        out[rows] = of_group[groups[rows]]
+    return out
+
+
+def _check_exchanges(y: Ints, groups: Ints) -> None:
+    def log_arrangements(classes: Ints) -> float:
+        return math.lgamma(len(classes) + 1) - sum(math.lgamma(n + 1) for n in np.bincount(classes))
+
+    of_group, alike = _pure_groups(y, groups)
+    sets = [of_group[members] for members in alike]
+    sets += np.split(y[np.argsort(groups, kind="stable")], np.cumsum(np.bincount(groups))[:-1])
+    count = round(math.exp(min(sum(map(log_arrangements, sets)), 10)))
+    if count < _LEAST_ARRANGEMENTS:
+        raise InputError(
+            f"The groups allow too few exchanges: {counted(count, 'arrangement')} of the classes, "
+            f"and a p-value of 0.05 needs {_LEAST_ARRANGEMENTS}. Only groups with equally many "
+            "samples can exchange classes. Average each group's samples, or keep the same number "
+            "from each; or read the order test, which allows for groups of any size."
+        )
 
 
 def _held_out_loss(refitter: Refitter, y: Ints, folds: list[Fold], loss: Loss) -> float:
@@ -99,7 +135,8 @@ def permutation_test(
     n_permutations : int
         The number of shuffles. Each costs a whole cross-validation.
     groups : array_like, optional
-        Groups with one class exchange their classes, and each other group is shuffled within.
+        As for `cross_validate`. Groups with one class exchange it with those of the same size,
+        and each other group is shuffled within. Too few possible exchanges are an error.
     loss : {"l0", "l1", "l2"}
         The loss to compare, and the rule to predict by.
     cv, seed, fit_options, n_jobs, progress
@@ -110,7 +147,9 @@ def permutation_test(
     PermutationTest
     """
     design, loss = design_of(checked_model(model)), one_of("loss", loss, LOSSES)
-    codes = group_codes(design, groups)
+    codes = kept_together(design, groups)
+    if codes is not None:
+        _check_exchanges(design.y, codes)
     refitter = Refitter.of(model, fit_options, seed, codes)
     draws = seeds(seed, integer("n_permutations", n_permutations, 1) + 1)[1:]
     labels = [design.y, *(shuffled(design.y, codes, draw) for draw in draws)]

@@ -13,11 +13,12 @@ from sobl._options import checked, integer
 from sobl._types import Column
 from sobl.core.arrays import Ints
 from sobl.core.options import DIRECTIONS
-from sobl.design.folds import group_codes, make_folds
+from sobl.design.folds import make_folds, seeds
+from sobl.design.groups import kept_together
 from sobl.models.base import Model
 from sobl.models.interface import design_of, record_of
 from sobl.report import plots
-from sobl.resampling.jobs import Refitter, checked_model, run, seeds
+from sobl.resampling.jobs import Refitter, checked_model, run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -139,8 +140,8 @@ def stability(
     Stability
     """
     design = design_of(checked_model(model))
-    codes = group_codes(design, groups)
-    refitter = Refitter.of(model, fit_options, seed, codes)
+    codes = kept_together(design, groups)
+    refitter = Refitter.of(model, fit_options, seed, codes).uncalibrated()
     draws = seeds(seed, integer("n_subsamples", n_subsamples, 1))
     tasks = [(refitter, _half(design.y, codes, draw)) for draw in draws]
     return Stability(model, run(_select, tasks, "Stability", n_jobs, progress))

@@ -17,12 +17,13 @@ from sobl.core.marginal import is_monotone
 from sobl.core.options import LOSSES, Loss
 from sobl.core.rule import confusion, loss_matrix
 from sobl.core.training import TrainingSet
-from sobl.design.folds import checked_cv, group_codes, make_folds
+from sobl.design.folds import checked_cv, make_folds, seeds
+from sobl.design.groups import joined, kept_together
 from sobl.design.response import labelled
 from sobl.models.base import Model
 from sobl.models.interface import design_of, predictor_of
 from sobl.record import tables
-from sobl.resampling.jobs import Refitter, checked_model, run, seeds
+from sobl.resampling.jobs import Refitter, checked_model, run
 
 if TYPE_CHECKING:
     from sobl.report.summary import Summary
@@ -43,6 +44,9 @@ def hold_out(refitter: Refitter, fold: Fold, loss: Loss | None, y: Ints | None =
     selection = predictor.record.selection
     x = predictor.variables_of_rows(design_of(refitter.model), fold[1])
     monotone = np.array(selection.direction, dtype=object) != "mixed"
+    if predictor.record.panel:  # its directions are the order test's, which allows a small dip
+        steps = np.diff(selection.class_means, axis=0)
+        monotone = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
     return HeldOut(
         predicted=predictor.classify(x, loss or predictor.record.loss),
         probabilities=predictor.probabilities(x),
@@ -171,7 +175,8 @@ def cross_validate(
     seed : int
         Seeds the folds, and each fit.
     groups : array_like, optional
-        Each sample's patient or other group. Neither these folds nor tuning split a group.
+        Each sample's group, for a model that has none. The model's own groups are always kept
+        whole; others, such as sites, are then kept whole as well.
     loss : {"l0", "l1", "l2"}, optional
         The rule to predict by, as in ``predict``. By default the loss tuned on.
     fit_options : dict, optional
@@ -202,7 +207,10 @@ def validate_together(
     """Cross-validate models of the same samples on one set of folds, and return those too."""
     design = design_of(models[0][0])
     loss = None if loss is None else one_of("loss", loss, LOSSES)
-    codes = group_codes(design, groups)
+    codes = kept_together(design, groups)
+    for model, _ in models[1:]:
+        if (own := design_of(model).groups) is not None:
+            codes = own if codes is None else joined(codes, own)
     folds = repeated_folds(design.y, cv, repeats, seed, codes)
     flat = [fold for repeat in folds for fold in repeat]
     refitters = [Refitter.of(model, options, seed, codes) for model, options in models]

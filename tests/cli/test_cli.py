@@ -4,11 +4,12 @@ import shlex
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sobl import PCLM, SOBL
+from sobl import PCLM, SOBL, StableSOBL
 from sobl.cli import main
 from tests.helpers import toy, with_covariates
 
@@ -45,12 +46,10 @@ def test_options_reach_the_model(run):
     data.to_csv("data.csv")
     start = "fit data.csv --formula 'stage ~ .' --order 3,1,2"
     model = SOBL.from_formula(
-        "stage ~ .", data.drop(columns="site"), base="msda", weighting="trend", standardize=False,
+        "stage ~ .", data, groups="site", base="msda", weighting="trend", standardize=False,
         ridge=0.1, screen=9, unpenalized=["age", "sex"],
     )  # fmt: skip
-    expected = model.fit(
-        [1, 0.5], [1, 2], tuning="grid", cv=3, groups=data["site"], loss="l1", seed=4
-    )
+    expected = model.fit([1, 0.5], [1, 2], tuning="grid", cv=3, loss="l1", seed=4)
     out = run(
         f"{start} --base msda --weighting trend --no-standardize --ridge 0.1 --screen 9 "
         "--lam 1,0.5 --unpenalized age,sex --eta 1,2 --tuning grid --cv 3 --groups site "
@@ -61,6 +60,17 @@ def test_options_reach_the_model(run):
     assert without_kkt(run(f"{start} --method pclm --criterion bic")[1]) == without_kkt(
         expected.summary()
     )
+
+
+def test_the_stable_method(run, data):
+    data = data.assign(patient=np.arange(42) // 2)
+    data.to_csv("data.csv")
+    model = StableSOBL.from_formula("stage ~ .", data, max_selected=1, fdr=0.2, groups="patient")
+    line = f"{FIT} --method stable --max-selected 1 --fdr 0.2 --groups patient"
+    assert without_kkt(run(line)[1]) == without_kkt(model.fit().summary())
+    assert "Calibrated" not in run(f"{line} --no-calibrate")[1]
+    assert "Calibrated" in run(f"{FIT} --calibrate")[1]
+    assert "--max-selected does not apply" in run(f"{FIT} --max-selected 3")[2]
 
 
 def test_genes_in_rows_and_own_weights(run, data):

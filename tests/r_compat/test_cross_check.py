@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from r_compat import _session, cross_check
-from sobl import FWOC, OSBL, PCLM, SOBL, SparseLDA
+from sobl import FWOC, OSBL, PCLM, SOBL, EmptyModelWarning, SparseLDA, StableSOBL
 from tests.helpers import toy, with_covariates
 
 pytestmark = pytest.mark.r()
@@ -111,3 +111,23 @@ def test_nothing_installed_so_nothing_passes(data, monkeypatch):
     assert check.table.loc["MGSDA", "status"] == "not installed"
     assert 'install.packages("MGSDA"' in check.table.loc["MGSDA", "note"]
     assert not check.passed
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.r(name)) for name in ("glmnet", "MGSDA")]
+)
+def test_stable_sobl(leukaemia, name):
+    results = StableSOBL.from_formula("stage ~ .", leukaemia).fit()
+    assert_passes(results, name)
+    selection = results._record.selection
+    wrong = altered(results, selection=replace(selection, params=selection.params * 1.001))
+    assert not cross_check(wrong, name).passed
+
+
+@pytest.mark.r("glmnet")
+def test_stable_sobl_with_covariates_and_with_nothing(data):
+    data = with_covariates(data)
+    assert_passes(StableSOBL.from_formula("stage ~ .", data, unpenalized="age").fit(), "glmnet")
+    with pytest.warns(EmptyModelWarning):
+        empty = StableSOBL.from_formula("stage ~ g8 + g9", data).fit()
+    assert set(cross_check(empty).table["status"]) == {"does not apply"}

@@ -141,3 +141,16 @@ def test_a_square_matrix_beyond_memory_is_refused(model):
 def test_links_must_suit_the_model(data):
     with pytest.raises(InputError, match="link must be one of 'loge'"):
         OrdinalGMIFS.from_formula("stage ~ .", data, probability_model="AdjCategory", link="logit")
+
+
+@pytest.mark.r("MGSDA", "ordinalgmifs")
+def test_r_models_are_calibrated_as_ours_are():
+    data = toy(p=60)
+    theirs = MGSDA.from_formula("stage ~ .", data).fit(0.2, calibrate=True)
+    ours = sobl.SparseLDA.from_formula("stage ~ .", data, ridge=0).fit(0.2, calibrate=True)
+    assert_allclose(theirs.predict(which="prob"), ours.predict(which="prob"), atol=1e-3)
+    model = OrdinalGMIFS.from_formula("stage ~ g1 + g2 + g3", data)
+    plain, calibrated = (
+        model.fit(epsilon=0.2, calibrate=c).predict(which="prob") for c in (False, True)
+    )
+    assert not np.allclose(plain, calibrated, atol=1e-3)

@@ -50,6 +50,7 @@ def assert_same(a, b, data):
     [
         lambda d: SOBL.from_formula(FORMULA, d).fit(0.001, 1),
         lambda d: SOBL.from_formula("stage ~ .", d, screen=5, missing="mean").fit(loss="l2"),
+        lambda d: PCLM.from_formula("stage ~ .", d, groups="site").fit(calibrate=True),
         lambda d: OSBL.from_formula("stage ~ .", d).fit(),
         lambda d: FWOC.from_formula("stage ~ .", d).fit(),
         lambda d: PCLM.from_formula(FORMULA, d).fit(),

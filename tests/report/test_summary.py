@@ -28,7 +28,7 @@ def test_the_leukaemia_summary(leukaemia_fit):
     assert max(map(len, text.splitlines())) <= 100
     for part in ("B1 (19) < B2 (36) < B3 (23) < B4 (12)", "111 of 12,625", "5-fold CV", "marginal"):
         assert part in text
-    assert re.search(r"^1914_at +down +1\.00 .* -0\.335 ", text, re.MULTILINE)
+    assert re.search(r"^1914_at +down +0\.377 +-0\.335 ", text, re.MULTILINE)
 
 
 def test_long_lists_and_names_are_shortened_and_say_so():

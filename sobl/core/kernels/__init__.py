@@ -1,6 +1,7 @@
 """Compiled loops. Imported on first use, so that loading a model does not import numba."""
 
 from sobl.core.kernels.descent import descend
+from sobl.core.kernels.isotonic import nonnegative_fits, pool_violators
 from sobl.core.kernels.scans import (
     centred_columns,
     class_moments,
@@ -14,6 +15,8 @@ __all__ = [
     "class_moments",
     "descend",
     "gradient_norms",
+    "nonnegative_fits",
+    "pool_violators",
     "possible_violators",
     "rank_scan",
 ]

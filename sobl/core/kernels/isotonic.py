@@ -1,0 +1,115 @@
+"""Least squares under an order: the sums of squares that a rising and a falling fit explain."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sobl.core.arrays import Floats, Ints
+from sobl.core.kernels.jit import jit
+
+
+@jit
+def pool_violators(means: Floats, centre: Floats, counts: Floats, out: Floats) -> None:
+    """Fill `out` (2, p) from class means (K, p), by pooling neighbours that are out of order."""
+    n_classes, p = means.shape
+    totals, sizes = np.empty(n_classes), np.empty(n_classes)
+    for j in range(p):
+        for side in range(2):
+            sign = 1.0 - 2.0 * side
+            n_blocks = 0
+            for g in range(n_classes):
+                size = counts[g]
+                total = sign * size * (means[g, j] - centre[j])
+                while n_blocks and totals[n_blocks - 1] * size > total * sizes[n_blocks - 1]:
+                    n_blocks -= 1
+                    total += totals[n_blocks]
+                    size += sizes[n_blocks]
+                totals[n_blocks] = total
+                sizes[n_blocks] = size
+                n_blocks += 1
+            explained = 0.0
+            for block in range(n_blocks):
+                explained += totals[block] * totals[block] / sizes[block]
+            out[side, j] = explained
+
+
+@jit
+def _solve_on(
+    gram: Floats, score: Floats, active: Ints, n_factored: int, lower: Floats, out: Floats
+) -> None:
+    """Least squares on the `active` steps. The first rows of the Cholesky factor are kept."""
+    size = len(active)
+    for a in range(n_factored, size):
+        for b in range(a + 1):
+            value = gram[active[a], active[b]]
+            for c in range(b):
+                value -= lower[a, c] * lower[b, c]
+            lower[a, b] = math.sqrt(value) if a == b else value / lower[b, b]
+    for a in range(size):
+        value = score[active[a]]
+        for b in range(a):
+            value -= lower[a, b] * out[b]
+        out[a] = value / lower[a, a]
+    for a in range(size - 1, -1, -1):
+        value = out[a]
+        for b in range(a + 1, size):
+            value -= lower[b, a] * out[b]
+        out[a] = value / lower[a, a]
+
+
+@jit
+def nonnegative_fits(gram: Floats, scores: Floats, explained: Floats, n_steps: Ints) -> None:
+    """Lawson and Hanson's active set method, for each row of `scores` (p, q).
+
+    `gram` (q, q) is the steps' products with each other, and a score their product with a
+    variable. Fills the sum of squares `explained`, and the number of positive coefficients.
+    """
+    q = len(gram)
+    active, lower = np.empty(q, np.intp), np.empty((q, q))
+    coef, target, gradient = np.empty(q), np.empty(q), np.empty(q)
+    for j in range(len(scores)):
+        score = scores[j]
+        floor = 0.0
+        for k in range(q):
+            floor = max(floor, 1e-12 * abs(score[k]))
+        size = 0
+        for _ in range(10 * q):
+            for k in range(q):
+                gradient[k] = score[k]
+            for a in range(size):
+                for k in range(q):
+                    gradient[k] -= coef[a] * gram[active[a], k]
+            for a in range(size):
+                gradient[active[a]] = 0.0
+            best = 0
+            for k in range(q):
+                if gradient[k] > gradient[best]:
+                    best = k
+            if not gradient[best] > floor:
+                break
+            active[size] = best
+            coef[size] = 0.0
+            n_factored = size
+            size += 1
+            while True:  # move towards the least squares fit, and drop the first step to reach 0
+                _solve_on(gram, score, active[:size], n_factored, lower, target)
+                reach, leaving = 1.0, -1
+                for a in range(size):
+                    if target[a] < 0 and coef[a] / (coef[a] - target[a]) < reach:
+                        reach, leaving = coef[a] / (coef[a] - target[a]), a
+                for a in range(size):
+                    coef[a] += reach * (target[a] - coef[a])
+                if leaving < 0:
+                    break
+                size -= 1
+                for a in range(leaving, size):
+                    active[a] = active[a + 1]
+                    coef[a] = coef[a + 1]
+                n_factored = leaving
+        total = 0.0
+        for a in range(size):
+            total += coef[a] * score[active[a]]
+        explained[j] = total
+        n_steps[j] = size

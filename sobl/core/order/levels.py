@@ -1,0 +1,145 @@
+"""The chance that the rising fit of pure noise has 1, 2, ... K distinct levels."""
+
+from __future__ import annotations
+
+import functools
+from itertools import combinations
+
+import numpy as np
+
+from sobl.core.arrays import Floats, Ints
+
+_CELLS = 800  # of the grid that block means are integrated over
+_QUADRATURE = np.polynomial.legendre.leggauss(10)
+_MOST_EXACT_STEPS = 7
+_STANDARD_ERROR = 3e-4  # at which a simulation has drawn enough
+_BATCH = 1 << 13
+_MOST_NUMBERS = 1 << 24  # that a simulation may draw
+
+
+def level_probabilities(counts: Floats, gram: Floats | None) -> Floats:
+    """(K,), from the classes' weights and, in an adjusted design, the steps' Gram matrix."""
+    if gram is None:
+        return _from_counts(tuple(counts.tolist()))
+    if len(gram) <= _MOST_EXACT_STEPS:
+        return _by_subsets(gram)
+    return _simulated(counts, gram)
+
+
+@functools.lru_cache(maxsize=256)
+def _from_counts(weights: tuple[float, ...]) -> Floats:
+    """By numerical integration, in O(K^3) steps.
+
+    A fit is a cut of the classes into blocks, such that each block on its own is fitted flat and
+    the blocks' means rise. These events are independent, so the chance is a sum of products,
+    built up from the left as a distribution of the last block's mean.
+    """
+    from scipy.special import ndtr
+
+    k = len(weights)
+    below = np.append(0.0, np.cumsum(weights))
+    widest = np.arcsinh(8 * np.sqrt(below[-1] / min(weights)))
+    edges = np.sinh(np.linspace(-widest, widest, _CELLS + 1)) / np.sqrt(below[-1])
+    # mass[j][m]: the distribution of the mean of classes m to j - 1
+    mass = [np.diff(ndtr(np.sqrt(below[j] - below[:j, None]) * edges)) for j in range(k + 1)]
+
+    def up_to(density: Floats) -> Floats:
+        return np.cumsum(density, axis=-1) - density / 2
+
+    flat = np.zeros((k + 1, k + 1))  # flat[m, j]: the chance that classes m to j - 1 are one block
+    ends_below = np.zeros((k + 1, _CELLS))
+    for first in range(k - 1, -1, -1):
+        for j in range(first + 1, k + 1):
+            cuts = slice(first + 1, j)
+            several = flat[cuts, j] @ (mass[j][cuts] * ends_below[cuts])
+            flat[first, j] = 1 - several.sum()
+            ends_below[j] = up_to(several + flat[first, j] * mass[j][first])
+
+    by_levels = np.zeros((k + 1, k + 1, _CELLS))  # [j, l]: the first j classes in l blocks
+    by_levels[0, 0] = 1.0
+    for j in range(1, k + 1):
+        density = np.einsum("mc,mlc->lc", flat[:j, j, None] * mass[j], by_levels[:j, :j])
+        by_levels[j, 1 : j + 1] = up_to(density)
+    return np.asarray(density.sum(axis=1))
+
+
+def _orthant(covariance: np.ndarray) -> np.ndarray:
+    """The chance that m normal variables are all positive, for each matrix in (..., m, m).
+
+    Past three, Plackett's reduction integrates from where the first variable is independent of
+    the rest. Its slope is the chance for m - 2 variables, given that the other two are 0.
+    """
+    m = covariance.shape[-1]
+    sd = np.sqrt(np.einsum("...ii->...i", covariance))
+    r = covariance / (sd[..., :, None] * sd[..., None, :])
+    if m <= 3:
+        above, beside = np.triu_indices(m, 1)
+        return 2.0**-m + np.arcsin(r[..., above, beside]).sum(axis=-1) / (2.0 ** (m - 1) * np.pi)
+    nodes, weights = _QUADRATURE
+    stage = 1 - ((1 - nodes) / 2) ** 2  # closer together near 1, where the slope may be steep
+    weights = weights * (1 - nodes) / 2
+    moved = np.repeat(r[..., None, :, :], len(stage), axis=-3)
+    moved[..., 0, 1:] *= stage[:, None]
+    moved[..., 1:, 0] *= stage[:, None]
+    precision = np.linalg.inv(moved)
+    chance = _orthant(r[..., 1:, 1:]) / 2
+    for j in range(1, m):
+        rest = np.delete(np.arange(m), [0, j])
+        given = _orthant(np.linalg.inv(precision[..., rest[:, None], rest]))
+        density = 1 / (2 * np.pi * np.sqrt(1 - moved[..., 0, j] ** 2))
+        chance += r[..., 0, j] * ((density * given) @ weights)
+    return chance
+
+
+def _by_subsets(gram: Floats) -> Floats:
+    """Sum over the steps in use: their estimates are positive, and no other step would help."""
+    q, covariance = len(gram), np.linalg.inv(gram)
+
+    def all_positive(precision: np.ndarray, subsets: list[tuple[int, ...]]) -> np.ndarray:
+        index = np.array(subsets, dtype=np.intp)
+        return _orthant(np.linalg.inv(precision[index[:, :, None], index[:, None, :]]))
+
+    chances = []
+    for size in range(q + 1):
+        used = list(combinations(range(q), size))
+        unused = list(combinations(range(q), q - size))[::-1]  # the complements, in their order
+        chances.append(all_positive(gram, used) @ all_positive(covariance, unused))
+    return np.array(chances)
+
+
+def _simulated(counts: Floats, gram: Floats) -> Floats:
+    """Those of the unadjusted design, plus the difference that the same draws show between them.
+
+    The draws are always the same, so the result depends on the design alone.
+    """
+    k = len(counts)
+    to_steps = np.tril(np.ones((k, k - 1)), -1)
+    to_classes = np.diff(np.eye(k), axis=0)
+    plain = to_steps.T @ (np.diag(counts) - np.outer(counts, counts) / counts.sum()) @ to_steps
+
+    def mixer(steps: Floats) -> Floats:
+        """Turns a draw a class into the steps' scores. Like designs then get like scores."""
+        values, vectors = np.linalg.eigh(to_classes.T @ steps @ to_classes)
+        return (vectors * np.sqrt(values.clip(0))) @ vectors.T @ to_steps
+
+    adjusted_mixer, plain_mixer = mixer(gram), mixer(plain)
+    rng = np.random.default_rng(0)
+    shift, disagreements, n = np.zeros(k), np.zeros(k), 0
+    while n * k < _MOST_NUMBERS:
+        draws = rng.standard_normal((_BATCH, k))
+        ours, theirs = _n_steps(gram, draws @ adjusted_mixer), _n_steps(plain, draws @ plain_mixer)
+        gained, lost = (np.bincount(side[ours != theirs], minlength=k) for side in (ours, theirs))
+        shift += gained - lost
+        disagreements += gained + lost
+        n += _BATCH
+        if np.sqrt(disagreements.max()) / n <= _STANDARD_ERROR:
+            break
+    return np.clip(_from_counts(tuple(counts.tolist())) + shift / n, 0.0, None)
+
+
+def _n_steps(gram: Floats, scores: Floats) -> Ints:
+    from sobl.core import kernels
+
+    n_steps = np.empty(len(scores), np.intp)
+    kernels.nonnegative_fits(gram, scores, np.empty(len(scores)), n_steps)
+    return n_steps

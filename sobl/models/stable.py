@@ -1,0 +1,214 @@
+"""StableSOBL: our extension of the paper. docs/stable.md has the method and its price."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sobl._errors import InputError, quoted
+from sobl._options import checked, integer, number, penalties
+from sobl._parallel import one_blas_thread
+from sobl._types import Candidates, Column, Label, Splitter, Table
+from sobl.core import panel
+from sobl.core.arrays import Floats, Fold, Ints
+from sobl.core.choice import PLAIN
+from sobl.core.options import Loss
+from sobl.core.order.statistics import OrderStatistics, order_statistics
+from sobl.core.order.test import OrderTest
+from sobl.core.training import TrainingSet
+from sobl.core.tuning import held_out_scores
+from sobl.design.design import Design
+from sobl.design.options import DataOptions, Missing
+from sobl.models.base import Model
+from sobl.models.fitting import DEFAULT_TOL, Fit, FitOptions, checked_tol
+from sobl.models.path import SolutionPath
+from sobl.models.results import DiscriminantResults
+from sobl.models.testing import order_test
+from sobl.record.assemble import Estimate, solution_of
+from sobl.record.record import PanelFacts, ProblemFacts
+from sobl.report.failures import explained
+from sobl.report.order import obstacle
+
+
+class StableSOBL(Model):
+    """A gene list that is empty on noise and the same for every seed, with honest probabilities.
+
+    This is sobl's own extension, not the paper's procedure. It solves `SOBL`'s problem on the
+    variables that pass a test of order, lowers the penalty until the panel is full, and
+    calibrates the probabilities out of fold. Its price: a small dip cannot be told from a
+    plateau, and where the signal is weak it names fewer variables than `SOBL`, or none.
+
+    Parameters
+    ----------
+    endog, exog, order, unpenalized, missing, groups
+        As for `SOBL`.
+    max_selected : int
+        The size of the panel, without unpenalised terms. It is smaller only where too few
+        variables pass the test.
+    fdr : float
+        The false discovery rate at which variables become candidates, between 0 and 1.
+    ridge : float
+        As for `SOBL`. A larger one gives a steadier list, and a little less accuracy.
+    screen : int, optional
+        Take candidates only from this many variables, the best by MV-SIS. All are still tested.
+
+    Examples
+    --------
+    >>> from sobl import StableSOBL
+    >>> from sobl.datasets import load_all
+    >>> len(StableSOBL.from_formula("stage ~ .", load_all()).fit().selected)
+    15
+    """
+
+    @checked
+    def __init__(
+        self,
+        endog: Column,
+        exog: Table,
+        *,
+        order: Sequence[Label] | None = None,
+        max_selected: int = 15,
+        fdr: float = 0.05,
+        ridge: float = 0.1,
+        screen: int | None = None,
+        unpenalized: Sequence[Label] = (),
+        missing: Missing = "raise",
+        groups: Column = None,
+    ) -> None:
+        self._max_selected = integer("max_selected", max_selected, 1)
+        self._fdr = number("fdr", fdr, 0, 1)
+        if self._fdr in (0, 1):
+            raise InputError(f"fdr must lie strictly between 0 and 1, not {quoted(fdr)}.")
+        self._ridge = number("ridge", ridge, 0)
+        options = DataOptions(
+            order=order, screen=screen, unpenalized=unpenalized, missing=missing, groups=groups
+        )
+        super().__init__(endog, exog, options)
+
+    @checked
+    def fit(
+        self,
+        *,
+        cv: int | Splitter = 5,
+        groups: Column = None,
+        loss: Loss = "l0",
+        seed: int = 0,
+        tol: float = DEFAULT_TOL,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        calibrate: bool = True,
+    ) -> DiscriminantResults:
+        """Choose the panel, and calibrate its probabilities.
+
+        Parameters
+        ----------
+        cv : int or scikit-learn splitter
+            The folds of the calibration. A number of folds is drawn twice.
+        loss : {"l0", "l1", "l2"}
+            The default rule of ``predict``.
+        seed : int
+            Seeds those folds. The selected variables and their coefficients do not depend on it.
+        groups, tol, n_jobs, progress, calibrate
+            As for `SOBL.fit`.
+
+        Returns
+        -------
+        DiscriminantResults
+            Its ``weights`` are 1 for the candidates, and its ``eta`` is infinite.
+
+        Raises
+        ------
+        InputError
+            If the order test cannot be made: an unpenalised term determines the class, or there
+            are too few groups.
+
+        Warns
+        -----
+        EmptyModelWarning
+        """
+        options = FitOptions(
+            cv=cv,
+            groups=groups,
+            loss=loss,
+            seed=seed,
+            tol=tol,
+            n_jobs=n_jobs,
+            progress=progress,
+            calibrate=calibrate,
+        )
+        with Fit.start(self._design, options) as fit:
+            test = fit.tested.order or _required_test(fit.design, fit.unscreened)
+            candidates = self._candidates(test, fit.training)
+
+            def refit(fold: Fold) -> Floats:
+                """A fold has less power, so it keeps as many candidates as all the rows gave."""
+                unscreened = TrainingSet.unscreened(fit.design.data, fold[0])
+                training = unscreened.screened()
+                found = order_statistics(unscreened).take(training.kept)
+                best = panel.best_candidates(found, ~training.free, len(candidates))
+                learner = panel.on_candidates(training, best, self._ridge)
+                choice = panel.choose_panel(learner, self._max_selected, fit.tol)
+                return held_out_scores(learner, choice.solution, fold[1])
+
+            estimate = self._estimate(fit, test.statistics, candidates)
+            return DiscriminantResults(fit.record(estimate, refit), self._with(fit.design))
+
+    @checked
+    def path(self, lam: Candidates = None, *, tol: float = DEFAULT_TOL) -> SolutionPath:
+        """Solve along a sequence of penalties, on the candidates alone.
+
+        Parameters
+        ----------
+        lam, tol
+            As for `SOBL.path`.
+
+        Returns
+        -------
+        SolutionPath
+        """
+        lams, tol, design = penalties(lam), checked_tol(tol), self._design
+        with one_blas_thread, explained():
+            unscreened = TrainingSet.unscreened(design.data)
+            training = unscreened.screened()
+            candidates = self._candidates(_required_test(design, unscreened), training)
+            learner = panel.on_candidates(training, candidates, self._ridge)
+            return SolutionPath(learner, PLAIN, lams, tol, design.names, self._param_names)
+
+    def _candidates(self, test: OrderTest, training: TrainingSet) -> Ints:
+        """Positions in the screened `training` set."""
+        found, tested = test.statistics, np.flatnonzero(~self._design.free)
+        passes = np.zeros(len(self._design.free), dtype=bool)
+        passes[panel.significant(test, tested, self._max_selected, self._fdr)] = True
+        passes &= panel.follows_order(found.share, found.dip)
+        return np.flatnonzero(passes[training.kept])
+
+    def _estimate(self, fit: Fit, found: OrderStatistics, candidates: Ints) -> Estimate:
+        learner = panel.on_candidates(fit.training, candidates, self._ridge)
+        choice = panel.choose_panel(learner, self._max_selected, fit.tol)
+        variables = learner.training.kept[choice.solution.index]
+        weights = np.zeros(len(fit.training.kept))
+        weights[candidates] = 1.0
+        return Estimate(
+            kind="StableSOBL",
+            index=fit.training.kept.searchsorted(variables),
+            params=choice.solution.z[0],
+            param_names=self._param_names,
+            rule=learner.rule(choice.solution).at(0),
+            solution=replace(solution_of(choice, fit.tol, "StableSOBL"), eta=np.inf),
+            weights=weights,
+            rises=found.rises[variables],
+            problem=ProblemFacts(
+                base="mgsda", standardize=True, ridge=self._ridge, weighting=None, threshold=None
+            ),
+            panel=PanelFacts(max_selected=self._max_selected, fdr=self._fdr),
+        )
+
+
+def _required_test(design: Design, unscreened: TrainingSet) -> OrderTest:
+    test, facts = order_test(design, unscreened)
+    if test is None:
+        cause = obstacle(facts, design.names, design.classes, design.groups is not None)
+        raise InputError(f"StableSOBL needs the order test, which cannot be made: {cause}")
+    return test
