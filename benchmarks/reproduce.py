@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 from sklearn.model_selection import StratifiedShuffleSplit
 
 import sobl
-from benchmarks import studies
+from benchmarks import protocols
 from benchmarks.pages import markdown, publish
 from sobl.datasets import load_all
 
@@ -23,7 +23,7 @@ RUNS = 100
 VARIANTS = {"unstandardised": {"standardize": False}, "5-fold tuning": {"folds": 5}}
 
 
-def repeat(study: Callable[[int], studies.Scores], runs: int) -> pd.DataFrame:
+def repeat(study: Callable[[int], protocols.Scores], runs: int) -> pd.DataFrame:
     rows = Parallel(-1)(delayed(study)(run) for run in range(runs))
     return pd.DataFrame([pd.Series(row) for row in rows])
 
@@ -38,7 +38,7 @@ def beside(study: str, runs: pd.DataFrame, measure: str, method: str) -> str:
     if (measure, method) not in runs:
         return ""
     values = runs[measure, method]
-    method = "SOBL" if method == studies.AS_PRINTED else method
+    method = "SOBL" if method == protocols.AS_PRINTED else method
     if (study, measure, method) not in PAPER.index:
         return ours(values)
     mean, se = PAPER.loc[(study, measure, method)]
@@ -49,7 +49,7 @@ def beside(study: str, runs: pd.DataFrame, measure: str, method: str) -> str:
 
 
 def simulations(runs: int) -> dict[str, str]:
-    found = {s: repeat(partial(studies.simulation, s), runs) for s in ("I", "II", "III")}
+    found = {s: repeat(partial(protocols.simulation, s), runs) for s in ("I", "II", "III")}
 
     def table(measures: list[str], methods: tuple[str, ...]) -> str:
         rows = [
@@ -61,25 +61,29 @@ def simulations(runs: int) -> dict[str, str]:
 
     counts = ["selected", "discriminant", "ordinal discriminant", "share"]
     return {
-        "table 1": table(counts, (*studies.SIMULATED, "Weight")),
-        "table 2": table(LOSSES, studies.SIMULATED),
-        "tuned once": table(["selected", "share", *LOSSES], ("SOBL", studies.AS_PRINTED)),
+        "table 1": table(counts, (*protocols.SIMULATED, "Weight")),
+        "table 2": table(LOSSES, protocols.SIMULATED),
+        "tuned once": table(["selected", "share", *LOSSES], ("SOBL", protocols.AS_PRINTED)),
     }
 
 
 def weights(runs: int) -> dict[str, str]:
-    found, kinds = repeat(studies.weights, max(runs // 2, 2)), ["ordinal", "nominal", "noise"]
-    rows = [[w, *(ours(found[kind, w]) for kind in kinds)] for w in studies.WEIGHTINGS]
+    found, kinds = repeat(protocols.weights, max(runs // 2, 2)), ["ordinal", "nominal", "noise"]
+    rows = [[w, *(ours(found[kind, w]) for kind in kinds)] for w in protocols.WEIGHTINGS]
     return {"figure 2": markdown(["Weighting", *kinds], rows)}
 
 
 def real_data(study: str, data: pd.DataFrame, screen: int, runs: int) -> dict[str, str]:
     measures = [*LOSSES, "selected", "share", "share in training"]
-    found = repeat(partial(studies.real_split, data, screen), runs)
-    rows = [[m, *(beside(study, found, measure, m) for measure in measures)] for m in studies.REAL]
-    variants, methods = [], studies.REAL[:-1]
+    found = repeat(partial(protocols.real_split, data, screen), runs)
+    rows = [
+        [m, *(beside(study, found, measure, m) for measure in measures)] for m in protocols.REAL
+    ]
+    variants, methods = [], protocols.REAL[:-1]
     for name, options in VARIANTS.items():
-        other = repeat(partial(studies.real_split, data, screen, methods=methods, **options), runs)
+        other = repeat(
+            partial(protocols.real_split, data, screen, methods=methods, **options), runs
+        )
         variants += [[name, m, *(ours(other[k, m]) for k in measures[:5])] for m in methods]
     return {
         f"table 3 {study}": markdown(["Method", *measures], rows),

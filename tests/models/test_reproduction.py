@@ -5,7 +5,7 @@ import functools
 import pandas as pd
 import pytest
 
-from benchmarks import studies
+from benchmarks import protocols
 from benchmarks.reproduce import PAPER
 
 
@@ -17,7 +17,7 @@ def mean_of(runs):
 def simulated(setting):
     # In Model III the standard error of 30 runs would be nearly the whole margin.
     runs = 100 if setting == "III" else 30
-    return mean_of(studies.simulation(setting, run, ["SOBL"]) for run in range(runs))
+    return mean_of(protocols.simulation(setting, run, ["SOBL"]) for run in range(runs))
 
 
 KNOWN_MISS = pytest.mark.xfail(strict=True, reason="the second tuning; see docs/reproduction.md")
@@ -28,7 +28,7 @@ KNOWN_MISS = pytest.mark.xfail(strict=True, reason="the second tuning; see docs/
     [
         ("I", "SOBL"),
         ("II", "SOBL"),
-        ("III", studies.AS_PRINTED),
+        ("III", protocols.AS_PRINTED),
         pytest.param("III", "SOBL", marks=KNOWN_MISS),
     ],
 )
@@ -39,12 +39,12 @@ def test_sobl_in_the_simulations(setting, method):
 
 
 def test_sobl_on_leukaemia(leukaemia):
-    found = mean_of(studies.real_split(leukaemia, 500, run, ["SOBL MGSDA"]) for run in range(30))
+    found = mean_of(protocols.real_split(leukaemia, 500, run, ["SOBL MGSDA"]) for run in range(30))
     assert found["l0", "SOBL MGSDA"] == pytest.approx(0.445, abs=0.04)
 
 
 def test_two_step_weights_separate_best():
-    found = mean_of(studies.weights(run) for run in range(10))
+    found = mean_of(protocols.weights(run) for run in range(10))
     gap = found["ordinal"] - pd.concat([found["nominal"], found["noise"]], axis=1).max(axis=1)
     assert gap.idxmax() == "two-step"
     assert found["noise"].idxmax() == "trend"
