@@ -1,4 +1,4 @@
-"""Measure what StableSOBL and the order test promise, and write it into docs/stable.md."""
+"""Measure what the order test, StableSOBL and the intervals promise, for the docs."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 from sklearn.model_selection import StratifiedShuffleSplit
 
 import sobl
-from benchmarks import nulls
+from benchmarks import intervals, nulls
 from benchmarks.pages import markdown, publish
 
 VARIABLES = 5000
@@ -101,15 +101,27 @@ def leukaemia(runs: int) -> str:
     return markdown(["Model", *found["`SOBL`"]], rows)
 
 
+def coverage(runs: int) -> str:
+    found = {
+        "`evaluate`, 40 samples": intervals.of_evaluate(5 * runs, 40, 1),
+        "`evaluate`, 200 samples": intervals.of_evaluate(5 * runs, 200, 1),
+        "`evaluate`, 30 patients with 4 samples each": intervals.of_evaluate(5 * runs, 120, 4),
+        "`cross_validate`, 100 samples": intervals.of_cross_validate(runs, 100, 1),
+    }
+    rows = [[name, *(f"{share:.1%}" for share in row)] for name, row in found.items()]
+    return markdown(["Intervals of", *next(iter(found.values())).index], rows)
+
+
 def main() -> None:
-    parts = {"sizes": sizes, "lists": lists, "leukaemia": leukaemia}
+    parts = {"sizes": sizes, "lists": lists, "leukaemia": leukaemia, "coverage": coverage}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, help="run one part")
     parser.add_argument("--runs", type=int, default=RUNS, help="with another count, only print")
     arguments = parser.parse_args()
     for name, part in parts.items():
         if arguments.only in (None, name):
-            publish("stable.md", name, part(arguments.runs), arguments.runs == RUNS)
+            page = "evaluation.md" if name == "coverage" else "stable.md"
+            publish(page, name, part(arguments.runs), arguments.runs == RUNS)
 
 
 if __name__ == "__main__":

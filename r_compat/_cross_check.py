@@ -145,12 +145,12 @@ class _Checker:
         self.factor = np.where(
             self.free, 0.0, (self.record.solution.eta or 1) ** (1 - weights[varying])
         )
-        # R's classes come from plain LDA, so calibration and the user's priors are set aside.
+        # R knows nothing of calibration or the user's priors, so those are set aside.
         x = predictor_of(results).variables(None)[0]
         self.classes = decide(replace(self.record.rule, adjustment=None).probabilities(x), "l0")
         self.case = {
             "x": training.x[varying].T, "y": training.y + 1, "z": self.z, "factor": self.factor,
-            "lam": results.lam, "most": _MOST_SQUARE,
+            "lam": results.lam, "most": _MOST_SQUARE, "is_panel": bool(self.record.panel),
             "base": problem.base if problem else "mgsda",
             "standardize": problem.standardize if problem else True,
             "ridge": problem.ridge if problem else 0.0,

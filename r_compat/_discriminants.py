@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
 from r_compat import _session
 from r_compat._errors import RError
@@ -18,7 +19,7 @@ from sobl._types import Candidates, Column, Label, Table
 from sobl.core.arrays import Flags, Floats, Fold, Ints
 from sobl.core.choice import LamRule
 from sobl.core.lda import projected_lda
-from sobl.core.options import Loss
+from sobl.core.options import Loss, Normalize
 from sobl.design.design import Design
 from sobl.design.options import DataOptions, Missing
 from sobl.models.base import Model
@@ -65,9 +66,22 @@ class _RDiscriminant(Model):
         screen: int | None = None,
         missing: Missing = "raise",
         groups: Column = None,
+        normalize: Normalize | None = None,
+        priors: Column = None,
+        annotation: pd.DataFrame | None = None,
     ) -> None:
         super().__init__(
-            endog, exog, DataOptions(order=order, screen=screen, missing=missing, groups=groups)
+            endog,
+            exog,
+            DataOptions(
+                order=order,
+                screen=screen,
+                missing=missing,
+                groups=groups,
+                normalize=normalize,
+                priors=priors,
+                annotation=annotation,
+            ),
         )
 
     @checked
@@ -170,8 +184,10 @@ class MGSDA(_RDiscriminant):
 
     Parameters
     ----------
-    endog, exog, order, screen, missing, groups
+    endog, exog, order, screen, missing
         As for `sobl.SOBL`. Constant variables are left out, since the package refuses them.
+    groups, normalize, priors, annotation
+        As for `sobl.SOBL`.
 
     Notes
     -----
@@ -186,8 +202,10 @@ class MSDA(_RDiscriminant):
 
     Parameters
     ----------
-    endog, exog, order, screen, missing, groups
+    endog, exog, order, screen, missing
         As for `sobl.SOBL`. The package does not standardise, and needs three classes or more.
+    groups, normalize, priors, annotation
+        As for `sobl.SOBL`.
 
     Notes
     -----

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from r_compat import _session
 from r_compat._results import RResults, call_noting
@@ -15,6 +16,7 @@ from sobl._options import checked, number, one_of
 from sobl._types import Column, Label, Table
 from sobl.core.arrays import Floats, Fold, divide
 from sobl.core.choice import LamRule
+from sobl.core.options import Normalize
 from sobl.core.rule import Rule, safe_log
 from sobl.design.design import Design
 from sobl.design.options import DataOptions, Missing
@@ -65,8 +67,10 @@ class OrdinalGMIFS(Model):
 
     Parameters
     ----------
-    endog, exog, order, screen, unpenalized, missing, groups
+    endog, exog, order, screen, unpenalized, missing
         As for `sobl.SOBL`. Every term is penalised unless `unpenalized` names it.
+    groups, normalize, priors, annotation
+        As for `sobl.SOBL`.
     probability_model : {"Cumulative", "AdjCategory", "ForwardCR", "BackwardCR", "Stereotype"}
     link : {"logit", "probit", "cloglog", "loge"}, optional
         By default "loge" for "AdjCategory" and "logit" otherwise.
@@ -92,9 +96,19 @@ class OrdinalGMIFS(Model):
         unpenalized: Sequence[Label] = (),
         missing: Missing = "raise",
         groups: Column = None,
+        normalize: Normalize | None = None,
+        priors: Column = None,
+        annotation: pd.DataFrame | None = None,
     ) -> None:
         options = DataOptions(
-            order=order, screen=screen, unpenalized=unpenalized, missing=missing, groups=groups
+            order=order,
+            screen=screen,
+            unpenalized=unpenalized,
+            missing=missing,
+            groups=groups,
+            normalize=normalize,
+            priors=priors,
+            annotation=annotation,
         )
         super().__init__(endog, exog, options)
         self._kind = one_of("probability_model", probability_model, _LINKS)

@@ -1,6 +1,6 @@
 # SOBL's problem, set up again from the raw data and handed to each reference solver.
 # `case` holds x, y, base, standardize, ridge, lam, factor (on each variable's penalty),
-# z (the fit under test, used only to choose variables) and most (variables for p x p methods).
+# is_panel, z (the fit under test, used only to choose variables) and most (variables for p x p methods).
 
 class_means <- function(x, y) rowsum(x, y) / tabulate(y)
 
@@ -54,11 +54,31 @@ lda_classes <- function(x, y, z) {
   max.col(posterior, "first")
 }
 
+# StableSOBL's classifier: LDA on winsorised variables, whose correlations are shrunk.
+panel_classes <- function(x, y, free) {
+  n <- length(y)
+  tail <- min(0.025, min(tabulate(y)) / n / 4)
+  for (j in which(!free)) {
+    ends <- stats::quantile(x[, j], c(tail, 1 - tail))
+    if (ends[1] < ends[2]) x[, j] <- pmin(pmax(x[, j], ends[1]), ends[2])
+  }
+  means <- class_means(x, y)
+  spread <- x - means[y, , drop = FALSE]
+  left <- crossprod(if (any(free)) qr.resid(qr(spread[, free]), spread) else spread)
+  diag(left) <- 0
+  within <- (crossprod(spread) - 0.5 * min(1, 500 / n) * left) / (n - max(y))
+  within <- within + diag(1e-10, ncol(x))
+  distances <- apply(means, 1, function(centre) stats::mahalanobis(x, centre, within))
+  max.col(sweep(-distances / 2, 2, log(tabulate(y)), "+"), "first")
+}
+
 outcome <- function(case, posed, used, z_used, classify = lda_classes) {
   z <- 0 * case$z
   z[used, ] <- z_used * (sqrt(rowSums(z_used^2)) * apply(posed$x[, used], 2, stats::sd) > 1e-9)
   kept <- rowSums(z != 0) > 0
-  classes <- if (any(kept)) {
+  classes <- if (any(kept) && isTRUE(case$is_panel)) {
+    panel_classes(posed$x[, kept, drop = FALSE], case$y, case$factor[kept] == 0)
+  } else if (any(kept)) {
     classify(posed$x[, kept, drop = FALSE], case$y, z[kept, , drop = FALSE])
   } else {
     rep(which.max(tabulate(case$y)), length(case$y))

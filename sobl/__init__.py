@@ -16,6 +16,7 @@ from sobl._errors import (
 )
 from sobl._version import __version__
 from sobl.io.table import read_table
+from sobl.models.evaluation import Evaluation
 from sobl.models.loading import load
 from sobl.models.path import SolutionPath
 from sobl.models.pclm import PCLM, PCLMResults
@@ -39,6 +40,7 @@ __all__ = [
     "DataWarning",
     "DiscriminantResults",
     "EmptyModelWarning",
+    "Evaluation",
     "FileFormatError",
     "FormulaError",
     "InputError",

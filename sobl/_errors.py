@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import difflib
 import importlib
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import islice
 from types import FrameType, ModuleType
 
 
@@ -106,13 +108,27 @@ def counted(n: int, noun: str) -> str:
     return f"{n:,} {noun}" if n == 1 else f"{n:,} {noun}{'es' if noun.endswith('s') else 's'}"
 
 
-def suggestion(name: object, known: Iterable[object]) -> str:
-    """Offer the closest known name, or nothing."""
-    folded, wanted = {str(k).casefold(): str(k) for k in known}, str(name)[:200].casefold()
-    if wanted in folded:
-        return f" Did you mean {folded[wanted]!r}? Names are case-sensitive."
-    close = difflib.get_close_matches(wanted, list(folded)[:60_000], n=1, cutoff=0.7)
-    return f" Did you mean {folded[close[0]]!r}?" if close else ""
+def _spelling(name: str) -> str:
+    """Without what programs change in a name: case, punctuation, R's X and leading zeros."""
+    parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"^X(?=\d)", "", name).casefold())
+    return " ".join(part.lstrip("0") or "0" for part in parts)
+
+
+def suggestion(name: object, known: Iterable[object], words: bool = True) -> str:
+    """Offer another spelling of the name, or with `words` the closest word.
+
+    Names with a digit, or in capitals, are probes and genes. A near one is another gene.
+    """
+    wanted, names = str(name)[:200], [str(other) for other in islice(known, 600_000)]
+    for other in names:
+        if other.casefold() == wanted.casefold():
+            return f" Did you mean {other!r}? Names are case-sensitive."
+    spelling = _spelling(wanted)
+    if same := next((other for other in names if _spelling(other) == spelling), None):
+        return f" Did you mean {same!r}?"
+    plain = {n.casefold(): n for n in names if words and not (n.isupper() or re.search(r"\d", n))}
+    close = difflib.get_close_matches(wanted.casefold(), list(plain)[:60_000], n=1, cutoff=0.7)
+    return f" Did you mean {plain[close[0]]!r}?" if close else ""
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -15,9 +15,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sobl._errors import InputError
 from sobl._options import keywords, one_of
 from sobl._types import Candidates, Column, Label, Splitter, Table
-from sobl.core.options import Base, Loss, Weighting
+from sobl.core.options import Base, Loss, Normalize, Weighting
 from sobl.design.options import Missing
 from sobl.models.fitting import DEFAULT_TOL
+from sobl.models.interface import predictor_of, record_of
 from sobl.models.sobl import SOBL
 from sobl.models.stable import StableSOBL
 
@@ -93,7 +94,7 @@ class _Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         return np.array(self.results_.predict(X, "prob"))[:, columns]
 
     def transform(self, X: Table) -> np.ndarray:
-        """Keep the selected columns, or project on the basis, as `output` says.
+        """Keep the selected columns, or project on the basis, after any normalising.
 
         Parameters
         ----------
@@ -106,7 +107,11 @@ class _Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         X = self._checked(X)
         if self.output == "scores":
             return np.array(self.results_.predict(X, "scores"))
-        return np.asarray(X[:, self.get_support()])
+        support = self.get_support()
+        if record_of(self.results_).normalizer is None:
+            return np.asarray(X[:, support])
+        x, _ = predictor_of(self.results_).variables(X)
+        return x[np.argsort(record_of(self.results_).selection.index)].T
 
     def get_support(self, indices: bool = False) -> np.ndarray:
         """Tell which columns were selected.
@@ -177,7 +182,7 @@ class SOBLClassifier(_Classifier):
     ----------
     lam, eta, tuning, cv, loss, tol, n_jobs, calibrate
         As for `sobl.SOBL.fit`.
-    order, base, weighting, standardize, ridge, screen, unpenalized
+    order, base, weighting, standardize, ridge, screen, unpenalized, normalize, priors, annotation
         As for `sobl.SOBL`. The columns of an array are named ``x0``, ``x1`` and so on.
     missing : {"raise", "mean"}
         Refuse missing values, or fill them with training means.
@@ -219,6 +224,9 @@ class SOBLClassifier(_Classifier):
         n_jobs: int | None = None,
         random_state: int = 0,
         calibrate: bool = False,
+        normalize: Normalize | None = None,
+        priors: Column = None,
+        annotation: pd.DataFrame | None = None,
     ) -> None:
         self.lam = lam
         self.eta = eta
@@ -238,6 +246,9 @@ class SOBLClassifier(_Classifier):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.calibrate = calibrate
+        self.normalize = normalize
+        self.priors = priors
+        self.annotation = annotation
 
 
 class StableSOBLClassifier(_Classifier):
@@ -245,7 +256,7 @@ class StableSOBLClassifier(_Classifier):
 
     Parameters
     ----------
-    order, max_selected, fdr, ridge, screen, unpenalized
+    order, max_selected, fdr, ridge, screen, unpenalized, normalize, priors, annotation
         As for `sobl.StableSOBL`.
     cv, loss, tol, n_jobs, calibrate
         As for `sobl.StableSOBL.fit`.
@@ -272,6 +283,9 @@ class StableSOBLClassifier(_Classifier):
         n_jobs: int | None = None,
         random_state: int = 0,
         calibrate: bool = True,
+        normalize: Normalize | None = None,
+        priors: Column = None,
+        annotation: pd.DataFrame | None = None,
     ) -> None:
         self.order = order
         self.max_selected = max_selected
@@ -287,3 +301,6 @@ class StableSOBLClassifier(_Classifier):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.calibrate = calibrate
+        self.normalize = normalize
+        self.priors = priors
+        self.annotation = annotation

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from sobl._errors import InputError
 from sobl._version import __version__
-from sobl.core.options import BASES, LOSSES
+from sobl.core.options import BASES, LOSSES, NORMALIZE
 from sobl.design.options import MISSING
 from sobl.report.escape import csv_text
 
@@ -31,6 +31,10 @@ def _names(text: str) -> list[str]:
 
 def numbers(text: str) -> list[float]:
     return [float(part) for part in text.split(",")]
+
+
+def priors(text: str) -> str | list[float]:
+    return text if text == "equal" else numbers(text)
 
 
 def _separator(text: str) -> str:
@@ -65,6 +69,9 @@ MODEL: _Flags = {
     "screen": ("keep this many variables by MV-SIS", {"type": int, "metavar": "N"}),
     "unpenalized": ("terms that always stay", _LIST),
     "groups": ("a column of patients, for tests and folds to allow for", {"metavar": "COLUMN"}),
+    "normalize": ("turn raw counts into logs, by this size factor", {"choices": NORMALIZE}),
+    "priors": ("'equal', or a share for each class, with commas", {"type": priors}),
+    "annotation": ("a table of variables and the labels to show for them", _FILE),
     "max_selected": ("stable: the size of the panel (15)", {"type": int, "metavar": "N"}),
     "fdr": ("stable: the false discovery rate of the candidates (0.05)", {"type": float}),
     "missing": ("what to do with missing values (raise)", {"choices": MISSING}),
@@ -94,7 +101,14 @@ OUTPUT: _Flags = {
 }
 _PREDICT: _Flags = {
     "loss": ("the rule to predict by (the loss tuned on)", {"choices": LOSSES}),
+    "align": ("first move the cohort to the training means and spreads", _SWITCH),
     "trusted": ("let the model's formula run any code", _SWITCH),
+}
+_WHICH: _Flags = {
+    "which": ("print only this", {"choices": ("class", "prob", "scores", "expected")}),
+}
+_GROUPS: _Flags = {
+    "groups": ("a column of patients, for the intervals (the model's)", {"metavar": "COLUMN"}),
 }
 
 
@@ -123,11 +137,15 @@ def build_parser() -> argparse.ArgumentParser:
     for title, flags in {"output": OUTPUT, "reading": READING, "model": MODEL, "fit": FIT}.items():
         fit.add_flags(title, flags)
 
-    predict = commands.add_parser("predict", help="print classes and probabilities as CSV")
-    predict.add_argument("model", help="a file from 'sobl fit --save'")
-    predict.add_argument("data", help="the new samples")
-    predict.add_flags("prediction", _PREDICT)
-    predict.add_flags("reading", READING)
+    for name, text, flags in (
+        ("predict", "print classes and probabilities as CSV", _PREDICT | _WHICH),
+        ("evaluate", "measure a saved model on new samples", _PREDICT | _GROUPS),
+    ):
+        command = commands.add_parser(name, help=text)
+        command.add_argument("model", help="a file from 'sobl fit --save'")
+        command.add_argument("data", help="the new samples")
+        command.add_flags("prediction", flags)
+        command.add_flags("reading", READING)
 
     commands.add_parser("demo", help="fit the leukaemia data").add_flags("output", OUTPUT)
     return parser
@@ -149,7 +167,7 @@ def in_flags(message: str) -> str:
             value = csv_text([value], protect=False).rstrip("\n")
         return flag(match[1]) + ("" if value in ("", True) else f" {shlex.quote(str(value))}")
 
-    names = "|".join([*READING, *MODEL, "trusted"])
+    names = "|".join([*READING, *MODEL, "trusted", "align"])
     text = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
     message = re.sub(rf"\b({names})=(\[(?:{text}|[^\]'\"])*\]|{text}|\d+|True)?", reword, message)
     return re.sub(

@@ -1,4 +1,4 @@
-"""``sobl fit``, ``sobl predict`` and ``sobl demo``."""
+"""``sobl fit``, ``sobl predict``, ``sobl evaluate`` and ``sobl demo``."""
 
 from __future__ import annotations
 
@@ -7,13 +7,14 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 import sobl
-from sobl._errors import InputError, SoblError, listing, require
+from sobl._errors import InputError, SoblError, collect_warnings, listing, require
 from sobl._files import write_atomically
 from sobl._options import keywords
 from sobl._types import Label
@@ -53,7 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         try:
             options = vars(arguments.build_parser().parse_args(argv))
-            {"fit": _fit, "predict": _predict, "demo": _demo}[options["command"]](options)
+            commands = {"fit": _fit, "predict": _predict, "evaluate": _evaluate, "demo": _demo}
+            commands[options["command"]](options)
             sys.stdout.flush()
         except BrokenPipeError:  # the reader, such as head, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -93,6 +95,8 @@ def _fit(options: Options) -> None:
         model_options["order"] = _labels(options["order"], data.iloc[:, formula.response])
     if options.get("weighting", WEIGHTINGS[0]) not in WEIGHTINGS:
         model_options["weighting"] = _weights(options["weighting"])
+    if "annotation" in options:
+        model_options["annotation"] = sobl.read_table(options["annotation"], index_col=True)
     _run(kind.from_formula(options["formula"], data, **model_options), fit_options, options)
 
 
@@ -123,7 +127,7 @@ def _run(model: Model, fit_options: Options, options: Options) -> None:
         print(f"Wrote {printable(path)}", file=sys.stderr)
 
 
-def _predict(options: Options) -> None:
+def _new_samples(options: Options) -> tuple[sobl.Results, pd.DataFrame]:
     results = sobl.load(options["model"], **_among(options, ["trusted"]))
     record, needed = predictor_of(results).record, predictor_of(results).columns
     options = options | {"text": [*options.get("text", ()), *text_columns(record.recipes)]}
@@ -136,9 +140,25 @@ def _predict(options: Options) -> None:
         is_variable = any(str(name).partition("[")[0] == first.name for name in record.names)
         if is_distinct and first.name not in known and not is_variable:
             data = _read(options | {"index_col": first.name})
-    table = results.predict(data, "prob").rename(columns=lambda label: f"prob[{label}]")
-    table.insert(0, "class", results.predict(data, loss=options.get("loss")).array)
+    return results, data
+
+
+def _predict(options: Options) -> None:
+    results, data = _new_samples(options)
+    parts: list[pd.DataFrame] = []
+    for which in [options["which"]] if "which" in options else ["class", "prob"]:
+        with collect_warnings() if parts else nullcontext():  # the second call would repeat them
+            part = results.predict(data, which, **_among(options, ["loss", "align"]))
+        if which == "prob":
+            part = part.rename(columns=lambda label: f"prob[{label}]")
+        parts.append(part.to_frame(which) if isinstance(part, pd.Series) else part)
+    table = pd.concat([part.reset_index(drop=True) for part in parts], axis=1).set_axis(data.index)
     sys.stdout.write(frame_csv(table, "row" if isinstance(data.index, pd.RangeIndex) else "sample"))
+
+
+def _evaluate(options: Options) -> None:
+    results, data = _new_samples(options)
+    print(results.evaluate(data, **_among(options, ["loss", "align", "groups"])).summary())
 
 
 def _labels(order: list[str], response: pd.Series) -> list[Label]:
@@ -169,7 +189,7 @@ def _check_outputs(options: Options) -> None:
     """Refuse before the work, not after it, and never write over an input."""
     if "report" in options:
         require("matplotlib", "plot")
-    inputs = _among(options, ("data", "samples", "weighting")).values()
+    inputs = _among(options, ("data", "samples", "weighting", "annotation")).values()
     taken = {os.path.realpath(os.path.expanduser(path)) for path in inputs}
     for name, given in _outputs(options).items():
         path = Path(os.path.realpath(os.path.expanduser(given)))

@@ -1,4 +1,4 @@
-"""Classical LDA on the span of Z, for a whole path at once."""
+"""Linear discriminant analysis: on the span of Z for a whole path, or on a panel."""
 
 from __future__ import annotations
 
@@ -10,6 +10,9 @@ from sobl.core.training import TrainingSet
 
 _RANK_TOL = 1e-10
 _MIN_WITHIN = 1e-10  # as a share of the total variance: classes that a direction splits exactly
+_WINSORISED = 0.025  # of each tail
+_SHRINKAGE = 0.5
+_MANY_SAMPLES = 500
 
 
 def _span(z: Floats) -> Floats:
@@ -59,3 +62,32 @@ def orthonormal_basis(training: TrainingSet, index: Ints, z: Floats) -> Floats:
     centroids = (moments.means[:, index] - moments.mean[index]) @ basis
     trend = (moments.counts * np.arange(len(centroids))) @ centroids
     return basis * np.where(trend < 0, -1.0, 1.0)
+
+
+def steady_lda(training: TrainingSet, index: Ints) -> Rule:
+    """LDA on a few variables themselves, made steady against outliers and chance correlations.
+
+    Penalised variables are winsorised, and the correlations that the unpenalised ones leave
+    between them are shrunk. Both fade where they could do harm: the tails where a class is small
+    enough to lie in one, and the shrinkage where samples are many.
+    """
+    moments, y, free = training.moments, training.y[training.rows], training.free[index]
+    centre, sd = moments.mean[index], moments.sd[index]
+    x = training.x[index].take(training.rows, axis=1)
+    tail = min(_WINSORISED, moments.counts.min() / moments.n / 4)
+    bounds = np.quantile(x, [tail, 1 - tail], axis=1) if len(index) else np.empty((2, 0))
+    bounds[:, free | (bounds[0] == bounds[1])] = [[-np.inf], [np.inf]]
+    x = (x.clip(bounds[0, :, None], bounds[1, :, None]) - centre[:, None]) / sd[:, None]
+
+    means = (x @ np.eye(len(moments.counts))[y] / moments.counts).T
+    residuals = x - means[y].T
+    within = residuals @ residuals.T / max(moments.n - len(moments.counts), 1)
+    left = within.copy()
+    if free.any():
+        inverse = np.linalg.pinv(within[np.ix_(free, free)], hermitian=True)
+        left -= within[:, free] @ inverse @ within[free]
+    shrinkage = _SHRINKAGE * min(1.0, _MANY_SAMPLES / moments.n)
+    within -= shrinkage * (left - np.diag(left.diagonal()))
+    coef = np.linalg.solve(within + _MIN_WITHIN * np.eye(len(index)), means.T)
+    intercept = np.log(moments.counts / moments.n) - np.einsum("ks,sk->k", means, coef) / 2
+    return Rule("softmax", centre, coef / sd[:, None], intercept, bounds=bounds)

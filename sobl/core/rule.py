@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class Rule:
     coef: Floats  # (s, K) or (s, 1), in the data's units
     intercept: Floats  # (K,) or (K - 1,)
     adjustment: Adjustment | None = None
+    bounds: Floats | None = None  # (2, s): values are first clipped to these
 
     def probabilities(self, x: Floats) -> Floats:
         """Class probabilities (n, K) of the samples `x` (s, n)."""
@@ -64,10 +65,28 @@ class Rule:
         tails = np.logaddexp(0.0, -upper) + np.logaddexp(0.0, lower)
         return np.asarray(safe_log(-np.expm1(lower - upper)) - tails)
 
+    def adjusted(self, counts: Floats, priors: Floats | None, scale: float | None = None) -> Rule:
+        """With other `priors` than the training classes' `counts` imply, or calibrated."""
+        if priors is None and scale is None:
+            return self
+        proportions = counts / counts.sum()
+        adjustment = Adjustment(
+            scale=1.0 if scale is None else scale,
+            proportions=proportions,
+            priors=proportions if priors is None else priors,
+        )
+        return replace(self, adjustment=adjustment)
+
+    def reordered(self, order: Ints) -> Rule:
+        bounds = None if self.bounds is None else self.bounds[:, order]
+        return replace(self, centre=self.centre[order], coef=self.coef[order], bounds=bounds)
+
     def at(self, step: int) -> Rule:
         return Rule(self.link, self.centre, self.coef[step], self.intercept[step])
 
     def _linear(self, x: Floats) -> Floats:
+        if self.bounds is not None:
+            x = x.clip(self.bounds[0, :, None], self.bounds[1, :, None])
         centred = x - self.centre[:, None]
         linear = project(centred, self.coef) if self.coef.ndim == 3 else centred.T @ self.coef
         return linear + self.intercept[..., None, :]

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints, Mapper
+from sobl.core.counts import Normalizer, learn_normalizer
 from sobl.core.marginal import Ranks, compute_ranks
 from sobl.core.moments import compute_moments
+from sobl.core.options import Normalize
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Data:
     """The samples, and how a training set is drawn from them."""
 
@@ -22,7 +24,9 @@ class Data:
     free: Flags  # (p,) unpenalised, and never screened out
     incomplete: Ints
     screen: int | None
-    groups: Ints | None = None  # (N,) samples of one group are not independent
+    groups: Ints | None  # (N,) samples of one group are not independent
+    normalize: Normalize | None
+    counts: Ints  # the variables that `normalize` applies to
 
 
 class TrainingSet:
@@ -32,20 +36,35 @@ class TrainingSet:
     """
 
     def __init__(
-        self, x: Floats, data: Data, rows: Ints, kept: Ints, mapper: Mapper, ranks: Ranks | None
+        self,
+        x: Floats,
+        data: Data,
+        rows: Ints,
+        kept: Ints,
+        normalizer: Normalizer | None,
+        mapper: Mapper,
     ) -> None:
-        self.x, self.y, self.rows, self.kept = x, data.y, rows, kept
+        self.x = x
+        self.y = data.y
+        self.rows = rows
+        self.kept = kept
         self.free = data.free[kept]
         self.groups = data.groups
+        self.normalizer = normalizer
         self.moments = compute_moments(x, data.y, rows, data.n_classes)
-        self._data, self._mapper, self._ranks = data, mapper, ranks
+        self._data = data
+        self._mapper = mapper
+        self._ranks: Ranks | None = None
         self._lock = threading.Lock()
 
     @classmethod
     def unscreened(cls, data: Data, rows: Ints | None = None, mapper: Mapper = map) -> TrainingSet:
-        """Every variable on `rows` (default: all), with gaps filled by their means."""
+        """Every variable on `rows` (default: all), normalised, with gaps filled by their means."""
         rows = np.arange(len(data.y)) if rows is None else rows
-        return cls(_imputed(data, rows), data, rows, np.arange(len(data.x)), mapper, None)
+        x, normalizer = normalised(data, rows)
+        if len(data.incomplete):
+            x = _imputed(np.array(x) if x is data.x else x, data.incomplete, rows)
+        return cls(x, data, rows, np.arange(len(x)), normalizer, mapper)
 
     @property
     def ranks(self) -> Ranks:
@@ -64,16 +83,26 @@ class TrainingSet:
 
     def keeping(self, index: Ints) -> TrainingSet:
         """The same rows with fewer variables."""
-        ranks = None if self._ranks is None else self._ranks.take(index)
-        kept = self.kept[index]
-        return TrainingSet(self.x[index], self._data, self.rows, kept, self._mapper, ranks)
+        narrow = TrainingSet(
+            self.x[index], self._data, self.rows, self.kept[index], self.normalizer, self._mapper
+        )
+        if self._ranks is not None:
+            narrow._ranks = self._ranks.take(index)
+        return narrow
 
 
-def _imputed(data: Data, rows: Ints) -> Floats:
-    if not len(data.incomplete):
-        return data.x
+def normalised(data: Data, rows: Ints) -> tuple[Floats, Normalizer | None]:
+    """All samples, by what the training `rows` teach."""
+    if data.normalize is None:
+        return data.x, None
+    normalizer = learn_normalizer(data.normalize, data.x[np.ix_(data.counts, rows)], data.counts)
     x = np.array(data.x)
-    for j in data.incomplete:
+    normalizer.apply(x, np.arange(len(x)), normalizer.size_factors(data.x[normalizer.basis]))
+    return x, normalizer
+
+
+def _imputed(x: Floats, incomplete: Ints, rows: Ints) -> Floats:
+    for j in incomplete:
         known = x[j, rows][~np.isnan(x[j, rows])]
         x[j, np.isnan(x[j])] = known[0] + np.mean(known - known[0]) if len(known) else 0.0
     return x

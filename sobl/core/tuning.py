@@ -94,6 +94,7 @@ class Tuner:
     loss: Loss
     tol: float
     mapper: Mapper = map
+    priors: Floats | None = None
 
     def choose(
         self,
@@ -119,7 +120,10 @@ class Tuner:
     def search(self, full: Learner, settings: Sequence[Setting], lams: Floats | None) -> Search:
         """Score every pair of candidates. Ties go to the largest lambda, then the last setting."""
         grid, max_support = candidates(full, settings, lams)
-        cost = loss_matrix(len(full.training.moments.counts), self.loss)
+        counts = full.training.moments.counts
+        cost = loss_matrix(len(counts), self.loss)
+        if self.priors is not None:  # each class's errors count as they will where it has its prior
+            cost = cost * self.priors * counts.sum() / counts
 
         def score(fold: Fold | None) -> list[_Curve]:
             """For each setting, a fold's held-out losses, or the numbers selected on all rows."""
@@ -131,7 +135,8 @@ class Tuner:
                     values = path.n_selected.astype(float)
                 else:
                     held_out = learner.training.x[np.ix_(path.index, fold[1])]
-                    predicted = decide(learner.rule(path).probabilities(held_out), self.loss)
+                    rule = learner.rule(path).adjusted(learner.training.moments.counts, self.priors)
+                    predicted = decide(rule.probabilities(held_out), self.loss)
                     values = cost[predicted, learner.training.y[fold[1]]].mean(axis=1)
                 curves.append(_Curve(values[: n_converged(path)], path.stop))
             return curves

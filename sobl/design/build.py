@@ -13,14 +13,16 @@ from sobl._errors import FormulaError, InputError, listing, quoted, suggestion
 from sobl._types import Column, Table
 from sobl.core.arrays import Flags, Floats, frozen
 from sobl.design import columns as table
+from sobl.design.annotation import labels_of_variables
 from sobl.design.coding import Expander
+from sobl.design.counts import check_counts, count_variables, looks_like_counts
 from sobl.design.design import Cleaning, Design
 from sobl.design.expression import Expression, normalise, only_column
 from sobl.design.formula import Factor, Term, parse_formula
 from sobl.design.groups import column_of, group_column, with_groups
 from sobl.design.options import DataOptions, Missing
 from sobl.design.recipe import Recipe, Source, columns_needed, has_state
-from sobl.design.response import encode_response, plain
+from sobl.design.response import class_priors, encode_response, plain
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,12 @@ def build_design(endog: Column, exog: Table, options: DataOptions) -> Design:
     incomplete = table.find_gaps(x, names, index)
     stateful = [name for name, recipe in recipes.items() if has_state(recipe)]
     inputs = {name: builder.data[name][keep].copy() for name in columns_needed(stateful, recipes)}
+    free = _unpenalized(options.unpenalized, names, recipes, by_term)
+    counts = np.empty(0, np.intp)
+    if options.normalize:
+        counts = count_variables(names, free, recipes, builder.covariates)
+        check_counts(x, counts, names, index)
+    plain_variables = np.flatnonzero(~free[: len(builder.source)])
     design = Design(
         x=frozen(x),
         y=y,
@@ -101,7 +109,11 @@ def build_design(endog: Column, exog: Table, options: DataOptions) -> Design:
         index=index,
         response=plain(response.name),
         classes=classes,
-        free=_unpenalized(options.unpenalized, names, recipes, by_term),
+        free=free,
+        normalize=options.normalize,
+        counts=counts,
+        priors=class_priors(options.priors, classes),
+        labels=labels_of_variables(options.annotation, names),
         incomplete=incomplete,
         recipes=recipes,
         missing=options.missing,
@@ -115,6 +127,8 @@ def build_design(endog: Column, exog: Table, options: DataOptions) -> Design:
             n_dropped_rows=int(np.sum(~keep)),
             n_filled_values=int(np.isnan(x[incomplete]).sum()),
             n_filled_variables=len(incomplete),
+            looks_like_counts=not options.normalize and looks_like_counts(x, plain_variables),
+            n_counts_outside=builder.n_numeric - len(builder.source) if options.normalize else 0,
         ),
     )
     return with_groups(design, groups)
@@ -167,6 +181,7 @@ class _Builder:
     def __init__(self, predictors: Predictors) -> None:
         self.frame, self.terms = predictors.frame, predictors.terms
         numeric = table.numeric_flags(self.frame).tolist()
+        self.n_numeric = sum(numeric)
         is_plain = [len(t) == 1 and isinstance(t[0], int) and numeric[t[0]] for t in self.terms]
         self.others = list(compress(self.terms, np.logical_not(is_plain).tolist()))
         self.source = np.fromiter(chain.from_iterable(compress(self.terms, is_plain)), np.intp)
@@ -178,6 +193,12 @@ class _Builder:
         self.data = {name: self.frame.iloc[:, predictors.positions[name]] for name in needed}
         self.block = np.empty((len(self.source), len(self.frame)))
         table.copy_numeric(self.frame, self.source, self.block)
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns that are known not to be measurements."""
+        dtypes = self.frame.dtypes
+        return [str(name) for name, dtype in dtypes.items() if dtype.kind == "b"]
 
     def complete_rows(self, response: pd.Series, missing: Missing) -> Flags:
         """The rows to keep under the `missing` option."""

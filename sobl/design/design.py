@@ -11,6 +11,7 @@ import pandas as pd
 from sobl._errors import InputError, quoted
 from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints, frozen
+from sobl.core.options import Normalize
 from sobl.core.training import Data, TrainingSet
 from sobl.design.options import Missing
 from sobl.design.recipe import Recipe, Source, compute_column, has_state, relearnt
@@ -24,6 +25,8 @@ class Cleaning:
     n_dropped_rows: int = 0
     n_filled_values: int = 0
     n_filled_variables: int = 0
+    looks_like_counts: bool = False  # and they were not normalised
+    n_counts_outside: int = 0  # numeric columns that the size factors did not see
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +49,10 @@ class Design:
     inputs: dict[str, pd.Series]  # the table's columns behind recipes with a training state
     formula: str | None
     cleaning: Cleaning
+    normalize: Normalize | None
+    counts: Ints  # the variables that `normalize` applies to
+    priors: Floats | None  # (K,); None for the sample's
+    labels: tuple[str, ...] | None  # (p,) shown beside the names
     groups: Ints | None = None  # (N,)
     group_name: str | None = None
     is_resample: bool = False  # its fit is only scored, so it needs no table of tests
@@ -61,6 +68,8 @@ class Design:
             incomplete=self.incomplete,
             screen=self.screen,
             groups=self.groups,
+            normalize=self.normalize,
+            counts=self.counts,
         )
 
     def training(self) -> TrainingSet:

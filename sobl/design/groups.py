@@ -66,7 +66,6 @@ def joined(first: Ints, second: Ints) -> Ints:
 
 
 def _codes(design: Design, groups: Column) -> Ints:
-    """Code each sample's group. A Series aligns by index, anything else by position."""
     if (name := group_column(groups)) is not None:
         if design.groups is None or name != design.group_name:
             raise InputError(
@@ -74,24 +73,30 @@ def _codes(design: Design, groups: Column) -> Ints:
                 "for a variable. Here, groups must hold a label for each row."
             )
         return design.groups
-    if isinstance(groups, pd.Series) and not groups.index.equals(design.given):
-        if groups.index.has_duplicates or not design.index.isin(groups.index).all():
+    return group_codes(groups, design.given, design.used)
+
+
+def group_codes(groups: Column, given: pd.Index, used: Ints) -> Ints:
+    """Code the rows `used` of those `given`. A Series aligns by index, the rest by position."""
+    index = given[used]
+    if isinstance(groups, pd.Series) and not groups.index.equals(given):
+        if groups.index.has_duplicates or not index.isin(groups.index).all():
             raise InputError(
                 "The index of groups does not match the data's. Align it, or pair by position "
                 "with groups.to_numpy()."
             )
-        values = groups.loc[design.index].to_numpy()
-    elif np.ndim(groups) == 1 and len(groups) == len(design.given):
-        values = np.asarray(groups, dtype=object)[design.used]
+        values = groups.loc[index].to_numpy()
+    elif np.ndim(groups) == 1 and len(groups) == len(given):
+        values = np.asarray(groups, dtype=object)[used]
     else:
-        raise InputError(f"groups must hold one label for each of the {len(design.given):,} rows.")
+        raise InputError(f"groups must hold one label for each of the {len(given):,} rows.")
     try:
         codes = pd.factorize(values)[0].astype(np.intp)
     except TypeError as error:
         raise InputError(f"groups holds values that are not labels ({error}).") from error
     if np.any(codes < 0):
         raise InputError(
-            f"groups is missing in row(s) {listing(design.index[codes < 0])}. Supply it, or leave "
+            f"groups is missing in row(s) {listing(index[codes < 0])}. Supply it, or leave "
             "those rows out."
         )
     return codes

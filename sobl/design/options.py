@@ -6,8 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+import pandas as pd
+
 from sobl._options import integer, one_of
 from sobl._types import Column, Label
+from sobl.core.options import NORMALIZE, Normalize
 
 Missing = Literal["raise", "drop", "mean"]
 MISSING: tuple[Missing, ...] = get_args(Missing)
@@ -22,8 +25,13 @@ class DataOptions:
     unpenalized: Sequence[Label] = ()
     missing: Missing
     groups: Column
+    normalize: Normalize | None
+    priors: Column
+    annotation: pd.DataFrame | None
 
     def __post_init__(self) -> None:
         if self.screen is not None:
             integer("screen", self.screen, 1)
         one_of("missing", self.missing, MISSING)
+        if self.normalize is not None:
+            one_of("normalize", self.normalize, NORMALIZE)

@@ -11,7 +11,14 @@ import pandas as pd
 from sobl._errors import FormulaError, InputError, listing, quoted, suggestion
 from sobl._types import Column, Label
 from sobl.core.arrays import Flags, Floats
-from sobl.design.columns import find_gaps, is_numeric, numbers_of, refuse_duplicates
+from sobl.design.columns import (
+    copy_numeric,
+    find_gaps,
+    is_numeric,
+    numbers_of,
+    numeric_flags,
+    refuse_duplicates,
+)
 from sobl.design.expression import Expression
 from sobl.design.transforms import Categorical
 from sobl.io.numbers import as_floats
@@ -174,31 +181,51 @@ def compute_column(
         return np.prod([part.values(known[part.source]) for part in recipe], axis=0)
 
 
-def pick_columns(frame: pd.DataFrame, needed: list[str], purpose: str) -> dict[str, pd.Series]:
-    """Find columns by name. Others may be absent, repeated or of any type."""
+def find_columns(frame: pd.DataFrame, needed: Iterable[str]) -> dict[str, int]:
+    """The positions of those columns that are there. Others may repeat, or be of any type."""
     wanted = set(needed)
     labels = [str(label) for label in frame.columns.tolist()]
     found = [(label, j) for j, label in enumerate(labels) if label in wanted]
     refuse_duplicates([label for label, _ in found])
-    data = {label: frame.iloc[:, j] for label, j in found}
-    absent = [name for name in needed if name not in data]
-    if absent:
-        raise InputError(
-            f"The data lack the column(s) {listing(absent)}, needed {purpose}. Add them under "
-            f"those names.{suggestion(absent[0], labels)}"
-        )
-    return data
+    return dict(found)
+
+
+def absence_error(
+    frame: pd.DataFrame, absent: list[str], purpose: str, remedy: str = ""
+) -> InputError:
+    return InputError(
+        f"The data lack the column(s) {listing(absent)}, needed {purpose}. Add them under those "
+        f"names{remedy}.{suggestion(absent[0], frame.columns, words=False)}"
+    )
+
+
+def pick_columns(frame: pd.DataFrame, needed: list[str], purpose: str) -> dict[str, pd.Series]:
+    found = find_columns(frame, needed)
+    if absent := [name for name in needed if name not in found]:
+        raise absence_error(frame, absent, purpose)
+    return {name: frame.iloc[:, j] for name, j in found.items()}
 
 
 def rebuild(frame: pd.DataFrame, names: pd.Index, recipes: Mapping[str, Recipe]) -> Floats:
-    """The design columns `names` (s, n) for new data."""
-    data = pick_columns(frame, columns_needed(names, recipes), "to predict")
+    """The design columns `names` (s, n) for new data. NaN where a column is absent."""
+    positions = find_columns(frame, columns_needed(names, recipes))
+    x = np.full((len(names), len(frame)), np.nan)
+    is_numeric_column = numeric_flags(frame)
     known: dict[Source, Floats] = {}
-    x = np.empty((len(names), len(frame)))
+    rows, sources = [], []
     for j, name in enumerate(map(str, names)):
-        x[j] = (
-            compute_column(recipes[name], data, known)
-            if name in recipes
-            else numbers_of(data[name])
-        )
+        needed = columns_needed([name], recipes) if name in recipes else [name]
+        if not all(column in positions for column in needed):
+            continue
+        if name in recipes:
+            data = {column: frame.iloc[:, positions[column]] for column in needed}
+            x[j] = compute_column(recipes[name], data, known)
+        elif is_numeric_column[positions[name]]:
+            rows.append(j)
+            sources.append(positions[name])
+        else:
+            x[j] = numbers_of(frame.iloc[:, positions[name]])
+    block = np.empty((len(rows), len(frame)))
+    copy_numeric(frame, np.array(sources, dtype=np.intp), block)
+    x[rows] = block
     return x

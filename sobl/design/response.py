@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import cast
 
 import numpy as np
@@ -13,8 +13,8 @@ import pandas as pd
 
 from sobl._errors import InputError, listing, quoted
 from sobl._limits import MAX_CLASSES
-from sobl._types import Label
-from sobl.core.arrays import Ints
+from sobl._types import Column, Label
+from sobl.core.arrays import Floats, Ints
 
 
 def plain(value: Label) -> Label:
@@ -135,3 +135,24 @@ def labelled(codes: Ints, classes: Sequence[Label], index: pd.Index, name: Label
     """Class codes as an ordered categorical Series; -1 is a missing value."""
     categories = pd.Index(classes, tupleize_cols=False)
     return pd.Series(pd.Categorical.from_codes(codes, categories, ordered=True), index, name=name)
+
+
+def class_priors(priors: Column, classes: Sequence[Label]) -> Floats | None:
+    """The user's priors as shares (K,), or None for the sample's own."""
+    if priors is None:
+        return None
+    wanted = f"priors must be 'equal', or a positive number for each of {listing(classes)}"
+    if isinstance(priors, str) and priors == "equal":
+        priors = [1.0] * len(classes)
+    elif isinstance(priors, Mapping | pd.Series):
+        by_class = dict(priors.items())
+        if absent := [label for label in classes if label not in by_class]:
+            raise InputError(f"{wanted}, but has none for {listing(absent)}.")
+        priors = [by_class[label] for label in classes]
+    try:
+        values = np.array(priors, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{wanted}, not {quoted(priors)}.") from None
+    if values.shape != (len(classes),) or not np.all((values > 0) & np.isfinite(values)):
+        raise InputError(f"{wanted}, not {quoted(values.tolist())}.")
+    return values / values.sum()

@@ -6,10 +6,12 @@ import copy
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import pandas as pd
 
 from sobl._options import keywords, refuse_unknown
 from sobl._types import Column, Table
+from sobl.core.training import normalised
 from sobl.design.build import build_design, read_formula
 from sobl.design.design import Design
 from sobl.design.expression import caller_variables
@@ -70,9 +72,10 @@ class Model:
 
     @property
     def exog(self) -> pd.DataFrame:
-        """pandas.DataFrame: A read-only view of the variables, after the formula's transforms."""
+        """pandas.DataFrame: A read-only view of the variables, after transforms and normalising."""
         design = self._design
-        return pd.DataFrame(design.x.T, design.index, design.names, copy=False)
+        x, _ = normalised(design.data, np.arange(self.nobs))
+        return pd.DataFrame(x.T, design.index, design.names, copy=False)
 
     @property
     def exog_names(self) -> pd.Index:

@@ -86,7 +86,9 @@ class Fit:
         def learn(rows: Ints) -> Learner:
             return learner(self.training_on(rows))
 
-        return Tuner(learn, self._folds, self.loss, self.tol, self._tracked("Tuning"))
+        return Tuner(
+            learn, self._folds, self.loss, self.tol, self._tracked("Tuning"), self.design.priors
+        )
 
     def refit_at(self, learner: Callable[[TrainingSet], Learner], choice: Choice) -> Refit:
         """For calibration: select and solve again in a fold, at the chosen parameters."""

@@ -14,7 +14,7 @@ from sobl._parallel import one_blas_thread
 from sobl._types import Candidates, Column, Label, Splitter, Table
 from sobl.core.choice import PLAIN
 from sobl.core.cumulative import CumulativeLogit, CumulativePath
-from sobl.core.options import Loss
+from sobl.core.options import Loss, Normalize
 from sobl.design.options import DataOptions, Missing
 from sobl.models.base import Model
 from sobl.models.fitting import DEFAULT_TOL, Fit, FitOptions, checked_tol
@@ -70,7 +70,9 @@ class PCLM(Model):
 
     Parameters
     ----------
-    endog, exog, order, screen, unpenalized, missing, groups
+    endog, exog, order, screen, unpenalized, missing
+        As for `SOBL`.
+    groups, normalize, priors, annotation
         As for `SOBL`.
     """
 
@@ -85,9 +87,19 @@ class PCLM(Model):
         unpenalized: Sequence[Label] = (),
         missing: Missing = "raise",
         groups: Column = None,
+        normalize: Normalize | None = None,
+        priors: Column = None,
+        annotation: pd.DataFrame | None = None,
     ) -> None:
         options = DataOptions(
-            order=order, screen=screen, unpenalized=unpenalized, missing=missing, groups=groups
+            order=order,
+            screen=screen,
+            unpenalized=unpenalized,
+            missing=missing,
+            groups=groups,
+            normalize=normalize,
+            priors=priors,
+            annotation=annotation,
         )
         super().__init__(endog, exog, options)
 

@@ -16,6 +16,7 @@ from sobl.design.response import labelled
 from sobl.models.interface import predictor_of, record_of
 from sobl.record.record import Record
 from sobl.report import plots
+from sobl.report.labels import shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +58,7 @@ def plot_class_means(results: Results, *, ax: Axes | None = None) -> Axes:
     """
     record = record_of(results)
     means = _standardised(record, record.selection.class_means, results.classes)
-    return plots.class_means(means, results.table["direction"], ax)
+    return plots.class_means(means, _directions(results), ax)
 
 
 def plot_heatmap(results: Results, data: Table = None, *, ax: Axes | None = None) -> Axes:
@@ -92,7 +93,8 @@ def plot_tau(results: Results, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    table, title = results.table.sort_values("tau", ascending=False), "Rank correlation"
+    table = results.table.rename(shown(record_of(results))).sort_values("tau", ascending=False)
+    title = "Rank correlation"
     return plots.bars(table["tau"], table["direction"], title, "Kendall's tau with the class", ax)
 
 
@@ -114,12 +116,14 @@ def plot_path(results: Results, over: str = "lam", *, ax: Axes | None = None) ->
     if not hasattr(model, "path"):
         raise InputError(f"{type(model).__name__} has no path to plot.")
     over = one_of("over", over, ("lam", "eta") if record.kind == "SOBL" else ("lam",))
-    direction = results.table["direction"]
+    direction = _directions(results)
     if over == "eta":
         etas = np.geomspace(1, max(1.2 * eta, 2), 30)
         rows = [model.path(lam, value, tol=1e-6).norms for value in etas]
         norms = pd.concat(rows).fillna(0.0).set_axis(pd.Index(etas, name="eta"))
-        return plots.path(norms, direction, eta, f"Path at lambda = {lam:.3g}", ax)
+        return plots.path(
+            norms.rename(columns=shown(record)), direction, eta, f"Path at lambda = {lam:.3g}", ax
+        )
 
     held = {}
     if record.kind == "SOBL":
@@ -130,7 +134,7 @@ def plot_path(results: Results, over: str = "lam", *, ax: Axes | None = None) ->
     lams = np.geomspace(top, 0.9 * lam or 1e-3 * top, 40)
     norms = model.path(lams, **held, tol=1e-6).norms.rename_axis("lambda")
     title = "Path" + "".join(f" at {name} = {value:.3g}" for name, value in held.items())
-    return plots.path(norms, direction, lam, title, ax)
+    return plots.path(norms.rename(columns=shown(record)), direction, lam, title, ax)
 
 
 def plot_tuning(results: Results, *, ax: Axes | None = None) -> Axes:
@@ -168,4 +172,9 @@ def plot_weights(results: DiscriminantResults, *, ax: Axes | None = None) -> Axe
 
 
 def _standardised(record: Record, values: Floats, index: pd.Index) -> pd.DataFrame:
-    return pd.DataFrame((values - record.rule.centre) / record.selection.sd, index, record.selected)
+    scores = (values - record.rule.centre) / record.selection.sd
+    return pd.DataFrame(scores, index, record.selected).rename(columns=shown(record))
+
+
+def _directions(results: Results) -> pd.Series:
+    return results.table["direction"].rename(shown(record_of(results)))

@@ -12,8 +12,9 @@ from sobl.core.options import Loss
 from sobl.core.rule import decide
 from sobl.design import columns
 from sobl.design.design import Design
-from sobl.design.recipe import columns_needed, pick_columns, rebuild
+from sobl.design.recipe import columns_needed, pick_columns
 from sobl.design.response import class_codes
+from sobl.models import cohort
 from sobl.record.record import Record
 
 NO_SAMPLES = (
@@ -48,31 +49,44 @@ class Predictor:
     def variables_of_rows(self, design: Design, rows: Ints) -> Floats:
         """`x` for rows of the training design, or of the design that it was drawn from."""
         record = self.record
-        return self._filled(design.values(record.selection.index, rows, record.recipes))
+        x = design.values(record.selection.index, rows, record.recipes)
+        if normalizer := record.normalizer:
+            factors = normalizer.size_factors(design.values(normalizer.basis, rows, {}))
+            normalizer.apply(x, record.selection.index, factors)
+        return self._filled(x)
 
-    def variables(self, data: Table) -> tuple[Floats, pd.Index]:
+    def variables(self, data: Table, align: bool = False) -> tuple[Floats, pd.Index]:
         """`x` and the samples' labels. Under ``missing="drop"`` it may hold NaN."""
-        record = self.record
         if data is None:
             design = self._training()
             return self.variables_of_rows(design, np.arange(len(design.y))), design.index
-        frame = self._as_frame(data)
-        x = rebuild(frame, record.selected, record.recipes)
-        incomplete = columns.find_gaps(x, record.selected, frame.index)
-        if len(incomplete) and record.missing == "raise":
-            raise columns.missing_error(
-                frame.index[np.isnan(x).any(axis=0)],
-                columns_needed(record.selected[incomplete], record.recipes),
-                "Supply them, or fit with missing='mean' or missing='drop'.",
-            )
-        return self._filled(x) if record.missing == "mean" else x, frame.index
+        frame = self.as_frame(data)
+        x = cohort.selected_variables(self.record, frame)
+        if align:
+            x = cohort.aligned(self.record, x)
+        cohort.check_shift(self.record, x, align)
+        return self._filled(x) if self.record.missing == "mean" else x, frame.index
+
+    def probabilities_or_gaps(self, x: Floats) -> Floats:
+        """(n, K), with NaN for a sample that has a gap."""
+        complete = ~np.isnan(x).any(axis=0)
+        probabilities = np.full((x.shape[1], len(self.record.classes)), np.nan)
+        probabilities[complete] = self.probabilities(x[:, complete])
+        return probabilities
+
+    def classes_or_gaps(self, x: Floats, loss: Loss) -> Ints:
+        """(n,), with -1 for a sample that has a gap."""
+        complete = ~np.isnan(x).any(axis=0)
+        codes = np.full(x.shape[1], -1)
+        codes[complete] = self.classify(x[:, complete], loss)
+        return codes
 
     def observed(self, data: Table) -> Ints:
         """The class codes in a table's response column; -1 for a gap under missing="drop"."""
         if data is None:
             return self._training().y
         name = str(self.record.response)
-        response = pick_columns(self._as_frame(data), [name], "as the observed classes")[name]
+        response = pick_columns(self.as_frame(data), [name], "as the observed classes")[name]
         gaps = response.isna().to_numpy()
         if gaps.any() and self.record.missing != "drop":
             raise columns.missing_error(response.index[gaps], [name], "Leave those rows out.")
@@ -88,7 +102,7 @@ class Predictor:
     def _filled(self, x: Floats) -> Floats:
         return np.where(np.isnan(x), self.record.rule.centre[:, None], x)
 
-    def _as_frame(self, data: Table) -> pd.DataFrame:
+    def as_frame(self, data: Table) -> pd.DataFrame:
         if isinstance(data, pd.Series):
             is_column = self.columns == [str(data.name)]
             return data.to_frame() if is_column else data.to_frame().T

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+import pandas as pd
+
 from sobl._options import checked, flag, number, penalties, rising
 from sobl._types import Candidates, Column, Label, Splitter, Table
 from sobl.core.choice import PLAIN, Setting, SettingRule
 from sobl.core.discriminant import Method
-from sobl.core.options import Base, Loss, Weighting
+from sobl.core.options import Base, Loss, Normalize, Weighting
 from sobl.design.options import DataOptions, Missing
 from sobl.models.discriminant import DiscriminantModel
 from sobl.models.fitting import DEFAULT_TOL, FitOptions
@@ -82,8 +84,10 @@ class SparseLDA(_OnePenalty):
 
     Parameters
     ----------
-    endog, exog, order, base, standardize, ridge, screen, unpenalized, missing, groups
+    endog, exog, order, base, standardize, ridge, screen, unpenalized, missing
         As for `SOBL`. The results report two-step weights, which the fit does not use.
+    groups, normalize, priors, annotation
+        As for `SOBL`.
     """
 
     _kind = "SparseLDA"
@@ -102,9 +106,19 @@ class SparseLDA(_OnePenalty):
         unpenalized: Sequence[Label] = (),
         missing: Missing = "raise",
         groups: Column = None,
+        normalize: Normalize | None = None,
+        priors: Column = None,
+        annotation: pd.DataFrame | None = None,
     ) -> None:
         options = DataOptions(
-            order=order, screen=screen, unpenalized=unpenalized, missing=missing, groups=groups
+            order=order,
+            screen=screen,
+            unpenalized=unpenalized,
+            missing=missing,
+            groups=groups,
+            normalize=normalize,
+            priors=priors,
+            annotation=annotation,
         )
         super().__init__(endog, exog, options)
         self._method = self._checked_method(base, "two-step", standardize, ridge)
@@ -115,7 +129,9 @@ class OSBL(_OnePenalty):
 
     Parameters
     ----------
-    endog, exog, order, base, weighting, standardize, ridge, screen, unpenalized, missing, groups
+    endog, exog, order, base, weighting, standardize, ridge, screen, unpenalized, missing
+        As for `SOBL`.
+    groups, normalize, priors, annotation
         As for `SOBL`.
     threshold : float
         Rows with a smaller weight are set to 0. Lower it for weights other than "two-step",
@@ -140,9 +156,19 @@ class OSBL(_OnePenalty):
         unpenalized: Sequence[Label] = (),
         missing: Missing = "raise",
         groups: Column = None,
+        normalize: Normalize | None = None,
+        priors: Column = None,
+        annotation: pd.DataFrame | None = None,
     ) -> None:
         options = DataOptions(
-            order=order, screen=screen, unpenalized=unpenalized, missing=missing, groups=groups
+            order=order,
+            screen=screen,
+            unpenalized=unpenalized,
+            missing=missing,
+            groups=groups,
+            normalize=normalize,
+            priors=priors,
+            annotation=annotation,
         )
         super().__init__(endog, exog, options)
         method = self._checked_method(base, weighting, standardize, ridge)
@@ -157,7 +183,9 @@ class FWOC(DiscriminantModel):
 
     Parameters
     ----------
-    endog, exog, order, standardize, screen, unpenalized, missing, groups
+    endog, exog, order, standardize, screen, unpenalized, missing
+        As for `SOBL`.
+    groups, normalize, priors, annotation
         As for `SOBL`.
     """
 
@@ -175,9 +203,19 @@ class FWOC(DiscriminantModel):
         unpenalized: Sequence[Label] = (),
         missing: Missing = "raise",
         groups: Column = None,
+        normalize: Normalize | None = None,
+        priors: Column = None,
+        annotation: pd.DataFrame | None = None,
     ) -> None:
         options = DataOptions(
-            order=order, screen=screen, unpenalized=unpenalized, missing=missing, groups=groups
+            order=order,
+            screen=screen,
+            unpenalized=unpenalized,
+            missing=missing,
+            groups=groups,
+            normalize=normalize,
+            priors=priors,
+            annotation=annotation,
         )
         super().__init__(endog, exog, options)
         standardize = flag("standardize", standardize)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError
-from sobl._options import one_of
+from sobl._options import flag, one_of
 from sobl._types import FilePath, Table
 from sobl.core.options import LOSSES, Loss
 from sobl.core.rule import confusion
 from sobl.design.response import labelled
-from sobl.models import plotting, reporting
+from sobl.models import evaluation, plotting, reporting
 from sobl.models.base import Model
 from sobl.models.interface import design_of
 from sobl.models.predictor import NO_SAMPLES, Predictor
@@ -123,41 +123,58 @@ class Results:
         return tables.tuning(self._record)
 
     def predict(
-        self, data: Table = None, which: str = "class", loss: Loss | None = None
+        self,
+        data: Table = None,
+        which: str = "class",
+        loss: Loss | None = None,
+        *,
+        align: bool = False,
     ) -> pd.Series | pd.DataFrame:
         """Predict new samples, or the training samples.
 
         Parameters
         ----------
         data : pandas.DataFrame, optional
-            Columns are matched by name, and only those of the selected variables are needed.
+            Columns are matched by name, and only those of the selected variables are needed;
+            under ``normalize``, also those that size factors come from.
             A Series is one sample. An array must have the training columns in their order.
-        which : {"class", "prob", "scores"}
-            Classes, class probabilities, or the data projected on `basis`.
+        which : {"class", "prob", "scores", "expected"}
+            Classes; class probabilities; the data projected on `basis`; or the posterior mean of
+            the class's rank, from 0 to K - 1.
         loss : {"l0", "l1", "l2"}, optional
             Predict the posterior mode, the median, or the class nearest the mean. By default
             the loss that the model was tuned on.
+        align : bool
+            First move each selected variable to its training mean and standard deviation, for a
+            cohort from another platform. That assumes a similar mix of classes, and needs ten
+            samples or more. Unpenalised terms and factors are left alone.
 
         Returns
         -------
         pandas.Series or pandas.DataFrame
             With the index of `data`; classes are an ordered categorical. Under
             ``missing="drop"`` an incomplete row gets missing values.
+
+        Warns
+        -----
+        DataWarning
+            If the selected variables are far from their training distribution, or one is absent
+            under ``missing="mean"``.
         """
         record, predictor = self._record, self._predictor
-        which = one_of("which", which, ("class", "prob", "scores"))
+        which = one_of("which", which, ("class", "prob", "scores", "expected"))
         loss = record.loss if loss is None else one_of("loss", loss, LOSSES)
-        x, index = predictor.variables(data)
+        x, index = predictor.variables(data, flag("align", align))
         if which == "scores":
             return pd.DataFrame(x.T @ record.selection.basis, index, tables.direction_names(record))
-        complete = ~np.isnan(x).any(axis=0)
-        if which == "prob":
-            probabilities = np.full((len(index), len(record.classes)), np.nan)
-            probabilities[complete] = predictor.probabilities(x[:, complete])
-            return pd.DataFrame(probabilities, index, self.classes)
-        codes = np.full(len(index), -1)
-        codes[complete] = predictor.classify(x[:, complete], loss)
-        return labelled(codes, record.classes, index, record.response)
+        if which == "class":
+            return labelled(
+                predictor.classes_or_gaps(x, loss), record.classes, index, record.response
+            )
+        probabilities = predictor.probabilities_or_gaps(x)
+        if which == "expected":
+            return pd.Series(probabilities @ np.arange(len(record.classes)), index, name="expected")
+        return pd.DataFrame(probabilities, index, self.classes)
 
     def pred_table(self, data: Table = None) -> pd.DataFrame:
         """Count observed against predicted classes.
@@ -208,6 +225,7 @@ class Results:
         """
         write_record(self._record, path)
 
+    evaluate = evaluation.evaluate
     report = reporting.report
     plot_projection = plotting.plot_projection
     plot_class_means = plotting.plot_class_means

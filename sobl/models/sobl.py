@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from sobl._options import checked, number, one_of, penalties, rising
 from sobl._types import Candidates, Column, Label, Splitter, Table
 from sobl.core.choice import Choice, Setting, SettingRule
 from sobl.core.discriminant import Discriminant
-from sobl.core.options import Base, Loss, Weighting
+from sobl.core.options import Base, Loss, Normalize, Weighting
 from sobl.core.tuning import Tuner
 from sobl.core.two_step import two_step
 from sobl.design.options import DataOptions, Missing
@@ -53,6 +55,15 @@ class SOBL(DiscriminantModel):
     groups : str or array_like, optional
         Each sample's patient or other group, or the name of that column, which is then no
         variable. The tests allow for the groups, and no fold or resample splits one.
+    normalize : {"median-ratio", "total"}, optional
+        Turn raw counts into ``log2(1 + count / size factor)``, learnt anew in every fold.
+        "median-ratio" takes DESeq2's size factors. "total" takes each sample's total count, which
+        suits single cells and microbiomes. Unpenalised terms and factors are left alone.
+    priors : "equal", sequence or dict, optional
+        The classes' shares where the model will be used, for predicting and tuning. By default
+        the sample's own, under which a small class is seldom predicted.
+    annotation : pandas.DataFrame, optional
+        Indexed by variable. Its first column, such as gene symbols, is shown beside the names.
 
     References
     ----------
@@ -84,9 +95,19 @@ class SOBL(DiscriminantModel):
         unpenalized: Sequence[Label] = (),
         missing: Missing = "raise",
         groups: Column = None,
+        normalize: Normalize | None = None,
+        priors: Column = None,
+        annotation: pd.DataFrame | None = None,
     ) -> None:
         options = DataOptions(
-            order=order, screen=screen, unpenalized=unpenalized, missing=missing, groups=groups
+            order=order,
+            screen=screen,
+            unpenalized=unpenalized,
+            missing=missing,
+            groups=groups,
+            normalize=normalize,
+            priors=priors,
+            annotation=annotation,
         )
         super().__init__(endog, exog, options)
         self._method = self._checked_method(base, weighting, standardize, ridge)

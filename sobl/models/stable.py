@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from sobl._errors import InputError, quoted
 from sobl._options import checked, integer, number, penalties
@@ -14,11 +15,11 @@ from sobl._types import Candidates, Column, Label, Splitter, Table
 from sobl.core import panel
 from sobl.core.arrays import Floats, Fold, Ints
 from sobl.core.choice import PLAIN
-from sobl.core.options import Loss
+from sobl.core.lda import steady_lda
+from sobl.core.options import Loss, Normalize
 from sobl.core.order.statistics import OrderStatistics, order_statistics
 from sobl.core.order.test import OrderTest
 from sobl.core.training import TrainingSet
-from sobl.core.tuning import held_out_scores
 from sobl.design.design import Design
 from sobl.design.options import DataOptions, Missing
 from sobl.models.base import Model
@@ -42,7 +43,9 @@ class StableSOBL(Model):
 
     Parameters
     ----------
-    endog, exog, order, unpenalized, missing, groups
+    endog, exog, order, unpenalized, missing
+        As for `SOBL`.
+    groups, normalize, priors, annotation
         As for `SOBL`.
     max_selected : int
         The size of the panel, without unpenalised terms. It is smaller only where too few
@@ -76,6 +79,9 @@ class StableSOBL(Model):
         unpenalized: Sequence[Label] = (),
         missing: Missing = "raise",
         groups: Column = None,
+        normalize: Normalize | None = None,
+        priors: Column = None,
+        annotation: pd.DataFrame | None = None,
     ) -> None:
         self._max_selected = integer("max_selected", max_selected, 1)
         self._fdr = number("fdr", fdr, 0, 1)
@@ -83,7 +89,14 @@ class StableSOBL(Model):
             raise InputError(f"fdr must lie strictly between 0 and 1, not {quoted(fdr)}.")
         self._ridge = number("ridge", ridge, 0)
         options = DataOptions(
-            order=order, screen=screen, unpenalized=unpenalized, missing=missing, groups=groups
+            order=order,
+            screen=screen,
+            unpenalized=unpenalized,
+            missing=missing,
+            groups=groups,
+            normalize=normalize,
+            priors=priors,
+            annotation=annotation,
         )
         super().__init__(endog, exog, options)
 
@@ -150,7 +163,9 @@ class StableSOBL(Model):
                 best = panel.best_candidates(found, ~training.free, len(candidates))
                 learner = panel.on_candidates(training, best, self._ridge)
                 choice = panel.choose_panel(learner, self._max_selected, fit.tol)
-                return held_out_scores(learner, choice.solution, fold[1])
+                index = choice.solution.index
+                held_out = learner.training.x[np.ix_(index, fold[1])]
+                return steady_lda(learner.training, index).log_probabilities(held_out)
 
             estimate = self._estimate(fit, test.statistics, candidates)
             return DiscriminantResults(fit.record(estimate, refit), self._with(fit.design))
@@ -195,7 +210,7 @@ class StableSOBL(Model):
             index=fit.training.kept.searchsorted(variables),
             params=choice.solution.z[0],
             param_names=self._param_names,
-            rule=learner.rule(choice.solution).at(0),
+            rule=steady_lda(learner.training, choice.solution.index),
             solution=replace(solution_of(choice, fit.tol, "StableSOBL"), eta=np.inf),
             weights=weights,
             rises=found.rises[variables],

@@ -19,7 +19,7 @@ from sobl.core.marginal import MarginalTests, is_monotone
 from sobl.core.options import Loss
 from sobl.core.order.doubts import rests_on_pooling
 from sobl.core.order.test import LEVEL
-from sobl.core.rule import Adjustment, Rule, confusion, decide
+from sobl.core.rule import Rule, confusion, decide
 from sobl.core.training import TrainingSet
 from sobl.design.design import Design
 from sobl.design.folds import FoldFacts
@@ -76,7 +76,8 @@ class Evidence:
 def assemble(estimate: Estimate, evidence: Evidence) -> Record:
     design, training = evidence.design, evidence.training
     estimate = _strongest_first(estimate, training)
-    rule = replace(estimate.rule, adjustment=_adjustment(evidence))
+    scale = evidence.calibration.scale if evidence.calibration else None
+    rule = estimate.rule.adjusted(training.moments.counts, design.priors, scale)
     selection = _selection(estimate, training)
     weights = None
     if estimate.weights is not None:
@@ -109,6 +110,8 @@ def assemble(estimate: Estimate, evidence: Evidence) -> Record:
         wording=estimate.wording,
         order=_with_doubts(evidence, selection),
         panel=estimate.panel,
+        normalizer=training.normalizer,
+        labels=design.labels,
         calibration=evidence.calibration,
     )
 
@@ -159,24 +162,13 @@ def tuning_of(choice: Choice, kind: Kind) -> Tuning | None:
 def _strongest_first(estimate: Estimate, training: TrainingSet) -> Estimate:
     strength = row_norms(estimate.params) * training.moments.sd[estimate.index]
     order = np.argsort(-strength, kind="stable")
-    rule = replace(
-        estimate.rule, centre=estimate.rule.centre[order], coef=estimate.rule.coef[order]
-    )
     return replace(
         estimate,
         index=estimate.index[order],
         params=estimate.params[order],
-        rule=rule,
+        rule=estimate.rule.reordered(order),
         rises=None if estimate.rises is None else estimate.rises[order],
     )
-
-
-def _adjustment(evidence: Evidence) -> Adjustment | None:
-    if evidence.calibration is None:
-        return None
-    counts = evidence.training.moments.counts
-    proportions = counts / counts.sum()
-    return Adjustment(scale=evidence.calibration.scale, proportions=proportions, priors=proportions)
 
 
 def _with_doubts(evidence: Evidence, selection: Selection) -> OrderFacts | None:

@@ -55,10 +55,18 @@ def check_record(record: Record) -> None:
     order_tests = (tests.order_p, tests.order_q, tests.order_share, tests.dip)
     expect(all((values is None) == (order is None) for values in order_tests), "order test")
     expect((record.kind == "StableSOBL") == bool(record.panel and order), "panel")
+    expect(record.labels is None or len(record.labels) == p, "labels")
+    if normalizer := record.normalizer:
+        for index in (normalizer.counts, normalizer.basis):
+            expect(index.ndim == 1 and ((index >= 0) & (index < p)).all(), "variable")
+        _finite("reference", normalizer.reference, len(normalizer.basis))
+        expect(len(normalizer.basis) and 0 < normalizer.unit < np.inf, "size factors")
+    if rule.bounds is not None:
+        expect(rule.bounds.shape == (2, s) and (rule.bounds[0] < rule.bounds[1]).all(), "bounds")
     if adjustment := rule.adjustment:
         _finite("scale", np.array(adjustment.scale))
         for shares in (adjustment.proportions, adjustment.priors):
-            expect(shares.shape == (k,) and ((shares > 0) & (shares < 1)).all(), "priors")
+            expect(shares.shape == (k,) and ((shares > 0) & (shares <= 1)).all(), "priors")
     expect((rule.link == "cumulative") == (record.kind == "PCLM"), "link")
     if rule.link == "softmax":
         _finite("coef", rule.coef, s, k)

@@ -8,12 +8,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints
 from sobl.core.calibration import Calibration
 from sobl.core.choice import LamRule, SettingRule, Unsolved
+from sobl.core.counts import Normalizer
 from sobl.core.marginal import MarginalTests
 from sobl.core.options import Base, Direction, Loss, NamedWeights
 from sobl.core.order.layout import Grouping
@@ -174,6 +176,8 @@ class Record:
     order: OrderFacts | None = None
     panel: PanelFacts | None = None
     calibration: Calibration | None = None
+    normalizer: Normalizer | None = None
+    labels: tuple[str, ...] | None = None  # (p,) shown beside the names; "" where there is none
 
     @property
     def selected(self) -> pd.Index:
@@ -186,6 +190,14 @@ class Record:
     @property
     def class_sizes(self) -> Ints:
         return self.confusion.sum(axis=1)
+
+    @property
+    def own_priors(self) -> Floats | None:
+        """The priors, where they are not the sample's."""
+        adjustment = self.rule.adjustment
+        if adjustment is None or np.array_equal(adjustment.priors, adjustment.proportions):
+            return None
+        return adjustment.priors
 
     @property
     def is_empty(self) -> bool:

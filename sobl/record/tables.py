@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sobl.core.arrays import Floats, Ints, row_norms
+from sobl.core.metrics import Metrics, Predictions
 from sobl.record.record import Record
 
 _TESTS_IN_TABLE = ["tau", "tau_means", "F", "F_p", "F_q", "trend_p", "trend_q"]
@@ -26,6 +27,26 @@ def confusion_frame(counts: Ints, classes: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(counts, classes.rename("observed"), classes.rename("predicted"), copy=True)
 
 
+def metrics_frame(metrics: Metrics) -> pd.DataFrame:
+    rows = [vars(interval) for interval in metrics.measures.values()]
+    table = pd.DataFrame(rows, list(metrics.measures), dtype=float)
+    return table.assign(baseline=[float(metrics.baseline[name]) for name in table.index])
+
+
+def recall_frame(metrics: Metrics, classes: pd.Index) -> pd.DataFrame:
+    return pd.DataFrame([vars(interval) for interval in metrics.recall], classes, dtype=float)
+
+
+def predictions_frame(rows: Predictions, classes: pd.Index, index: pd.Index) -> pd.DataFrame:
+    columns = {
+        name: pd.Categorical.from_codes(codes, classes.rename(None), ordered=True)
+        for name, codes in (("observed", rows.observed), ("predicted", rows.predicted))
+    }
+    for label, chances in zip(classes, rows.probabilities.T, strict=True):
+        columns[f"prob[{label}]"] = chances
+    return pd.DataFrame(columns, index)
+
+
 def direction_names(record: Record) -> list[str]:
     return [f"d{k + 1}" for k in range(record.selection.basis.shape[1])]
 
@@ -41,7 +62,8 @@ def basis(record: Record) -> pd.DataFrame:
 
 
 def tests(record: Record) -> pd.DataFrame:
-    return pd.DataFrame(_present(record.tests), record.names, copy=True)
+    table = pd.DataFrame(_present(record.tests), record.names, copy=True)
+    return table if record.labels is None else table.assign(label=record.labels)
 
 
 def selected(record: Record) -> pd.DataFrame:
@@ -57,6 +79,8 @@ def selected(record: Record) -> pd.DataFrame:
     if record.order is not None:
         for name in _ORDER_TESTS:
             columns[name] = getattr(record.tests, name)[selection.index]
+    if record.labels is not None:
+        columns["label"] = np.array([record.labels[j] for j in selection.index], dtype=object)
     return pd.DataFrame(columns, record.selected, copy=True)
 
 

@@ -14,7 +14,7 @@ from sobl.report.notes import notes
 from sobl.report.summary import Summary, Table
 
 _FORMATS = {"weight": ".2f", "norm": "#.3g", "tau": ".3f", "F": ".2f", "share": ".3f", "dip": ".2f"}
-_LEADING = ["direction", "weight", "norm", "tau", "F", "F_p", "F_q"]
+_LEADING = ["label", "direction", "weight", "norm", "tau", "F", "F_p", "F_q"]
 _ORDER = ["order_p", "order_q", "order_share", "dip"]
 _TREND = ["trend_p", "trend_q"]
 _SILENT = {"weight": 1.0, "order_share": 1.0, "dip": 0.0}  # a column of this alone says nothing
@@ -83,6 +83,8 @@ def _variables(record: Record, table: pd.DataFrame, max_rows: int | None) -> lis
     formats = dict.fromkeys(shown.columns, "#.2g") | _FORMATS
     labels = [str(label) for label in record.classes]
     means = tables.class_means(record).set_axis(labels, axis=1).iloc[:max_rows]
+    if "label" in shown:
+        means.insert(0, "label", shown["label"].to_numpy(), allow_duplicates=True)
     parts = [
         Table.from_frame(heading, shown, "variable", formats),
         Table.from_frame("Class means", means, "variable", dict.fromkeys(labels, "#.4g")),

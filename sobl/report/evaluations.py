@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
 import numpy as np
 import pandas as pd
 
+from sobl._errors import counted
 from sobl.core.arrays import Floats, Ints
 from sobl.core.options import DIRECTIONS, LOSSES, Loss
+from sobl.record.record import Record
+from sobl.report.cohort import ALIGNED
 from sobl.report.summary import Summary, Table, with_se
 
 _SE_NOTE = (
@@ -15,18 +21,90 @@ _SE_NOTE = (
 )
 
 
-def cross_validation(name: str, losses: pd.DataFrame, confusion: pd.DataFrame) -> Summary:
+_MEASURES_NOTE = (
+    "mae is the mean distance in classes, kappa is quadratically weighted, c_index is the share of "
+    "pairs from different classes that the expected rank orders rightly, and rps is the ranked "
+    "probability score. The baseline guesses from the training classes' proportions."
+)
+SELDOM = 0.25  # a class found less often than this is pointed out
+
+
+class Performance(Protocol):
+    """What a cross-validation and an evaluation share."""
+
+    metrics: pd.DataFrame
+    recall: pd.DataFrame
+    confusion: pd.DataFrame
+    predictions: pd.DataFrame
+
+
+def seldom_found(performance: Performance) -> Iterator[str]:
+    for label, recall in performance.recall["estimate"].items():
+        if not performance.confusion[label].any():
+            yield f"Class {label} was never predicted."
+        elif recall < SELDOM:
+            yield f"Class {label} is seldom found: {recall:.0%} of its samples were."
+
+
+def _performance(found: Performance, n_units: int, unit: str) -> tuple[list[Table], list[str]]:
+    heading = f"With 95% intervals over {counted(n_units, unit)}"
+    formats = dict.fromkeys(found.metrics, ".3f")
+    recall = found.recall.rename(columns={"estimate": "recall"})
+    tables = [
+        Table.from_frame(heading, found.metrics, "", formats),
+        Table.from_frame(
+            "The share of each class found", recall, "class", dict.fromkeys(recall, ".2f")
+        ),
+        Table.from_frame("Observed classes (rows) and predicted ones", found.confusion, ""),
+    ]
+    notes = [_MEASURES_NOTE]
+    if seldom := list(seldom_found(found)):
+        notes.append(" ".join([*seldom, "priors='equal' favours small classes."]))
+    return tables, notes
+
+
+def new_samples(name: str, found: Performance, n_groups: int, notes: Sequence[str]) -> Summary:
+    unit = "group" if n_groups < len(found.predictions) else "sample"
+    tables, legend = _performance(found, n_groups, unit)
+    return Summary(f"{name} on New Samples", tables, [*notes, *legend])
+
+
+def cohort_notes(
+    record: Record,
+    observed: Ints,
+    *,
+    n_dropped: int,
+    n_seen: int,
+    is_aligned: bool,
+    has_groups: bool,
+) -> Iterator[str]:
+    if n_seen:
+        yield f"{n_seen:,} of these are training samples, which flatter the model."
+    if n_dropped:
+        yield f"{counted(n_dropped, 'row')} with missing values left out."
+    if record.data.groups and record.data.groups.is_repeated and not has_groups:
+        yield "The model has groups and these data name none, so samples count as independent."
+    if is_aligned:
+        here = np.bincount(observed, minlength=len(record.classes)) / len(observed)
+        there = record.class_sizes / record.class_sizes.sum()
+        shares = [", ".join(f"{share:.0%}" for share in mix) for mix in (here, there)]
+        yield f"{ALIGNED} The classes are {shares[0]} here, and were {shares[1]}."
+
+
+def cross_validation(
+    name: str, found: Performance, losses: pd.DataFrame, n_units: int, unit: str
+) -> Summary:
+    tables, notes = _performance(found, n_units, unit)
     means = pd.DataFrame({"mean": losses.mean(), "se": losses.sem()})
     n_folds = len(losses)
-    tables = [
-        Table.from_frame(f"Over {n_folds} held-out folds", means, "", dict.fromkeys(means, ".3f")),
-        Table.from_frame("Held-out predictions, a column a class", confusion, "observed"),
-    ]
-    notes = [
-        "Screening, weights and tuning were redone in every training fold. l0 is the error "
-        "rate, l1 and l2 the mean absolute and squared distance in classes. The baseline "
-        "always predicts the largest training class.",
-        _SE_NOTE,
+    formats = dict.fromkeys(means, ".3f")
+    tables.append(Table.from_frame(f"Over {n_folds} held-out folds", means, "", formats))
+    notes += [
+        "Every step of the fit was redone in each training fold. l0 is the error rate, and l1 and "
+        "l2 the mean absolute and squared distance in classes; their baseline always predicts the "
+        "largest training class. The shares are of selected variables with monotone class means, "
+        "in the training rows and in all rows.",
+        f"{_SE_NOTE} Quote the intervals.",
     ]
     if n_empty := int((losses["n_selected"] == 0).sum()):
         notes.append(f"{n_empty} of {n_folds} fits were empty; the shares leave them out.")

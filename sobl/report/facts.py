@@ -60,6 +60,7 @@ def facts(record: Record) -> list[Fact]:
     return [
         *_data(record),
         *groups_fact(record),
+        *_preparation(record),
         *method,
         *_calibration(record),
         *_selection(record),
@@ -82,6 +83,20 @@ def _data(record: Record) -> Iterator[Fact]:
     if len(classes) > _MOST_CLASSES:
         classes[_MOST_CLASSES - 2 : -1] = [f"... {len(classes) - _MOST_CLASSES + 1} more ..."]
     yield "Classes", " < ".join(classes)
+
+
+def _preparation(record: Record) -> Iterator[Fact]:
+    if normalizer := record.normalizer:
+        basis = counted(len(normalizer.basis), "variable")
+        if normalizer.method == "total":
+            factors = f"each sample scaled to a total of {normalizer.unit:,.0f} over {basis}"
+        elif normalizer.skips_zeros:
+            factors = f"median-ratio size factors from the positive counts of {basis}"
+        else:
+            factors = f"median-ratio size factors from {basis} with no zero"
+        yield "Counts", f"log2(1 + x), with {factors}"
+    if (priors := record.own_priors) is not None:
+        yield "Priors", "equal" if np.ptp(priors) == 0 else ", ".join(f"{v:.3g}" for v in priors)
 
 
 def _method(record: Record) -> Iterator[Fact]:

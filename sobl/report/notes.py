@@ -36,7 +36,7 @@ _TUNING_NOTES = {
 def fit_warnings(record: Record) -> list[SoblWarning]:
     found: list[SoblWarning] = [ConvergenceWarning(text) for text in _solver_trouble(record)]
     found += [EmptyModelWarning(text) for text in _emptiness(record)]
-    found += [DataWarning(text) for text in _uncalibrated(record)]
+    found += [DataWarning(text) for text in data_warnings(record)]
     return found
 
 
@@ -48,7 +48,7 @@ def notes(record: Record) -> list[str]:
         *_emptiness(record),
         *order_notes(record),
         *method,
-        *_uncalibrated(record),
+        *data_warnings(record),
         *_data(record),
         *_folds(record),
     ]
@@ -59,7 +59,20 @@ def _emptiness(record: Record) -> Iterator[str]:
         yield why_empty(record)
 
 
-def _uncalibrated(record: Record) -> Iterator[str]:
+def data_warnings(record: Record) -> Iterator[str]:
+    cleaning = record.data.cleaning
+    if cleaning.looks_like_counts:
+        yield (
+            "The variables look like raw counts, in which a sample's depth can pass for an effect "
+            "of its class. If they are, give normalize='median-ratio', or normalize='total' for "
+            "single cells and microbiomes."
+        )
+    if record.normalizer and cleaning.n_counts_outside > max(len(record.normalizer.counts), 10):
+        yield (
+            f"Size factors come from the {len(record.normalizer.counts):,} counts in the formula "
+            f"alone, and the table has {cleaning.n_counts_outside:,} more numeric columns. If "
+            "those are counts too, use the dot."
+        )
     if record.calibration and not record.calibration.n_folds:
         yield (
             "No calibration fold had enough samples of every class to be fitted, so the "

@@ -12,6 +12,7 @@ from sobl._types import Label
 from sobl.core.order.layout import Grouping
 from sobl.core.order.test import LEVEL
 from sobl.record.record import OrderFacts, Record
+from sobl.report.labels import with_labels
 
 STABLE = "StableSOBL (--method stable)"
 _GROUPINGS = {
@@ -106,8 +107,9 @@ def doubts(record: Record) -> Iterator[str]:
             "estimated. The smallest p-values are then somewhat too small."
         )
     if order.fragile:
+        fragile = listing(with_labels(record, record.names[list(order.fragile)]))
         yield (
-            f"Treat {listing(record.names[list(order.fragile)])} with caution: the classes that "
+            f"Treat {fragile} with caution: the classes that "
             "stand out also vary most, and with a variance for each class the order test would "
             "not pass. Unequal spread or a few extreme samples can make noise look like this."
         )

@@ -18,6 +18,7 @@ from sobl.design.groups import kept_together
 from sobl.models.base import Model
 from sobl.models.interface import design_of, record_of
 from sobl.report import plots
+from sobl.report.labels import display_names
 from sobl.resampling.jobs import Refitter, checked_model, run
 
 if TYPE_CHECKING:
@@ -52,6 +53,8 @@ class Stability:
         table = pd.concat(
             [self.frequency, shares.idxmax(axis=1).rename("direction"), shares], axis=1
         )
+        if (labels := design_of(model).labels) is not None:
+            table["label"] = np.array(labels, dtype=object)[ranked]
         self.table = table[table["frequency"] > 0]
         self._name = type(model).__name__
 
@@ -85,6 +88,8 @@ class Stability:
         matplotlib.axes.Axes
         """
         shown, label = self.table.iloc[: integer("max_rows", max_rows, 1)], "Share of half-samples"
+        if "label" in shown:
+            shown = shown.rename(display_names(shown.index, shown["label"]))
         ax = plots.bars(shown["frequency"], shown["direction"], "Selection stability", label, ax)
         ax.set_xlim(0, 1)
         return ax

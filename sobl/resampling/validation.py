@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -14,12 +14,13 @@ from sobl._options import checked, integer, one_of
 from sobl._types import Column, Splitter
 from sobl.core.arrays import Flags, Floats, Fold, Ints
 from sobl.core.marginal import is_monotone
+from sobl.core.metrics import Predictions, measure
 from sobl.core.options import LOSSES, Loss
 from sobl.core.rule import confusion, loss_matrix
 from sobl.core.training import TrainingSet
+from sobl.design.design import Design
 from sobl.design.folds import checked_cv, make_folds, seeds
 from sobl.design.groups import joined, kept_together
-from sobl.design.response import labelled
 from sobl.models.base import Model
 from sobl.models.interface import design_of, predictor_of
 from sobl.record import tables
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 class HeldOut:
     """What one training fold's fit says of its held-out rows."""
 
+    loss: Loss  # the rule that `predicted` follows
     predicted: Ints
     probabilities: Floats
     support: Ints  # the penalised variables selected
@@ -42,13 +44,15 @@ class HeldOut:
 def hold_out(refitter: Refitter, fold: Fold, loss: Loss | None, y: Ints | None = None) -> HeldOut:
     predictor = predictor_of(refitter.fit(fold[0], y))
     selection = predictor.record.selection
+    loss = loss or predictor.record.loss
     x = predictor.variables_of_rows(design_of(refitter.model), fold[1])
     monotone = np.array(selection.direction, dtype=object) != "mixed"
     if predictor.record.panel:  # its directions are the order test's, which allows a small dip
         steps = np.diff(selection.class_means, axis=0)
         monotone = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
     return HeldOut(
-        predicted=predictor.classify(x, loss or predictor.record.loss),
+        loss=loss,
+        predicted=predictor.classify(x, loss),
         probabilities=predictor.probabilities(x),
         support=selection.index[~selection.free],
         monotone=monotone[~selection.free],
@@ -64,18 +68,43 @@ def repeated_folds(
     return [make_folds(y, cv, s, groups) for s in seeds(seed, repeats)]
 
 
-def _class_weights(y: Ints, folds: Sequence[Fold], fold: int) -> Floats:
-    """Weights for one fold's errors that count each class equally.
+def _class_weights(y: Ints, folds: Sequence[Fold]) -> Iterator[Floats]:
+    """Weights for each fold's errors that count each class equally.
 
     Where some fold lacks a class, they are such that the mean over folds is the pooled rate.
     """
     counts = np.array([np.bincount(y[test], minlength=y.max() + 1) for _, test in folds])
-    sizes = counts[fold] if counts.all() else counts.mean(axis=0)
-    return 1 / (np.count_nonzero(sizes) * sizes[y[folds[fold][1]]])
+    for own, (_, test) in zip(counts, folds, strict=True):
+        sizes = own if counts.all() else counts.mean(axis=0)
+        yield 1 / (np.count_nonzero(sizes) * sizes[y[test]])
 
 
 def _share(flags: Flags) -> float:
     return float(flags.mean()) if len(flags) else np.nan
+
+
+def _fold_losses(
+    design: Design, folds: Sequence[Sequence[Fold]], outcomes: Sequence[HeldOut]
+) -> list[dict[str, float]]:
+    monotone = is_monotone(TrainingSet.unscreened(design.data).moments)
+    costs: dict[str, Floats] = {name: loss_matrix(len(design.classes), name) for name in LOSSES}
+    weights = [w for repeat in folds for w in _class_weights(design.y, repeat)]
+    flat = [fold for repeat in folds for fold in repeat]
+    rows = []
+    for (train, test), outcome, weight in zip(flat, outcomes, weights, strict=True):
+        y, predicted = design.y[test], outcome.predicted
+        majority = np.bincount(design.y[train]).argmax()
+        rows.append(
+            {
+                **{name: cost[predicted, y].mean() for name, cost in costs.items()},
+                "balanced_error": weight @ (predicted != y),
+                **{f"baseline_{name}": cost[majority, y].mean() for name, cost in costs.items()},
+                "n_selected": len(outcome.support),
+                "ordinal_share": _share(outcome.monotone),
+                "ordinal_share_all": _share(monotone[outcome.support]),
+            }
+        )
+    return rows
 
 
 class CrossValidation:
@@ -83,6 +112,9 @@ class CrossValidation:
 
     Attributes
     ----------
+    metrics, recall : pandas.DataFrame
+        As in `Evaluation`, over all held-out predictions. The intervals are over samples, or over
+        groups, and do not shrink with `repeats`.
     losses : pandas.DataFrame
         A row a fold: ``l0``, ``l1``, ``l2``; ``balanced_error``, the mean of the classes'
         error rates (pooled over the folds if one lacks a class);
@@ -98,41 +130,39 @@ class CrossValidation:
     """
 
     def __init__(
-        self, model: Model, folds: Sequence[Sequence[Fold]], outcomes: Sequence[HeldOut]
+        self,
+        model: Model,
+        folds: Sequence[Sequence[Fold]],
+        outcomes: Sequence[HeldOut],
+        groups: Ints | None,
     ) -> None:
-        design, n_classes = design_of(model), len(model.classes)
+        design, classes = design_of(model), model.classes
+        flat = [fold for repeat in folds for fold in repeat]
         keys = [(r, f) for r, repeat in enumerate(folds) for f in range(len(repeat))]
-        monotone = is_monotone(TrainingSet.unscreened(design.data).moments)
-        costs = {name: loss_matrix(n_classes, name) for name in LOSSES}
-        rows, frames = [], []
-        for (r, f), outcome in zip(keys, outcomes, strict=True):
-            train, test = folds[r][f]
-            y, predicted = design.y[test], outcome.predicted
-            majority = np.bincount(design.y[train]).argmax()
-            rows.append(
-                {name: cost[predicted, y].mean() for name, cost in costs.items()}
-                | {"balanced_error": _class_weights(design.y, folds[r], f) @ (predicted != y)}
-                | {f"baseline_{name}": cost[majority, y].mean() for name, cost in costs.items()}
-                | {
-                    "n_selected": len(outcome.support),
-                    "ordinal_share": _share(outcome.monotone),
-                    "ordinal_share_all": _share(monotone[outcome.support]),
-                }
-            )
-            index = design.index[test]
-            columns = {"repeat": r, "fold": f} | {
-                name: labelled(codes, design.classes, index, name).array
-                for name, codes in (("observed", y), ("predicted", predicted))
-            }
-            chances = zip(design.classes, outcome.probabilities.T, strict=True)
-            frames.append(pd.DataFrame(columns | {f"prob[{c}]": p for c, p in chances}, index))
-        self.losses = pd.DataFrame(rows, pd.MultiIndex.from_tuples(keys, names=["repeat", "fold"]))
-        self.predictions = pd.concat(frames)
-        observed, predicted = (self.predictions[c].cat.codes for c in ("observed", "predicted"))
-        self.confusion = tables.confusion_frame(
-            confusion(observed, predicted, n_classes), model.classes
+        index = pd.MultiIndex.from_tuples(keys, names=["repeat", "fold"])
+        self.losses = pd.DataFrame(_fold_losses(design, folds, outcomes), index)
+
+        sizes = [len(test) for _, test in flat]
+        sample = np.concatenate([test for _, test in flat])
+        proportions = [np.bincount(design.y[train]) / len(train) for train, _ in flat]
+        rows = Predictions(
+            observed=design.y[sample],
+            predicted=np.concatenate([outcome.predicted for outcome in outcomes]),
+            probabilities=np.concatenate([outcome.probabilities for outcome in outcomes]),
+            guessed=np.repeat(proportions, sizes, axis=0),
+            sample=sample,
+            group=sample if groups is None else groups[sample],
         )
+        self.predictions = tables.predictions_frame(rows, classes, design.index[sample])
+        for position, name in enumerate(index.names):
+            self.predictions.insert(position, name, np.repeat(index.get_level_values(name), sizes))
+        counts = confusion(rows.observed, rows.predicted, len(classes))
+        self.confusion = tables.confusion_frame(counts, classes)
+        metrics = measure(rows, outcomes[0].loss)
+        self.metrics = tables.metrics_frame(metrics)
+        self.recall = tables.recall_frame(metrics, classes)
         self._name = type(model).__name__
+        self._units = len(np.unique(rows.group)), "sample" if groups is None else "group"
 
     def summary(self) -> Summary:
         """Summarise the held-out performance.
@@ -143,7 +173,7 @@ class CrossValidation:
         """
         from sobl.report import evaluations
 
-        return evaluations.cross_validation(self._name, self.losses, self.confusion)
+        return evaluations.cross_validation(self._name, self, self.losses, *self._units)
 
     def __repr__(self) -> str:
         return f"<CrossValidation: l0 {self.losses['l0'].mean():.3f}, {len(self.losses)} folds>"
@@ -217,6 +247,6 @@ def validate_together(
     tasks = [(refitter, fold, loss) for refitter in refitters for fold in flat]
     outcomes = run(hold_out, tasks, "Cross-validation", n_jobs, progress)
     return [
-        CrossValidation(model, folds, outcomes[i * len(flat) : (i + 1) * len(flat)])
+        CrossValidation(model, folds, outcomes[i * len(flat) : (i + 1) * len(flat)], codes)
         for i, (model, _) in enumerate(models)
     ], flat

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 from sobl import PCLM, SOBL, StableSOBL
 from sobl.cli import main
+from tests.design.test_counts import Y, counts
 from tests.helpers import toy, with_covariates
 
 FIT = "fit data.csv --formula 'stage ~ .' --order low,mid,high"
@@ -161,3 +162,26 @@ def test_piped_output_is_utf_8_in_any_locale(data, tmp_path):
         command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
     )
     assert "Zoë," in run.stdout.decode()
+
+
+def test_a_study_from_counts_to_a_second_cohort(run):
+    x = counts().assign(stage=Y)
+    x.to_csv("counts.csv")
+    counts(1).assign(stage=Y).to_csv("second.csv")
+    pd.DataFrame({"symbol": ["TP53"]}, pd.Index(["g0"], name="probe")).to_csv("symbols.csv")
+    line = "fit counts.csv --formula stage~. --method stable --save m"
+    assert "--normalize median-ratio" in run(line)[2]
+    code, out, _ = run(f"{line} --normalize median-ratio --priors 2,1,1 --annotation symbols.csv")
+    assert (code, "TP53" in out) == (0, True)
+    results = StableSOBL.from_formula(
+        "stage ~ .", x, normalize="median-ratio", priors=[2, 1, 1]
+    ).fit()
+    second = counts(1).assign(stage=Y)
+    assert (
+        run("evaluate m second.csv --align")[1] == f"{results.evaluate(second, True).summary()}\n"
+    )
+    found = pd.read_csv(io.StringIO(run("predict m second.csv --align --which expected")[1]))
+    assert_allclose(found["expected"], results.predict(second, "expected", align=True))
+    second.assign(g0=second["g0"] * 1000).to_csv("second.csv")
+    err = run("predict m second.csv")[2]
+    assert (err.count("far from"), "give --align" in err) == (1, True)

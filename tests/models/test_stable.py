@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.special import softmax
 from sklearn.model_selection import StratifiedKFold
 
@@ -241,6 +242,7 @@ def test_an_empty_model_says_why_and_what_to_try(model, table, options, fit, cau
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*raw counts")
 def test_the_advice_for_very_few_samples_works():
     found = StableSOBL.from_formula("stage ~ .", three_a_class()).fit().selected
     assert found.isin([f"G{j}" for j in range(1, 11)]).sum() >= 8
@@ -248,3 +250,24 @@ def test_the_advice_for_very_few_samples_works():
     with pytest.raises(InputError, match="too few samples to tune on.*give lam"):
         SOBL.from_formula("stage ~ .", five).fit()
     assert len(SOBL.from_formula("stage ~ .", five).fit(0.3, 1).selected)
+
+
+def test_the_classifier_is_shrunken_lda_on_winsorised_values():
+    data, new = signal(), signal(1)
+    results = StableSOBL.from_formula("stage ~ .", data).fit(calibrate=False)
+    x, y = data[results.selected], data["stage"]
+    low, high = x.quantile(0.025), x.quantile(0.975)
+    x, rows = x.clip(low, high, axis=1), new[results.selected].clip(low, high, axis=1)
+    within = (x - x.groupby(y).transform("mean")).cov(ddof=4).to_numpy()
+    covariance = (within + np.diag(within.diagonal())) / 2
+    scores = [
+        stats.multivariate_normal.logpdf(rows, own.mean(), covariance) + np.log(len(own))
+        for _, own in x.groupby(y)
+    ]
+    assert_allclose(results.predict(new, "prob"), softmax(np.transpose(scores), axis=1), atol=1e-8)
+
+
+def test_a_rare_class_is_not_clipped_away():
+    y = np.repeat([0, 1], [990, 10])
+    x = np.random.default_rng(0).normal(size=(1000, 5)) + 8 * np.outer(y, [1, 0, 0, 0, 0])
+    assert StableSOBL(y, x).fit().predict().tolist() == y.tolist()

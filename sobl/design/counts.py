@@ -1,0 +1,78 @@
+"""Which variables are counts, and whether their values are what `normalize` expects."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import InputError, listing, quoted
+from sobl.core.arrays import Flags, Floats, Ints, chunks
+from sobl.design.recipe import Recipe, columns_needed
+
+_LARGEST_LOG = 40  # log2 of a count is below this, and a sample's largest count seldom is
+_LARGEST_SCORE = 20
+_FEWEST_LARGE = 5
+
+
+def count_variables(
+    names: pd.Index, free: Flags, recipes: Mapping[str, Recipe], covariates: Collection[str]
+) -> Ints:
+    """The plain columns, but for the `covariates` and whatever unpenalised terms are made of."""
+    labels = pd.Index([str(name) for name in names])
+    others = [*recipes, *covariates, *columns_needed(labels[free], recipes)]
+    counts = np.flatnonzero(~labels.isin(others))
+    if len(counts) < 2:
+        raise InputError("normalize needs two or more penalised columns of counts.")
+    is_count = set(labels[counts])
+    for name in recipes:
+        if shared := [column for column in columns_needed([name], recipes) if column in is_count]:
+            raise InputError(
+                f"The term {quoted(name)} would use the raw values of {listing(shared)}, which "
+                "normalize takes for a count. If it is a covariate, list it in unpenalized or take "
+                "it out of the dot; if it is a gene, leave the term out."
+            )
+    return counts
+
+
+def check_counts(x: Floats, counts: Ints, names: pd.Index, samples: pd.Index) -> None:
+    """Refuse values that cannot be counts. Each sample is judged alone. NaN is a gap."""
+    largest, n_positive, n_fractional = np.zeros((3, len(samples)))
+    for part in chunks(len(counts), len(samples)):
+        values = x[counts[part]]
+        for j, i in np.argwhere(values < 0)[:1]:
+            raise InputError(
+                f"normalize needs raw counts, but {quoted(names[counts[part][j]])} is "
+                f"{values[j, i]:g} in row {quoted(samples[i])}. Give the counts, or leave out "
+                "normalize if the values are already logs; list a covariate in unpenalized."
+            )
+        largest = np.fmax(largest, np.fmax.reduce(values, axis=0))
+        n_positive += np.sum(values > 0, axis=0)
+        n_fractional += np.sum(values > np.floor(values), axis=0)
+    is_logged = (n_fractional > n_positive / 2) & (largest < _LARGEST_LOG)
+    if is_logged.any():
+        raise InputError(
+            f"normalize needs raw counts, but row(s) {listing(samples[is_logged])} look already "
+            f"logged or scaled: mostly fractions, and none above {largest[is_logged].max():.3g}. "
+            "Give the counts, or leave out normalize."
+        )
+    if not n_positive.all():
+        raise InputError(
+            f"Row(s) {listing(samples[n_positive == 0])} have no count above 0, so they cannot be "
+            "normalised. Leave them out."
+        )
+
+
+def looks_like_counts(x: Floats, variables: Ints) -> bool:
+    """Whole numbers from 0 up, in many variables, that reach past genotypes and scores."""
+    if len(variables) < 2 * _FEWEST_LARGE:
+        return False
+    sample = x[np.ix_(variables[:: -(-len(variables) // 500)], np.arange(min(x.shape[1], 2000)))]
+    sample = np.nan_to_num(sample)
+    is_whole = ((sample >= 0) & (sample == np.floor(sample))).all(axis=1)
+    if is_whole.mean() < 0.8:
+        return False
+    # Single cells and microbiomes have small counts too, but those are mostly zeros.
+    limit = _LARGEST_SCORE if np.mean(sample == 0) < 0.5 else _LARGEST_SCORE / 2
+    return bool(np.sum(sample[is_whole].max(axis=1) > limit) >= _FEWEST_LARGE)

@@ -1,0 +1,37 @@
+"""The names by which variables are shown where there is room for only one."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from sobl._types import Label
+from sobl.record.record import Record
+
+
+def display_names(names: Sequence[Label], labels: Sequence[str]) -> dict[Label, Label]:
+    """A label stands alone if no other variable here goes by it. Otherwise the name is added."""
+    uses = Counter(label or str(name) for name, label in zip(names, labels, strict=True))
+    return {
+        name: label if uses[label] == 1 else f"{label} ({name})"
+        for name, label in zip(names, labels, strict=True)
+        if label
+    }
+
+
+def shown(record: Record, names: Iterable[Label] | None = None) -> dict[Label, Label]:
+    """For renaming `names`, by default the selected variables."""
+    if record.labels is None:
+        return {}
+    names = list(record.selected if names is None else names)
+    return display_names(names, [record.labels[j] for j in record.names.get_indexer(names)])
+
+
+def with_labels(record: Record, names: pd.Index) -> list[Label]:
+    """For prose: each name, with its label in brackets."""
+    if record.labels is None:
+        return list(names)
+    labels = (record.labels[j] for j in record.names.get_indexer(names))
+    return [f"{n} ({label})" if label else n for n, label in zip(names, labels, strict=True)]
