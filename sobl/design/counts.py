@@ -73,6 +73,13 @@ def looks_like_counts(x: Floats, variables: Ints) -> bool:
     is_whole = ((sample >= 0) & (sample == np.floor(sample))).all(axis=1)
     if is_whole.mean() < 0.8:
         return False
-    # Single cells and microbiomes have small counts too, but those are mostly zeros.
-    limit = _LARGEST_SCORE if np.mean(sample == 0) < 0.5 else _LARGEST_SCORE / 2
-    return bool(np.sum(sample[is_whole].max(axis=1) > limit) >= _FEWEST_LARGE)
+    sample = sample[is_whole]
+    is_sparse = np.mean(sample == 0) >= 0.5  # as single cells are, whose counts are small too
+    limit = _LARGEST_SCORE / 2 if is_sparse else _LARGEST_SCORE
+    if np.sum(sample.max(axis=1) > limit) < _FEWEST_LARGE:
+        return False
+    # Rounded intensities are alike from variable to variable and sample to sample, and symmetric.
+    means, totals = sample.mean(axis=1), sample.sum(axis=0)
+    low, high = np.quantile(means, [0.1, 0.9])
+    is_skewed = np.mean(means > np.median(sample, axis=1)) > 0.8
+    return bool(is_sparse or is_skewed or high > 3 * low or totals.std() > 0.15 * totals.mean())

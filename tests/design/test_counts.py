@@ -79,7 +79,7 @@ def test_it_is_learnt_in_each_fold_saved_and_the_same_for_one_sample(method, zer
     assert model.fit([0.3, 0.2], cv=folds).tuning["loss"][0] == pytest.approx(np.mean(errors))
     with zipfile.ZipFile(tmp_path / "m") as archive:
         content = b"".join(map(archive.read, archive.namelist()))
-    assert not any(row.tobytes() in content for row in x.to_numpy(float)[:, 2:5])
+    assert not any(row.tobytes() in content for row in x.to_numpy(float)[:, 2:9] if row.any())
 
 
 @pytest.mark.parametrize("method", METHODS)
