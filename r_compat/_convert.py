@@ -10,24 +10,29 @@ import pandas as pd
 from r_compat import _session
 from r_compat._errors import RError
 from r_compat._session import Plain, RObject
-from sobl import DiscriminantResults, InputError, Results
+from sobl import DiscriminantResults, FileFormatError, InputError, Results
 from sobl._errors import listing
 from sobl.design.columns import is_numeric
+from sobl.io.containers import Container, choose_layer, container_table
 from sobl.io.numbers import as_floats
+from sobl.io.reading import Roles
 from sobl.models.interface import record_of
 from sobl.report.facts import title
 
 _MAX_R_INTEGER = 2**31 - 1
 
 
-def from_r(obj: RObject) -> pd.DataFrame:
+def from_r(obj: RObject, *, layer: str | None = None) -> pd.DataFrame:
     """Turn an R table into a DataFrame with samples in rows.
 
     Parameters
     ----------
     obj : rpy2 object
         A data.frame, or a Bioconductor ExpressionSet: its phenotype columns come first,
-        then a column a feature.
+        then a column a feature. Or a SummarizedExperiment, such as a SingleCellExperiment, in
+        whose table the dot of a formula is the features alone.
+    layer : str, optional
+        The assay of a SummarizedExperiment. By default the first.
 
     Returns
     -------
@@ -40,14 +45,51 @@ def from_r(obj: RObject) -> pd.DataFrame:
             ".rda file use sobl.read_table."
         )
     try:
-        table = _session.call("describe_table", object=obj)
+        if _session.call("is_experiment", object=obj)[0]:
+            return _experiment(obj, layer)
+        if layer is not None:
+            raise InputError("layer is for a SummarizedExperiment.")
+        described = _session.call("describe_table", object=obj)
     except RError as error:
         raise InputError(str(error)) from error
+    table = _frame(described)
+    Roles(covariates=described["covariates"] or []).attach(table)
+    return table
+
+
+def _experiment(obj: RObject, layer: str | None) -> pd.DataFrame:
+    from scipy.sparse import coo_array
+
+    parts = _session.call("describe_experiment", object=obj)
+    layers = parts["layers"] or []
+    try:
+        layer = choose_layer(layers, layer)
+    except FileFormatError as error:
+        raise InputError(f"Cannot use this object: {error}") from None
+    assay = _session.call("describe_assay", object=obj, position=layers.index(layer) + 1)
+    values = assay.get("dense")
+    if values is None:
+        places = assay["rows"] - 1, assay["columns"] - 1
+        values = coo_array((assay["values"], places), shape=tuple(assay["shape"]))
+    sheet, roles = _frame(parts["sheet"]), Roles()
+    container = Container(
+        values=values.T,
+        variables=parts["variables"],
+        sheet=sheet.set_axis(parts["samples"]) if parts["samples"] else sheet,
+        annotation=_frame(parts["annotation"]),
+        layer=layer if len(layers) > 1 else None,
+    )
+    table = container_table(container, roles)
+    roles.attach(table)
+    return table
+
+
+def _frame(table: dict[str, Plain]) -> pd.DataFrame:
     bare = table["bare"]
     parts = [pd.DataFrame(table["numbers"], columns=np.flatnonzero(bare))]
     others = zip(np.flatnonzero(~bare), table["others"], strict=True)
     parts += [_from_column(column).rename(position) for position, column in others]
-    frame = pd.concat(parts, axis=1).sort_index(axis=1).set_axis(table["names"], axis=1)
+    frame = pd.concat(parts, axis=1).sort_index(axis=1).set_axis(table["names"] or [], axis=1)
     return frame if table["index"] is None else frame.set_axis(table["index"])
 
 

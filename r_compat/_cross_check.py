@@ -16,7 +16,7 @@ from r_compat._results import RResults
 from sobl import InputError, Results
 from sobl._errors import collect_warnings
 from sobl._options import checked, one_of
-from sobl.core.arrays import Flags, Ints, row_norms
+from sobl.core.arrays import Flags, Floats, Ints, row_norms
 from sobl.core.rule import decide
 from sobl.models.interface import design_of, predictor_of, record_of
 
@@ -206,12 +206,30 @@ class _Checker:
         same = row.selected_here == row.selected_in_r == row.selected_in_both
         passed = difference <= TOLERANCE and same and row.same_predictions == 1
         given, note = int(found["n_variables"][0]), ""
-        if name == "MGSDA" and np.ptp(self.factor):
+        if not passed and row.same_predictions == 1 and self._is_as_good(found["z"]):
+            passed = True
+            note = (
+                "the solution is not unique, since some variables are linear in the others. R's "
+                "has the same fitted values and the same penalty."
+            )
+        elif name == "MGSDA" and np.ptp(self.factor):
             note = f"at eta = 1, on {given:,} variables that share the selected ones' penalty."
         elif given < len(self.names):
             note = f"on the {given:,} variables that are selected or nearest to entering."
         row = replace(row, max_difference=difference, note=note)
         return replace(row, status="pass" if passed else "fail")
+
+    def _is_as_good(self, theirs: Floats) -> bool:
+        """Without a ridge, copies of a variable may share their coefficient in any way."""
+        used = self.used | theirs.any(axis=1)
+        x = np.asarray(self.case["x"])[:, used]
+        x, sd = x - x.mean(axis=0), self.sd[used]
+        if self.case["ridge"] or np.linalg.matrix_rank(x / sd) == used.sum():
+            return False
+        unit = sd if self.case["standardize"] else 1.0
+        ours, other = (self.factor[used] @ (row_norms(z[used]) * unit) for z in (self.z, theirs))
+        gap = np.abs(x @ (self.z - theirs)[used]).max()
+        return bool(gap <= 10 * TOLERANCE and abs(ours - other) <= 10 * TOLERANCE * max(ours, 1))
 
     def _overlap(self) -> _Row:
         scores = self.results.tests["mvsis"].loc[self.names]

@@ -28,6 +28,12 @@ from sobl.models.predictor import Predictor
 from sobl.record.assemble import Estimate
 from sobl.record.record import Record, Solution, Tuning, Wording
 
+_UNSCORED = (
+    "Where a fold's model is empty or larger than its sample, the package counts all of that fold "
+    "as errors, so losses at the ends of the path are too high. Candidates that no fold scored are "
+    "left out of the tuning table."
+)
+
 
 class _PackagePredictor(Predictor):
     """The most probable class is the package's own answer. The rest is LDA on its coefficients."""
@@ -69,6 +75,7 @@ class _RDiscriminant(Model):
         normalize: Normalize | None = None,
         priors: Column = None,
         annotation: pd.DataFrame | None = None,
+        layer: str | None = None,
     ) -> None:
         super().__init__(
             endog,
@@ -81,6 +88,7 @@ class _RDiscriminant(Model):
                 normalize=normalize,
                 priors=priors,
                 annotation=annotation,
+                layer=layer,
             ),
         )
 
@@ -142,6 +150,8 @@ class _RDiscriminant(Model):
             solution = Solution(
                 lam=chosen, lam_rule=LamRule.CV if tuning else LamRule.FIXED, converged=not notes
             )
+            if tuning and package == "MGSDA":
+                notes = [*notes, _UNSCORED]
             if tuning and fit.design.groups is not None:
                 notes = [*notes, "The package's own folds split the groups, so lambda may be low."]
             if tuning and training is not fit.unscreened:
@@ -186,7 +196,7 @@ class MGSDA(_RDiscriminant):
     ----------
     endog, exog, order, screen, missing
         As for `sobl.SOBL`. Constant variables are left out, since the package refuses them.
-    groups, normalize, priors, annotation
+    groups, normalize, priors, annotation, layer
         As for `sobl.SOBL`.
 
     Notes
@@ -204,7 +214,7 @@ class MSDA(_RDiscriminant):
     ----------
     endog, exog, order, screen, missing
         As for `sobl.SOBL`. The package does not standardise, and needs three classes or more.
-    groups, normalize, priors, annotation
+    groups, normalize, priors, annotation, layer
         As for `sobl.SOBL`.
 
     Notes

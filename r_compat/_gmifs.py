@@ -48,16 +48,19 @@ class _Link:
 
 
 class _GmifsPredictor(Predictor):
-    def __init__(self, record: Record, design: Design, link: _Link) -> None:
+    def __init__(self, record: Record, design: Design, link: _Link, offset: float) -> None:
         super().__init__(record, design)
         self.link = link
+        self.offset = offset  # of the linear predictor, at the variables' means
 
     def probabilities(self, x: Floats) -> Floats:
         if not x.shape[1]:
             return super().probabilities(x)
         _session.require_package("ordinalgmifs")
         linear = (x.T - self.record.rule.centre) @ self.record.selection.params[:, 0]
-        found = np.asarray(_session.call("predict_gmifs", linear=linear, **vars(self.link)))
+        found = np.asarray(
+            _session.call("predict_gmifs", linear=linear + self.offset, **vars(self.link))
+        )
         adjustment = self.record.rule.adjustment
         return found if adjustment is None else adjustment.apply(safe_log(found))
 
@@ -69,7 +72,7 @@ class OrdinalGMIFS(Model):
     ----------
     endog, exog, order, screen, unpenalized, missing
         As for `sobl.SOBL`. Every term is penalised unless `unpenalized` names it.
-    groups, normalize, priors, annotation
+    groups, normalize, priors, annotation, layer
         As for `sobl.SOBL`.
     probability_model : {"Cumulative", "AdjCategory", "ForwardCR", "BackwardCR", "Stereotype"}
     link : {"logit", "probit", "cloglog", "loge"}, optional
@@ -99,6 +102,7 @@ class OrdinalGMIFS(Model):
         normalize: Normalize | None = None,
         priors: Column = None,
         annotation: pd.DataFrame | None = None,
+        layer: str | None = None,
     ) -> None:
         options = DataOptions(
             order=order,
@@ -109,6 +113,7 @@ class OrdinalGMIFS(Model):
             normalize=normalize,
             priors=priors,
             annotation=annotation,
+            layer=layer,
         )
         super().__init__(endog, exog, options)
         self._kind = one_of("probability_model", probability_model, _LINKS)
@@ -152,11 +157,16 @@ class OrdinalGMIFS(Model):
                     "ordinalgmifs needs two or more penalised variables that vary, and three or "
                     "more classes. sobl.PCLM has no such limit."
                 )
+            # The stereotype model's fit depends on the terms' scale, so it gets them as they are.
+            shift, scale = moments.mean.copy(), moments.sd.copy()
+            if self._kind == "Stereotype":
+                _check_stereotype(int(free.sum()), len(self.classes))
+                shift[free], scale[free] = 0.0, 1.0
             found, notes = call_noting(
                 "fit_gmifs",
                 seed=fit.seed,
                 x=training.x[genes].T,
-                free=(training.x[free].T - moments.mean[free]) / moments.sd[free],
+                free=(training.x[free].T - shift[free]) / scale[free],
                 y=training.y + 1,
                 epsilon=epsilon,
                 criterion=criterion,
@@ -166,7 +176,8 @@ class OrdinalGMIFS(Model):
             beta = np.zeros(len(genes))
             beta[genes], beta[free] = found["beta"], found["zeta"]
             index = np.flatnonzero(np.abs(beta) > 1e-9 * epsilon)  # steps up and down may cancel
-            params = divide(beta, moments.sd)[index, None]
+            params = divide(beta, scale)[index, None]
+            offset = float((moments.mean - shift)[index] @ params[:, 0])
             step = f"{found['step'][0]:,} of {found['n_steps'][0]:,} (least {criterion})"
             facts = (
                 ("Method", f"ordinalgmifs {version} in R, {self._kind}, {self._link} link"),
@@ -193,4 +204,13 @@ class OrdinalGMIFS(Model):
 
             record = fit.record(estimate, refit)
         link = _Link(self._kind, self._link, found["alpha"], found["phi"])
-        return RResults(_GmifsPredictor(record, fit.design, link), self)
+        return RResults(_GmifsPredictor(record, fit.design, link, offset), self)
+
+
+def _check_stereotype(n_free: int, n_classes: int) -> None:
+    if n_free >= n_classes:
+        raise InputError(
+            f"The Stereotype model takes at most {n_classes - 1} unpenalised columns here, and has "
+            f"{n_free}. With more, the package confines some of their coefficients to [0, 1]. Use "
+            "fewer, or another probability_model."
+        )

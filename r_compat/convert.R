@@ -21,6 +21,29 @@ describe_column <- function(values, name) {
   list(kind = kind, values = plain, gaps = gaps, levels = as.character(levels(values)))
 }
 
+describe_experiment <- function(object) {
+  assays <- as.list(SummarizedExperiment::assays(object, withDimnames = FALSE))
+  if (is.null(names(assays))) names(assays) <- seq_along(assays)
+  plain <- function(frame) {
+    usable <- vapply(frame, function(v) is.atomic(v) || methods::is(v, "Rle"), NA)
+    describe_table(BiocGenerics::as.data.frame(frame[, usable, drop = FALSE], optional = TRUE))
+  }
+  list(
+    layers = names(assays), variables = rownames(object), samples = colnames(object),
+    sheet = plain(SummarizedExperiment::colData(object)),
+    annotation = plain(SummarizedExperiment::rowData(object, use.names = FALSE))
+  )
+}
+
+describe_assay <- function(object, position) {
+  values <- SummarizedExperiment::assay(object, position, withDimnames = FALSE)
+  if (!methods::is(values, "sparseMatrix")) return(list(dense = as.matrix(values) + 0))
+  entries <- Matrix::mat2triplet(values)
+  list(shape = dim(values), rows = entries$i, columns = entries$j, values = entries$x)
+}
+
+is_experiment <- function(object) isS4(object) && methods::is(object, "SummarizedExperiment")
+
 describe_table <- function(object) {
   genes <- NULL
   if (isS4(object) && methods::is(object, "ExpressionSet")) {
@@ -28,8 +51,8 @@ describe_table <- function(object) {
     object <- Biobase::pData(object)
   }
   if (!is.data.frame(object)) {
-    stop(sprintf("from_r takes a data.frame or an ExpressionSet, not %s", class(object)[1]),
-         call. = FALSE)
+    stop("from_r takes a data.frame, an ExpressionSet or a SummarizedExperiment, not ",
+         class(object)[1], call. = FALSE)
   }
   columns <- as.list(object)
   bare <- vapply(columns, function(v) is.double(v) && is.null(attributes(v)), NA, USE.NAMES = FALSE)
@@ -37,6 +60,7 @@ describe_table <- function(object) {
   list(
     index = if (.row_names_info(object) > 0 || !is.null(genes)) row.names(object),
     names = c(names(object), colnames(genes)),
+    covariates = if (!is.null(genes)) names(object),
     bare = c(bare, rep(TRUE, length(colnames(genes)))),
     numbers = unname(if (is.null(genes)) numbers else cbind(numbers, genes)),
     others = unname(Map(describe_column, columns[!bare], names(object)[!bare]))

@@ -4,7 +4,15 @@ fit_mgsda <- function(x, y, lam, folds) {
   tuning <- NULL
   if (length(lam) != 1) {
     cv <- MGSDA::cv.dLDA(x, y, lambdaval = lam, msep = folds)
+    # Where no fold had a model to score, every sample is left as an error.
+    scored <- cv$error_mean < 1
     tuning <- list(lam = cv$lambdaval, loss = cv$error_mean, se = cv$error_se, n_selected = cv$f)
+    tuning <- lapply(tuning, function(column) column[scored])
+    dropped <- setdiff(lam, cv$lambdaval)
+    if (length(dropped)) {
+      warning("MGSDA left out the candidate(s) ", toString(signif(dropped, 4)),
+              ", which are above its largest lambda.", call. = FALSE)
+    }
     lam <- cv$lambda_min
   }
   list(lam = lam, z = unname(MGSDA::dLDA(x, y, lam)), tuning = tuning)

@@ -13,6 +13,9 @@ from contextvars import ContextVar
 from itertools import islice
 from types import FrameType, ModuleType
 
+IN_PANDAS = "In pandas: "
+"""Starts the end of a message that the command line leaves off."""
+
 
 class SoblError(Exception):
     """Base class of every error that the package raises on purpose."""

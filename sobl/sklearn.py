@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Iterable, Sequence
 from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
-from sklearn.utils import Tags
+from sklearn.utils import Tags, check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sobl._errors import InputError
+from sobl._errors import DataWarning, InputError, listing, warn
 from sobl._options import keywords, one_of
 from sobl._types import Candidates, Column, Label, Splitter, Table
+from sobl.core.arrays import Fold
 from sobl.core.options import Base, Loss, Normalize, Weighting
 from sobl.design.options import Missing
 from sobl.models.fitting import DEFAULT_TOL
@@ -25,13 +27,45 @@ from sobl.models.stable import StableSOBL
 __all__ = ["SOBLClassifier", "StableSOBLClassifier"]
 
 
+Seed = int | np.random.RandomState | None
+
+
+def _seed(random_state: Seed) -> int:
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return int(check_random_state(random_state).randint(2**31 - 1))
+    return random_state
+
+
+def _encoded_labels(found: np.ndarray, order: Sequence[Label] | None) -> np.ndarray | None:
+    """The labels in sorted order, if those `found` are their places in it and not themselves.
+
+    scikit-learn's ensembles, and `cross_val_predict` for probabilities, encode labels so.
+    """
+    if order is None or isinstance(order, str) or found.dtype.kind not in "iu":
+        return None
+    if set(found.tolist()) <= set(order) or not set(found.tolist()) <= set(range(len(order))):
+        return None
+    labels = np.unique(np.asarray(order))
+    callers = (str(frame.frame.f_globals.get("__name__")) for frame in inspect.stack(0))
+    if not any(
+        name.startswith(("sklearn.ensemble", "sklearn.model_selection")) for name in callers
+    ):
+        warn(
+            DataWarning(
+                f"y holds codes, so 0, 1 and so on were taken for {listing(labels)}, as "
+                "scikit-learn encodes them. If the codes are already in order, leave out order."
+            )
+        )
+    return labels
+
+
 class _Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
     """Hands its parameters to the `_model` and to its `fit`, by name."""
 
     _model: ClassVar[type[SOBL] | type[StableSOBL]]
     missing: Missing
     output: str
-    random_state: int
+    random_state: Seed
 
     def fit(self, X: Table, y: Column, groups: Column = None) -> Self:
         """Tune and fit.
@@ -57,7 +91,11 @@ class _Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         endog = pd.Categorical(y, dtype=given) if isinstance(given, pd.CategoricalDtype) else y
         params = self.get_params(deep=False)
         params["groups"] = None if groups is None else np.asarray(groups)
-        params["seed"] = self.random_state
+        params["seed"] = _seed(self.random_state)
+        params["cv"] = 5 if params["cv"] is None else params["cv"]
+        self._encoded = _encoded_labels(self.classes_, params["order"])
+        if self._encoded is not None:
+            endog = self._encoded[y.astype(np.intp)]
         options = {name: params[name] for name in keywords(self._model.__init__) if name in params}
         model = self._model(endog, pd.DataFrame(X, columns=self._names, copy=False), **options)
         options = {name: params[name] for name in keywords(model.fit) if name in params}
@@ -76,7 +114,8 @@ class _Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         numpy.ndarray of shape (n_samples,)
         """
         X = self._checked(X)
-        return np.asarray(self.results_.predict(X), dtype=self.classes_.dtype)
+        predicted = self.results_.predict(X)
+        return np.asarray(self.classes_[pd.Index(self._labels).get_indexer(np.asarray(predicted))])
 
     def predict_proba(self, X: Table) -> np.ndarray:
         """Predict class probabilities, in the order of `classes_`.
@@ -90,7 +129,7 @@ class _Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         numpy.ndarray of shape (n_samples, n_classes)
         """
         X = self._checked(X)
-        columns = self.results_.classes.get_indexer(self.classes_)
+        columns = self.results_.classes.get_indexer(self._labels)
         return np.array(self.results_.predict(X, "prob"))[:, columns]
 
     def transform(self, X: Table) -> np.ndarray:
@@ -159,6 +198,13 @@ class _Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         return tags
 
     @property
+    def _labels(self) -> np.ndarray:
+        """What each of `classes_` is called in `results_`."""
+        return (
+            self.classes_ if self._encoded is None else self._encoded[self.classes_.astype(np.intp)]
+        )
+
+    @property
     def _names(self) -> Sequence[str]:
         numbered = (f"x{j}" for j in range(self.n_features_in_))
         return self.feature_names_in_ if hasattr(self, "feature_names_in_") else list(numbered)
@@ -181,14 +227,15 @@ class SOBLClassifier(_Classifier):
     Parameters
     ----------
     lam, eta, tuning, cv, loss, tol, n_jobs, calibrate
-        As for `sobl.SOBL.fit`.
+        As for `sobl.SOBL.fit`. `cv` may also be None, for five folds, or a list of splits.
     order, base, weighting, standardize, ridge, screen, unpenalized, normalize, priors, annotation
-        As for `sobl.SOBL`. The columns of an array are named ``x0``, ``x1`` and so on.
+        As for `sobl.SOBL`. The columns of an array are named ``x0``, ``x1`` and so on. Give
+        `order` for text labels inside an ensemble or `cross_val_predict`, which forget theirs.
     missing : {"raise", "mean"}
         Refuse missing values, or fill them with training means.
     output : {"selected", "scores"}
         What `transform` gives: the selected columns, or the data projected on the basis.
-    random_state : int
+    random_state : int, RandomState or None
         Seeds the tuning folds.
 
     Attributes
@@ -217,12 +264,12 @@ class SOBLClassifier(_Classifier):
         unpenalized: Sequence[str] = (),
         missing: Missing = "raise",
         tuning: str = "two-step",
-        cv: int | Splitter = 5,
+        cv: int | Splitter | Iterable[Fold] | None = 5,
         loss: Loss = "l0",
         tol: float = DEFAULT_TOL,
         output: str = "selected",
         n_jobs: int | None = None,
-        random_state: int = 0,
+        random_state: Seed = 0,
         calibrate: bool = False,
         normalize: Normalize | None = None,
         priors: Column = None,
@@ -276,12 +323,12 @@ class StableSOBLClassifier(_Classifier):
         screen: int | None = None,
         unpenalized: Sequence[str] = (),
         missing: Missing = "raise",
-        cv: int | Splitter = 5,
+        cv: int | Splitter | Iterable[Fold] | None = 5,
         loss: Loss = "l0",
         tol: float = DEFAULT_TOL,
         output: str = "selected",
         n_jobs: int | None = None,
-        random_state: int = 0,
+        random_state: Seed = 0,
         calibrate: bool = True,
         normalize: Normalize | None = None,
         priors: Column = None,

@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 import sobl
 from sobl import SOBL, SoblError
 from tests.helpers import DATA, toy, with_covariates
+from tests.io.test_containers import tenx
+from tests.io.test_formats import BIOM, FEATURECOUNTS, OTU
 from tests.io.test_read_table import CLEAN, SAME, gct, geo
 from tests.record.test_storage import rewrite
 from tests.released.answers import study
@@ -55,6 +57,13 @@ FILES += [
     written("to_excel"),
     gzip.decompress((DATA / "frame.rds").read_bytes()),
 ]
+FIELD = [content.encode() for content in (OTU, BIOM, FEATURECOUNTS)]
+FIELD += [
+    path.read_bytes()
+    for path in sorted((DATA / "inputs").glob("*.[gct][clxs][tsv]"))
+    if path.stat().st_size < 2000
+]
+FIELD += [gzip.decompress((DATA / "r" / f"{name}.rds").read_bytes()) for name in ("eset", "sce")]
 pieces = st.sampled_from([b"", *(bytes([c]) for c in b',;\t "\n\r#.x0'), b"1e999", b"9" * 30])
 edits = st.lists(
     st.tuples(st.integers(0, 9999), st.integers(0, 40), pieces | st.binary(max_size=3)), max_size=4
@@ -80,6 +89,29 @@ def test_reader(tmp_path, content, changes, genes_in_rows):
         table = sobl.read_table(tmp_path / "f", genes_in_rows=genes_in_rows)
         assert len(table) > 0
         SOBL.from_formula("stage ~ .", table, order=["None", "mid", "high"])
+
+
+@many
+@given(st.sampled_from(FIELD), edits, st.booleans())
+def test_readers_of_the_fields_formats(tmp_path, content, changes, is_sheet):
+    (tmp_path / "f").write_bytes(edited(content, changes))
+    with contextlib.suppress(SoblError):
+        if is_sheet:
+            table = sobl.read_table(
+                DATA / "inputs" / "genes.tsv", genes_in_rows=True, samples=tmp_path / "f"
+            )
+        else:
+            table = sobl.read_table(tmp_path / "f")
+        assert len(table) > 0
+        SOBL.from_formula("stage ~ .", table, order=["low", "mid", "high"], missing="drop-mean")
+
+
+@given(st.sampled_from(["matrix.mtx", "barcodes.tsv"]), edits)
+def test_tenx_folders(tmp_path, name, changes):
+    tenx(tmp_path)
+    (tmp_path / name).write_bytes(edited((tmp_path / name).read_bytes(), changes))
+    with contextlib.suppress(SoblError):
+        assert sobl.read_table(tmp_path).shape == (18, 4)
 
 
 saved = st.sampled_from(

@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.ensemble import BaggingClassifier, StackingClassifier, VotingClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, StratifiedKFold, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sobl import SOBL, InputError, StableSOBL
+from sobl import SOBL, DataWarning, InputError, StableSOBL
 from sobl.sklearn import SOBLClassifier, StableSOBLClassifier
 from tests.helpers import split
 
@@ -63,3 +64,32 @@ def test_the_stable_classifier_is_the_same_fit(data):
     expected = StableSOBL(y.rename(None), x, max_selected=1, fdr=0.2, groups=groups).fit(seed=3)
     classifier = StableSOBLClassifier(max_selected=1, fdr=0.2, random_state=3).fit(x, y, groups)
     assert str(classifier.results_.summary()) == str(expected.summary())
+
+
+def test_order_survives_scikit_learns_encoding_of_labels(data):
+    x, y = data.drop(columns="stage"), data["stage"]
+    classifier = SOBLClassifier(0.2, order=["low", "mid", "high"])
+    chances = cross_val_predict(classifier, x, y, method="predict_proba", cv=3)
+    assert (
+        np.unique(y)[chances.argmax(axis=1)].tolist()
+        == cross_val_predict(classifier, x, y, cv=3).tolist()
+    )
+    voting = VotingClassifier([("a", classifier)], voting="soft").fit(x, y)
+    assert_allclose(voting.predict_proba(x), classifier.fit(x, y).predict_proba(x))
+    for ensemble in (
+        StackingClassifier([("a", classifier)], cv=3),
+        BaggingClassifier(classifier, 3, random_state=0),
+    ):
+        assert ensemble.fit(x, y).score(x, y) > 0.8
+    with pytest.warns(DataWarning, match="y holds codes"):
+        classifier.fit(x, y.cat.codes)
+
+
+def test_scikit_learns_usual_arguments(data):
+    x, y = data.drop(columns="stage"), data["stage"]
+    splits = list(StratifiedKFold(3).split(x, y))
+    a, b = (SOBLClassifier(cv=cv).fit(x, y).results_.tuning for cv in (splits, StratifiedKFold(3)))
+    assert a.equals(b)
+    for random_state in (None, np.random.RandomState(0)):
+        fitted = SOBLClassifier(cv=None, random_state=random_state).fit(x, y)
+        assert "5-fold CV" in str(fitted.results_.summary())

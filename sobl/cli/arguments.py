@@ -7,12 +7,14 @@ import ast
 import csv
 import re
 import shlex
-from typing import Any, NoReturn
+from collections.abc import Sequence
+from typing import Any, NoReturn, get_args
 
-from sobl._errors import InputError
+from sobl._errors import IN_PANDAS, InputError
 from sobl._version import __version__
 from sobl.core.options import BASES, LOSSES, NORMALIZE
 from sobl.design.options import MISSING
+from sobl.io.options import Duplicates
 from sobl.report.escape import csv_text
 
 METHODS = {
@@ -54,6 +56,14 @@ READING: _Flags = {
     "index_col": ("the column of sample IDs", {"metavar": "COLUMN"}),
     "text": ("columns to take as labels, though they look numeric", _LIST),
     "name": ("the sheet of a workbook, or the object of an rda file", {}),
+    "samples_name": ("the same, for the file of --samples", {"metavar": "NAME"}),
+    "layer": ("the layer of an h5ad file, or the assay of a Bioconductor object", {}),
+    "na_values": ("more codes for a missing value", _LIST),
+    "duplicates": (
+        "make one variable of those that share a name",
+        {"choices": get_args(Duplicates)},
+    ),
+    "loose_ids": ("also join IDs that differ only in punctuation or case", _SWITCH),
     "sep": ("the separator: a character, 'tab' or 'space'", {"type": _separator}),
     "decimal": ("the decimal mark", {"metavar": "MARK"}),
     "encoding": ("such as utf-8 or cp1250", {}),
@@ -125,13 +135,29 @@ class _Parser(argparse.ArgumentParser):
             group.add_argument(flag(name), help=text, **options)
 
 
-def build_parser() -> argparse.ArgumentParser:
+def parse(argv: Sequence[str]) -> dict[str, Any]:
+    """The flags that were given, by the names of the library's arguments."""
+    # argparse would take a value that starts with a dash, such as the grades -,+,++, for a flag.
+    groups = (READING, MODEL, FIT, OUTPUT, _PREDICT, _WHICH)
+    flags = {flag(name): options for group in groups for name, (_, options) in group.items()}
+    words: list[str] = []
+    for word in argv:
+        before = flags.get(words[-1]) if words else None
+        takes_value = before is not None and before.get("action", "extend") == "extend"
+        if takes_value and word.startswith("-") and not re.match(r"--[a-z]|-h$", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return vars(_build_parser().parse_args(words))
+
+
+def _build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="sobl", description="Sparse ordinal basis learning.")
     parser.add_argument("--version", action="version", version=f"sobl {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
     fit = commands.add_parser("fit", help="fit a table and print the summary")
-    fit.add_argument("data", help="text, xlsx, parquet, rds or rda")
+    fit.add_argument("data", help="a table or a container, in any format of the manual")
     fit.add_argument("--formula", required=True, help='such as "stage ~ ."')
     fit.add_argument("--method", choices=METHODS, default="sobl", help="the model (sobl)")
     for title, flags in {"output": OUTPUT, "reading": READING, "model": MODEL, "fit": FIT}.items():
@@ -167,11 +193,12 @@ def in_flags(message: str) -> str:
             value = csv_text([value], protect=False).rstrip("\n")
         return flag(match[1]) + ("" if value in ("", True) else f" {shlex.quote(str(value))}")
 
+    message = message.partition(IN_PANDAS)[0].rstrip()
     names = "|".join([*READING, *MODEL, "trusted", "align"])
     text = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
     message = re.sub(rf"\b({names})=(\[(?:{text}|[^\]'\"])*\]|{text}|\d+|True)?", reword, message)
     return re.sub(
-        r"\b(index_col|genes_in_rows|pair_by_position|drop_unmatched|max_selected)\b",
+        r"\b(index_col|genes_in_rows|pair_by_position|drop_unmatched|max_selected|loose_ids|samples_name|na_values)\b",
         lambda m: flag(m[0]),
         message,
     )

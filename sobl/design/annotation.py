@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from sobl._errors import InputError, listing
 
 
 def labels_of_variables(
-    annotation: pd.DataFrame | pd.Series | None, names: pd.Index
+    annotation: pd.DataFrame | pd.Series | None, names: pd.Index, own: Mapping[str, str]
 ) -> tuple[str, ...] | None:
-    """A label for each variable, or "". Several labels for one variable are joined."""
+    """A label for each variable, or "". Several labels for one variable are joined.
+
+    Without the user's `annotation`, a container's `own` labels are used.
+    """
     if annotation is None:
-        return None
+        return tuple(own.get(str(name), "") for name in names) if own else None
     if isinstance(annotation, pd.DataFrame) and annotation.shape[1]:
         annotation = annotation.iloc[:, 0]
     if not isinstance(annotation, pd.Series):

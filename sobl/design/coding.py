@@ -17,7 +17,7 @@ from sobl._errors import FormulaError, InputError, listing, quoted
 from sobl._limits import MAX_DERIVED_CELLS, MAX_DERIVED_COLUMNS, MAX_LEVELS
 from sobl._types import Column, Label
 from sobl.core.arrays import Floats
-from sobl.design.columns import check_text_column, is_numeric
+from sobl.design.columns import check_text_columns, is_numeric
 from sobl.design.expression import Expression
 from sobl.design.formula import Factor, Term
 from sobl.design.recipe import Part, Recipe, Source, complete_rows, compute_column, labels_of
@@ -52,12 +52,17 @@ class Expander:
         self._data = data
         self._values: dict[Source, Floats] = {}
         self._contrasts: dict[Factor, object] = {}
+        columns = (data[origin] for origin in origins.values() if isinstance(origin, str))
+        check_text_columns(values for values in columns if not is_numeric(values))
+        self._crossed = {factor for term in terms if len(term) > 1 for factor in term}
+        self._booleans: set[Factor] = set()
         self._sources = {factor: self._learn(factor, origin) for factor, origin in origins.items()}
         self._check_size(terms)
         # In patsy a term's contrasts depend only on the terms with the same numeric factors,
         # so thousands of gene-by-sex terms are one question to it.
         buckets: dict[Term, list[Term]] = defaultdict(list)
-        for term in terms:
+        main_effects = [(factor,) for factor in self._booleans if (factor,) in plain_terms]
+        for term in [*sorted(main_effects), *terms]:
             buckets[tuple(sorted(set(term) - set(self._categorical(term)), key=repr))].append(term)
         self._codings: dict[Term, _Coding] = {}
         answers: dict[tuple[Term, ...], dict[Term, _Coding]] = {}
@@ -98,16 +103,20 @@ class Expander:
 
     def _learn(self, factor: Factor, origin: str | Expression) -> Source:
         source = Source(origin)
-        if not (isinstance(origin, str) and is_numeric(self._data[origin])):
+        if isinstance(origin, str) and is_numeric(self._data[origin]):
+            is_boolean = pd.api.types.infer_dtype(self._data[origin].dropna()) == "boolean"
+        else:
             inputs, complete = complete_rows(self._data, source.columns)
-            if isinstance(origin, str):
-                check_text_column(self._data[origin])
-                raw = inputs[origin]
-            else:
-                raw = origin.evaluate(inputs, learn=True)
+            raw = inputs[origin] if isinstance(origin, str) else origin.evaluate(inputs, learn=True)
             if isinstance(origin, str) or _is_factor(raw):
                 source = replace(source, levels=_levels(raw, int(complete.sum()), source.name))
                 self._contrasts[factor] = raw.contrast if isinstance(raw, Categorical) else None
+            is_boolean = getattr(raw, "dtype", None) == np.dtype(bool)
+        if is_boolean and factor in self._crossed:
+            # In an interaction it is a factor, as in patsy and R, so that False has a slope too.
+            source = replace(source, levels=(False, True))
+            self._contrasts.setdefault(factor, None)
+            self._booleans.add(factor)
         self._values[source] = source.values(self._data)
         if isinstance(origin, Expression):
             _check_row_wise(source, self._data, self._values[source])
@@ -148,9 +157,12 @@ class Expander:
             source = self._sources[factor]
             if len(contrast.matrix) != len(source.levels or ()):
                 raise FormulaError(f"The contrast of {quoted(source.name)} needs a row a level.")
+            suffixes = contrast.column_suffixes
+            if factor in self._booleans and suffixes == ["[T.True]"]:
+                suffixes = [""]  # it is the column itself
             return [
                 (source.name + suffix, Part(source, tuple(map(float, column))))
-                for suffix, column in zip(contrast.column_suffixes, contrast.matrix.T, strict=True)
+                for suffix, column in zip(suffixes, contrast.matrix.T, strict=True)
             ]
 
         return {

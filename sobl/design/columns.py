@@ -2,61 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from sobl._errors import InputError, counted, listing, quoted
+from sobl._errors import IN_PANDAS, DataWarning, InputError, counted, listing, quoted, warn
 from sobl._limits import MAX_MAGNITUDE
-from sobl._types import Label, Table
+from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints, chunks
+from sobl.io.cells import is_measured
+from sobl.io.missing import is_usual_code
 from sobl.io.numbers import as_floats
 
 _NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty")
-
-
-def as_frame(data: Table, what: str) -> pd.DataFrame:
-    """Take a table as it is, and name the columns of an array x1, x2 and so on."""
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, pd.Series):
-        return data.to_frame("x1" if data.name is None else data.name)
-    try:
-        if isinstance(data, dict):
-            return pd.DataFrame(data)
-        if hasattr(data, "to_pandas"):
-            return pd.DataFrame(data.to_pandas())
-        if isinstance(data, np.ma.MaskedArray):
-            data = np.ma.filled(data.astype(float), np.nan)
-        array = data.toarray() if hasattr(data, "toarray") else np.asarray(data)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"{what} is not a table: {error}") from error
-    if array.ndim not in (1, 2):
-        raise InputError(f"{what} must be a DataFrame or a 2-D array, not {type(data).__name__}.")
-    array = array[:, None] if array.ndim == 1 else array
-    return pd.DataFrame(array, columns=[f"x{j + 1}" for j in range(array.shape[1])], copy=False)
-
-
-def column_positions(frame: pd.DataFrame) -> dict[str, int]:
-    """Each column's position by its name as text. Names must not repeat."""
-    if isinstance(frame.columns, pd.MultiIndex):
-        raise InputError("The table has several levels of column names. Keep one level.")
-    names = [str(name) for name in frame.columns.tolist()]
-    positions = dict(zip(names, range(len(names)), strict=True))
-    if len(positions) < len(names):
-        refuse_duplicates(names)
-    return positions
-
-
-def refuse_duplicates(names: Sequence[Label]) -> None:
-    index = pd.Index(names)
-    if index.has_duplicates:
-        raise InputError(
-            f"Column names occur more than once: {listing(index[index.duplicated()].unique())}. "
-            "Rename them, average them, or keep the first: data.loc[:, ~data.columns.duplicated()]"
-        )
+_MOST_LISTED = 40
 
 
 def is_numeric(values: pd.Series) -> bool:
@@ -105,14 +66,17 @@ def numbers_of(values: pd.Series) -> Floats:
     """A column that must be numeric, or an error that names a cell that is no number."""
     if is_numeric(values):
         return as_floats(values)
-    non_numbers = values[_parsed(values).isna().to_numpy() & values.notna().to_numpy()]
-    cause = "holds numbers stored as text. Convert it with pandas.to_numeric"
-    if len(non_numbers):
-        cell, row = quoted(non_numbers.iloc[0]), quoted(non_numbers.index[0])
-        cause = f"has {cell} in row {row}. Correct that cell"
+    name = quoted(values.name)
+    as_factor = "if it is really a factor, put C(...) in its place"
+    others = values[_parsed(values).isna().to_numpy() & values.notna().to_numpy()]
+    if not len(others):
+        raise InputError(
+            f"The column {name} should be numeric but holds numbers stored as text. Convert it; "
+            f"or, {as_factor}. {IN_PANDAS}pandas.to_numeric(data[{name}])"
+        )
     raise InputError(
-        f"The column {quoted(values.name)} should be numeric but {cause}; if it is really a "
-        "factor, say so with C(...) or a categorical dtype."
+        f"The column {name} should be numeric but has {quoted(others.iloc[0])} in row "
+        f"{quoted(others.index[0])}. Correct that cell, or make it a missing value; {as_factor}."
     )
 
 
@@ -141,24 +105,54 @@ def _parsed(values: pd.Series) -> pd.Series:
     return pd.to_numeric(text, errors="coerce")
 
 
-def check_text_column(values: pd.Series) -> None:
-    """Refuse a non-numeric column that would make a senseless factor."""
+def check_text_columns(columns: Iterable[pd.Series]) -> None:
+    """Refuse, all at once, the non-numeric columns that would make senseless factors."""
+    faults = {}
+    for values in columns:
+        try:
+            _check_text_column(values)
+        except InputError as error:
+            faults[str(values.name)] = str(error)
+    if len(faults) > 1:
+        causes = [text.partition(". ")[0] for text in faults.values()]
+        without = " ".join(f"- `{name}`" for name in list(faults)[:_MOST_LISTED])
+        raise InputError(
+            f"{len(faults):,} columns cannot be used. {'. '.join(causes[:_MOST_LISTED])}. Correct "
+            f"them, or leave them out with '{without}'. For a real factor, put C(...) in its place."
+        )
+    for message in faults.values():
+        raise InputError(message)
+
+
+def _check_text_column(values: pd.Series) -> None:
     name, present = quoted(values.name), values.dropna()
+    leave_out = f"leave it out with '- `{values.name}`'"
+    if not len(present):
+        return
     if values.dtype.kind in "mMc" or isinstance(values.dtype, pd.PeriodDtype):
         raise InputError(
             f"The column {name} holds {values.dtype} values. Convert it to real numbers, or "
-            f"leave it out with '- `{values.name}`'."
+            f"{leave_out}."
         )
-    parsed = _parsed(present)
-    measured = parsed.notna().mean() >= 0.5 or parsed[parsed % 1 > 0].nunique() >= 3
-    if measured and not isinstance(values.dtype, pd.CategoricalDtype):
-        numbers_of(values)
-    n_distinct = present.astype(object).map(str).nunique()
+    cells, parsed = present.astype(object).map(str), _parsed(present)
+    is_code = cells.map(is_usual_code).to_numpy(bool)
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        mostly_numbers = parsed.notna().mean() >= 0.5 or parsed[~is_code].notna().all()
+        if mostly_numbers or is_measured(cells, parsed):
+            numbers_of(values)
+    n_distinct = cells.nunique()
     if n_distinct > max(len(present) / 2, 3) or (n_distinct > 20 and n_distinct > len(present) / 5):
         raise InputError(
             f"The column {name} looks like an identifier: {n_distinct:,} distinct labels in "
-            f"{len(present):,} rows. Make it the index, or leave it out with '- `{values.name}`'; "
-            "if it is really a factor, put C(...) in its place."
+            f"{len(present):,} rows. Either {leave_out}; or, if it is really a factor, put C(...) "
+            "in its place."
+        )
+    if is_code.any():
+        warn(
+            DataWarning(
+                f"In {name}, {listing(cells[is_code].unique())} is taken as a level. If it stands "
+                "for a missing value, make it one."
+            )
         )
 
 

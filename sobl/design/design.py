@@ -25,6 +25,7 @@ class Cleaning:
     n_dropped_rows: int = 0
     n_filled_values: int = 0
     n_filled_variables: int = 0
+    empty: tuple[str, ...] = ()  # variables with no value at all
     looks_like_counts: bool = False  # and they were not normalised
     n_counts_outside: int = 0  # numeric columns that the size factors did not see
 
@@ -53,6 +54,7 @@ class Design:
     counts: Ints  # the variables that `normalize` applies to
     priors: Floats | None  # (K,); None for the sample's
     labels: tuple[str, ...] | None  # (p,) shown beside the names
+    layer: str | None  # of the container that the data came from
     groups: Ints | None = None  # (N,)
     group_name: str | None = None
     is_resample: bool = False  # its fit is only scored, so it needs no table of tests

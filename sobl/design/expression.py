@@ -17,7 +17,7 @@ from types import ModuleType
 import numpy as np
 import pandas as pd
 
-from sobl._errors import FormulaError, SoblError, quoted
+from sobl._errors import DataWarning, FormulaError, SoblError, quoted, warn
 from sobl._limits import MAX_EXPRESSION_LENGTH
 from sobl._types import Column
 from sobl.design.columns import as_kind, kind_of
@@ -31,6 +31,7 @@ from sobl.design.transforms import (
 )
 
 QUOTED = r"""`[^`]*`|'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_XOR = "^ is Python's exclusive or, so 20^2 is 22. For a power, write ** instead."
 _OURS = frozenset([*FUNCTIONS, *STATEFUL, "Q"])
 # In floating point, products neither wrap round nor repeat text, and powers stay bounded.
 _ARITHMETIC = {ast.Mult: "_sobl_multiply", ast.Pow: "_sobl_power"}
@@ -161,11 +162,28 @@ class Expression:
                 return False
         return all(is_literal(value) for value in self.names.values())
 
+    def _warn_of_xor(self) -> None:
+        sides: list[ast.expr] = []
+        for node in ast.walk(_parse(self.code)):
+            if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor):
+                sides += [node.left, node.right]
+        if not all(self._is_logical(side) for side in sides):
+            warn(DataWarning(f"In the term {quoted(self.code)}: {_XOR}"))
+
+    def _is_logical(self, node: ast.expr) -> bool:
+        if isinstance(node, ast.BinOp):
+            return self._is_logical(node.left) and self._is_logical(node.right)
+        if isinstance(node, ast.UnaryOp):
+            return self._is_logical(node.operand)
+        name = node.id if isinstance(node, ast.Name) else _quoted_name(node)
+        return isinstance(node, ast.Compare) or self.kinds.get(name or "") == "boolean"
+
     def evaluate(self, data: Mapping[str, pd.Series], learn: bool = False) -> Column:
         """Run the code on complete rows. With `learn`, stateful calls fill `states` first."""
 
         if learn:
             self.kinds.update({name: kind_of(data[name]) for name in self.columns})
+            self._warn_of_xor()
         data = {name: as_kind(data[name], self.kinds.get(name)) for name in self.columns}
 
         def stateful(key: int, name: str, x: Column, /, *args: object, **kwargs: object) -> Column:

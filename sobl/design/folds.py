@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +15,23 @@ from sobl.core.arrays import Fold, Ints
 from sobl.design.design import Design
 
 
-def checked_cv(cv: int | Splitter) -> int | Splitter:
-    is_splitter = hasattr(cv, "split") and not isinstance(cv, str)
-    return cv if is_splitter else integer("cv (unless a scikit-learn splitter)", cv, 2)
+class _GivenSplits:
+    def __init__(self, splits: Iterable[Fold]) -> None:
+        self._splits = list(splits)
+
+    def split(self, x: np.ndarray, y: np.ndarray, groups: np.ndarray | None, /) -> list[Fold]:
+        return self._splits
+
+    def __repr__(self) -> str:
+        return "the given splits"
+
+
+def checked_cv(cv: int | Splitter | Iterable[Fold]) -> int | Splitter:
+    if isinstance(cv, Iterable) and not isinstance(cv, str):
+        return _GivenSplits(cv)
+    if isinstance(cv, str) or not hasattr(cv, "split"):
+        return integer("cv (unless a scikit-learn splitter)", cv, 2)
+    return cv
 
 
 def _deal_groups(y: Ints, groups: Ints, n_folds: int, seed: int) -> Ints:

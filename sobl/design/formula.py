@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain, product
 
-from sobl._errors import FormulaError, quoted, suggestion
+from sobl._errors import DataWarning, FormulaError, listing, quoted, suggestion, warn
 from sobl._limits import (
     MAX_DERIVED_COLUMNS,
     MAX_FORMULA_LENGTH,
@@ -45,7 +45,7 @@ def parse_formula(
     text: str,
     columns: Mapping[str, int],
     index_name: object = None,
-    outside_dot: Collection[int] = (),
+    outside_dot: Collection[str] = (),
 ) -> Formula:
     """Read "response ~ terms", where `columns` gives each column name's position.
 
@@ -71,10 +71,31 @@ def parse_formula(
             f"The response must be a column, not {quoted(tokens[0])}. Add it to the table first, "
             "and give the order of its classes with order=."
         )
-    terms = _Parser(tokens[2:], columns, {response, *outside_dot}, index_name).parse()
+    left_out = {response, *(columns[name] for name in outside_dot if name in columns)}
+    terms = _Parser(tokens[2:], columns, left_out, index_name).parse()
+    _warn_of_split_names(text, columns)
     if not terms:
         raise FormulaError(f"The formula {quoted(text)} leaves no variables.")
     return Formula(response, terms)
+
+
+def _warn_of_split_names(text: str, columns: Mapping[str, int]) -> None:
+    """``HLA-A`` means HLA without A, even where a column has that very name."""
+    pieces = _TOKEN.findall(text)
+    split = {
+        name: None
+        for start in range(len(pieces))
+        for size in range(2, 8)
+        if (name := "".join(pieces[start : start + size]).strip()) in columns
+        and len(_TOKEN.findall(name)) > 1
+    }
+    if split:
+        warn(
+            DataWarning(
+                f"The formula reads {listing(split)} as an operation on other columns, though a "
+                f"column has that name. For the column, write `{next(iter(split))}` in backticks."
+            )
+        )
 
 
 def _tokens(text: str) -> Iterator[str]:
@@ -219,9 +240,7 @@ class _Parser:
             self.dots += 1
             if self.dots > MAX_NESTING:
                 raise FormulaError(f"The formula has more than the limit of {MAX_NESTING} dots.")
-            columns = list(zip(range(len(self.columns))))
-            for position in sorted(self.outside_dot, reverse=True):
-                del columns[position]
+            columns = [(j,) for j in self.columns.values() if j not in self.outside_dot]
             return dict(zip(columns, columns, strict=True))
         return _keyed([(_factor(token, self.columns),)])
 

@@ -12,6 +12,7 @@ from sobl._errors import InputError, listing, quoted, suggestion
 from sobl._types import Column, Label
 from sobl.core.arrays import Ints
 from sobl.design.design import Design
+from sobl.design.frames import as_column
 
 
 def group_column(groups: Column) -> str | None:
@@ -78,7 +79,7 @@ def _codes(design: Design, groups: Column) -> Ints:
 
 def group_codes(groups: Column, given: pd.Index, used: Ints) -> Ints:
     """Code the rows `used` of those `given`. A Series aligns by index, the rest by position."""
-    index = given[used]
+    index, groups = given[used], as_column(groups)
     if isinstance(groups, pd.Series) and not groups.index.equals(given):
         if groups.index.has_duplicates or not index.isin(groups.index).all():
             raise InputError(

@@ -12,7 +12,9 @@ from sobl._options import integer, one_of
 from sobl._types import Column, Label
 from sobl.core.options import NORMALIZE, Normalize
 
-Missing = Literal["raise", "drop", "mean"]
+Missing = Literal["raise", "drop", "mean", "drop-mean"]
+"""The last drops the rows with no class, and fills the other gaps."""
+FILLING = ("mean", "drop-mean")
 MISSING: tuple[Missing, ...] = get_args(Missing)
 
 
@@ -27,6 +29,7 @@ class DataOptions:
     groups: Column
     normalize: Normalize | None
     priors: Column
+    layer: str | None
     annotation: pd.DataFrame | None
 
     def __post_init__(self) -> None:

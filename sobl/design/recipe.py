@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sobl._errors import FormulaError, InputError, listing, quoted, suggestion
+from sobl._errors import IN_PANDAS, FormulaError, InputError, listing, quoted, suggestion
 from sobl._types import Column, Label
 from sobl.core.arrays import Flags, Floats
 from sobl.design.columns import (
@@ -17,9 +17,9 @@ from sobl.design.columns import (
     is_numeric,
     numbers_of,
     numeric_flags,
-    refuse_duplicates,
 )
 from sobl.design.expression import Expression
+from sobl.design.frames import refuse_duplicates
 from sobl.design.transforms import Categorical
 from sobl.io.numbers import as_floats
 
@@ -193,6 +193,11 @@ def find_columns(frame: pd.DataFrame, needed: Iterable[str]) -> dict[str, int]:
 def absence_error(
     frame: pd.DataFrame, absent: list[str], purpose: str, remedy: str = ""
 ) -> InputError:
+    if frame.index.map(str).isin(absent).any():
+        return InputError(
+            f"The data lack the column(s) {listing(absent)}, needed {purpose}, but have them as "
+            f"rows. Read the file with genes_in_rows=True. {IN_PANDAS}data.T"
+        )
     return InputError(
         f"The data lack the column(s) {listing(absent)}, needed {purpose}. Add them under those "
         f"names{remedy}.{suggestion(absent[0], frame.columns, words=False)}"

@@ -11,10 +11,11 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from sobl._errors import InputError, listing, quoted
+from sobl._errors import IN_PANDAS, InputError, listing, quoted
 from sobl._limits import MAX_CLASSES
 from sobl._types import Column, Label
 from sobl.core.arrays import Floats, Ints
+from sobl.io.missing import is_usual_code
 
 
 def plain(value: Label) -> Label:
@@ -61,13 +62,22 @@ def encode_response(
         levels = [int(value) if all_integers else value for value in sorted(values)]
     else:
         refuse_lookalikes(found, what, "list them all in order=")
+        if unknown := [label for label in found if is_usual_code(str(label))]:
+            raise InputError(
+                f"{what} has {listing(unknown)}, which stands for a missing value. Make it one, "
+                "and give missing='drop'."
+            )
         raise InputError(
             f"{what} has text labels, whose order cannot be guessed. List them from low to "
             f"high; check this before you paste it: order={sorted(found, key=_natural)!r}"
         )
     present = set(found)
     classes = tuple(level for level in levels if level in present)
-    codes = class_codes(response, classes, f"order={levels!r}. Correct it, or add it to the order")
+    remedy = (
+        f"the order {listing(levels)}. If it is a class, add it to the order. If it means that the "
+        "class is unknown, read the file with that label in na_values, and give missing='drop'"
+    )
+    codes = class_codes(response, classes, remedy)
     _check_class_sizes(codes, classes, what)
     return codes, classes, tuple(level for level in levels if level not in present)
 
@@ -105,7 +115,7 @@ def _refuse_continuous(what: str, found: list[Label], n: int, numeric: bool) -> 
     if numeric and len(found) > min(MAX_CLASSES, max(n / 2, 5)):
         raise InputError(
             f"{what} looks continuous: it has {len(found):,} distinct values in {n:,} rows. "
-            "Group it into ordered classes first, for example with pandas.qcut."
+            f"Group it into ordered classes first. {IN_PANDAS}pandas.qcut(values, 4)"
         )
     if len(found) > MAX_CLASSES:
         raise InputError(

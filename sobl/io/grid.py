@@ -1,45 +1,43 @@
-"""A file's cells before their meaning is settled, and what the readers share."""
+"""A file's cells before their meaning is settled, with what its format declares about them."""
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 
 import pandas as pd
 
-MISSING = ("", "NA", "N/A", "n/a", "NaN", "nan", "NAN", "#N/A", "<NA>")
-"""Missing in any column. "None" is not among them: it is a class's name."""
 
-_ID_NAME = re.compile(
-    r"((sample|patient|subject|specimen|case|cell|array|row)s?)?[ _.-]?(ids?|names?)?"
-    r"|id_ref|barcode|gsm|geo_accession|index|unnamed: 0",
-    re.IGNORECASE,
-)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Grid:
     """Column names, and a body whose columns are numbered. A nameless column has ""."""
 
     names: list[str]
     body: pd.DataFrame
     decimal: str = "."
-    genes_in_rows: bool = False  # what the format itself says
+    genes_in_rows: bool = False
+    id_position: int | None = None
+    annotation: tuple[int, ...] = ()  # with genes in rows: columns that are no samples,
+    has_only_samples: bool = False  # and whether all the others are
+    n_sheet_rows: int = 0  # with genes in rows: the first rows, which describe the samples
+    missing: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()  # columns of labels, however they look
+    may_be_labels: tuple[str, ...] = ()  # columns in which text among numbers is no fault
+    sheet: pd.DataFrame | None = None  # text about the samples, by their IDs
+    is_by_position: bool = False  # its rows are another file's samples, in order
 
 
-def id_candidates(names: list[str], index_col: str | bool | None) -> list[int]:
-    """The columns that may hold sample IDs, which are therefore read as text."""
-    if isinstance(index_col, str):
-        return [j for j, name in enumerate(names) if name == index_col][:1]
-    return sorted({0, *(j for j, name in enumerate(names[:100]) if is_id_name(name))})
+def label_text(value: object) -> str:
+    """A name or an ID as text. R and spreadsheets keep whole numbers as doubles."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value).strip()
 
 
-def is_id_name(name: str) -> bool:
-    return bool(_ID_NAME.fullmatch(name))
-
-
-def is_corner(name: str) -> bool:
-    """Whether a line's first cell is one that heads a column of samples or of genes."""
-    return is_id_name(name) or bool(
-        re.match(r"gene|probe|symbol|feature|ensembl|entrez|transcript", name, re.I)
-    )
+def grid_of(frame: pd.DataFrame) -> Grid:
+    """The grid of a table that comes with its own types."""
+    names = [str(name).strip() for name in frame.columns]
+    body = frame.set_axis(range(len(names)), axis=1).reset_index(drop=True)
+    if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:
+        return Grid(names=names, body=body)
+    ids = pd.Series([label_text(label) for label in frame.index], dtype=object)
+    return Grid(names=["", *names], body=pd.concat([ids, body], axis=1, ignore_index=True))

@@ -16,16 +16,32 @@ _BOMS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _BLANK = re.compile(r'[\s,;|"\x1a]*')
 _OPEN_QUOTE = re.compile(r'(?:^|[\s,;|])"[^"]*(?:""[^"]*)*$')
 
 
+def _marked_encoding(data: bytes) -> str | None:
+    """By a byte-order mark, or by the zeros that UTF-16 has in every other byte."""
+    if found := next((name for bom, name in _BOMS if data.startswith(bom)), None):
+        return found
+    head = data[:2000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 100:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def is_binary(data: bytes) -> bool:
+    """Whether the start has control characters that no text in any code page has."""
+    encoding = _marked_encoding(data) or "latin-1"
+    head = data[:8192].decode(encoding, errors="replace")
+    return "\0" in head or len(_CONTROL.findall(head)) > len(head) / 100
+
+
 def decode(data: bytes, encoding: str | None) -> str:
     """Decode by the option, else a byte-order mark, else UTF-8, else Windows-1252."""
-    head = data[:2000]
-    found = encoding or next((name for bom, name in _BOMS if data.startswith(bom)), None)
-    if found is None and head.count(0) > len(head) / 4:
-        found = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    found = encoding or _marked_encoding(data)
     try:
         try:
             text = data.decode(found or "utf-8")
@@ -39,7 +55,7 @@ def decode(data: bytes, encoding: str | None) -> str:
     except (UnicodeError, LookupError) as error:
         raise FileFormatError(f"it is not readable text ({error}). Give its encoding.") from error
     if "\0" in text:
-        raise FileFormatError("it holds binary data: it is not text, xlsx, parquet, rds or rda.")
+        raise FileFormatError("its format is unsupported: it holds binary data.")
     return text.replace("\ufeff", "")
 
 

@@ -6,16 +6,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from sobl._errors import FileFormatError, InputError, listing, quoted
-from sobl._files import as_path
-from sobl._options import checked, flag, integer, one_of
+from sobl._options import checked
 from sobl._types import FilePath
-from sobl.io import binary
-from sobl.io.cells import to_table
-from sobl.io.delimited import read_delimited
-from sobl.io.join import join
-from sobl.io.lines import decode
-from sobl.io.unpack import read_bytes, unpacked
+from sobl.io.files import read_files
+from sobl.io.options import Duplicates
 
 
 @checked
@@ -33,17 +27,23 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     skip_rows: int | None = None,
+    na_values: Sequence[str | float] = (),
+    layer: str | None = None,
+    duplicates: Duplicates | None = None,
+    samples_name: str | None = None,
+    loose_ids: bool = False,
 ) -> pd.DataFrame:
     """Read expression data into a table with samples in rows, or say why it cannot be read.
 
     Parameters
     ----------
     path : str or path
-        Delimited text (also GCT and GEO series matrices), compressed or not; xlsx; parquet;
-        or R's rds and rda. The format is known by the content.
+        Delimited text, GCT, CLS, a GEO series matrix, cBioPortal, QIIME or BIOM text; xlsx;
+        parquet; rds or rda; h5ad; SPSS, Stata or SAS; or a 10x folder. It may be compressed. The
+        format is known by the content.
     genes_in_rows : bool, optional
-        Whether the first column names genes, and the header samples. By default only for
-        GCT and GEO files.
+        Whether the first column names genes, and the header samples. By default only where
+        the format says so.
     samples : str, path or pandas.DataFrame, optional
         The outcome and other facts about the samples, joined by sample ID.
     pair_by_position : bool
@@ -61,11 +61,22 @@ def read_table(
         Of a text file. By default they are found from the file; ``" "`` is any run of blanks.
     skip_rows : int, optional
         The exact number of lines above the header. By default titles and comments are passed over.
+    na_values : sequence of str or float
+        More codes for a missing value, in both tables.
+    layer : str, optional
+        The layer of an h5ad file, or the assay of a Bioconductor object. By default the first.
+    duplicates : {"first", "mean", "sum"}, optional
+        Make one variable of those that share a name. By default all are kept.
+    samples_name : str, optional
+        As `name`, for the file of `samples`.
+    loose_ids : bool
+        Also join IDs that differ only in punctuation, case, or a leading X or 0.
 
     Returns
     -------
     pandas.DataFrame
-        Indexed by sample ID, or by row number from 1 if there is none.
+        Indexed by sample ID, or by row number from 1 if there is none. ``attrs["reading"]`` holds
+        what the reader decided, with a ``summary`` in words.
 
     Raises
     ------
@@ -76,59 +87,7 @@ def read_table(
     DataWarning
         Of repeated names, gene names turned into dates, and anything merged or left out.
     """
-    if sep is not None and not (isinstance(sep, str) and len(sep) == 1 and sep not in '"\r\n'):
-        raise InputError(f"sep must be one character, not {quoted(sep)}.")
-    text = [text] if isinstance(text, str) else list(text)
-    table = _read(
-        path,
-        None if genes_in_rows is None else flag("genes_in_rows", genes_in_rows),
-        index_col if isinstance(index_col, str | None) else flag("index_col", index_col),
-        text,
-        name,
-        sep,
-        None if decimal is None else one_of("decimal", decimal, (".", ",")),
-        encoding,
-        None if skip_rows is None else integer("skip_rows", skip_rows, 0),
-    )
-    if samples is not None:
-        facts = samples
-        if not isinstance(facts, pd.DataFrame):
-            facts = _read(facts, False, None, text, encoding=encoding)
-        by_position = flag("pair_by_position", pair_by_position)
-        table = join(facts, table, by_position, flag("drop_unmatched", drop_unmatched))
-    elif pair_by_position or drop_unmatched:
-        raise InputError("pair_by_position and drop_unmatched need a second table, samples.")
-    if absent := [name for name in text if name not in table and name != table.index.name]:
-        raise InputError(f"The data lack the column(s) {listing(absent)}, expected to hold text.")
-    return table
-
-
-def _read(
-    path: FilePath,
-    genes_in_rows: bool | None,
-    index_col: str | bool | None,
-    text: Sequence[str],
-    name: str | None = None,
-    sep: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    skip_rows: int | None = None,
-) -> pd.DataFrame:
-    path = as_path(path)
-    try:
-        data = unpacked(read_bytes(path))
-        if data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise FileFormatError("it is an old or encrypted Excel file. Save it as plain xlsx.")
-        if data.startswith(b"PAR1\x15"):
-            grid = binary.read_parquet(data)
-        elif data.startswith(binary.R_MAGIC):
-            grid = binary.read_r(data, name)
-        elif data.startswith(b"PK\x03\x04"):
-            sheet = binary.excel_as_text(data, name)
-            grid = read_delimited(sheet, "\t", decimal, skip_rows, index_col, text)
-        else:
-            grid = read_delimited(decode(data, encoding), sep, decimal, skip_rows, index_col, text)
-        flipped = grid.genes_in_rows if genes_in_rows is None else genes_in_rows
-        return to_table(grid, flipped, index_col, text)
-    except FileFormatError as error:
-        raise FileFormatError(f"Cannot read {path}: {error}") from error.__cause__
+    given = {name: value for name, value in locals().items() if name != "path"}
+    files = read_files(path, **given)
+    files.refuse_bad_cells()
+    return files.table

@@ -8,6 +8,7 @@ import io
 import lzma
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from sobl import _limits
@@ -15,7 +16,7 @@ from sobl._errors import FileFormatError
 
 _OPENERS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{f"BZh{level}".encode(): bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 _CHUNK = 1 << 24
@@ -35,6 +36,15 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
             return b"".join(_chunks(file, limit))
     except OSError as error:
         raise FileFormatError(f"it cannot be opened: {error.strerror}.") from error
+
+
+def starts_with(path: Path, magic: bytes) -> bool:
+    """A pipe is not looked into, since it can be read only once."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(len(magic)) == magic
+    return False
 
 
 def unpacked(data: bytes) -> bytes:

@@ -12,10 +12,11 @@ import pandas as pd
 from sobl._options import keywords, refuse_unknown
 from sobl._types import Column, Table
 from sobl.core.training import normalised
-from sobl.design.build import build_design, read_formula
+from sobl.design.build import build_design
 from sobl.design.design import Design
 from sobl.design.expression import caller_variables
 from sobl.design.options import DataOptions
+from sobl.design.predictors import read_formula
 from sobl.design.response import labelled
 
 if TYPE_CHECKING:
@@ -39,8 +40,9 @@ class Model:
         formula : str
             Such as ``"stage ~ ."`` or ``"stage ~ . - id + np.log(age)"``. The dot is every
             other column, and backticks quote a name. A formula is run as code.
-        data : pandas.DataFrame
-            Samples in rows. It is copied and never changed.
+        data : pandas.DataFrame or anndata.AnnData
+            Samples in rows. It is copied and never changed. In a container the dot is the measured
+            variables, and the columns of its sheet enter only by name.
         subset : array_like, optional
             A boolean mask over the rows, or labels of the index.
         **options
@@ -52,7 +54,7 @@ class Model:
         """
         refuse_unknown(options, keywords(cls.__init__), cls.__name__)
         caller = caller_variables(1)
-        return cls(*read_formula(formula, data, subset, caller, options.get("groups")), **options)
+        return cls(*read_formula(formula, data, subset, caller, options), **options)
 
     @property
     def classes(self) -> pd.Index:

@@ -11,6 +11,7 @@ from sobl.core.counts import Normalizer
 from sobl.core.shift import FEWEST_SAMPLES, find_shift, standard_scores
 from sobl.design import columns
 from sobl.design.counts import check_counts
+from sobl.design.options import FILLING
 from sobl.design.recipe import absence_error, columns_needed, find_columns, rebuild
 from sobl.record.record import Record
 from sobl.report import cohort as words
@@ -74,7 +75,7 @@ def _read(
     lacking = [name for name in needed if name not in present]
     if lacking and not present:
         raise absence_error(frame, lacking, purpose)
-    if lacking and record.missing != "mean":
+    if lacking and record.missing not in FILLING:
         raise absence_error(frame, lacking, purpose, _IF_GENES_ARE_ABSENT)
     x = rebuild(frame, names, record.recipes)
     incomplete = columns.find_gaps(x, names, frame.index)
@@ -87,7 +88,7 @@ def _read(
     absent = np.zeros(len(names), dtype=bool)
     for j in incomplete:
         absent[j] = any(c not in present for c in columns_needed([names[j]], record.recipes))
-    if len(frame) >= FEWEST_SAMPLES and record.missing == "mean":
+    if len(frame) >= FEWEST_SAMPLES and record.missing in FILLING:
         absent |= np.isnan(x).all(axis=1)
     return x, absent
 

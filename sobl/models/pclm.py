@@ -72,7 +72,7 @@ class PCLM(Model):
     ----------
     endog, exog, order, screen, unpenalized, missing
         As for `SOBL`.
-    groups, normalize, priors, annotation
+    groups, normalize, priors, annotation, layer
         As for `SOBL`.
     """
 
@@ -90,6 +90,7 @@ class PCLM(Model):
         normalize: Normalize | None = None,
         priors: Column = None,
         annotation: pd.DataFrame | None = None,
+        layer: str | None = None,
     ) -> None:
         options = DataOptions(
             order=order,
@@ -100,6 +101,7 @@ class PCLM(Model):
             normalize=normalize,
             priors=priors,
             annotation=annotation,
+            layer=layer,
         )
         super().__init__(endog, exog, options)
 

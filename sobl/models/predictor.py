@@ -10,10 +10,12 @@ from sobl._types import Table
 from sobl.core.arrays import Floats, Ints
 from sobl.core.options import Loss
 from sobl.core.rule import decide
-from sobl.design import columns
+from sobl.design import columns, frames
 from sobl.design.design import Design
+from sobl.design.options import FILLING
 from sobl.design.recipe import columns_needed, pick_columns
 from sobl.design.response import class_codes
+from sobl.io.containers import is_anndata
 from sobl.models import cohort
 from sobl.record.record import Record
 
@@ -65,7 +67,7 @@ class Predictor:
         if align:
             x = cohort.aligned(self.record, x)
         cohort.check_shift(self.record, x, align)
-        return self._filled(x) if self.record.missing == "mean" else x, frame.index
+        return self._filled(x) if self.record.missing in FILLING else x, frame.index
 
     def probabilities_or_gaps(self, x: Floats) -> Floats:
         """(n, K), with NaN for a sample that has a gap."""
@@ -88,7 +90,7 @@ class Predictor:
         name = str(self.record.response)
         response = pick_columns(self.as_frame(data), [name], "as the observed classes")[name]
         gaps = response.isna().to_numpy()
-        if gaps.any() and self.record.missing != "drop":
+        if gaps.any() and self.record.missing not in ("drop", "drop-mean"):
             raise columns.missing_error(response.index[gaps], [name], "Leave those rows out.")
         codes = np.full(len(response), -1)
         codes[~gaps] = class_codes(response[~gaps], self.record.classes, "the model's classes")
@@ -106,7 +108,9 @@ class Predictor:
         if isinstance(data, pd.Series):
             is_column = self.columns == [str(data.name)]
             return data.to_frame() if is_column else data.to_frame().T
-        frame = columns.as_frame(data, "data")
+        if is_anndata(data):
+            return frames.as_frame(data, "data", self.record.layer)
+        frame = frames.as_frame(data, "data")
         if isinstance(data, pd.DataFrame | dict) or hasattr(data, "to_pandas"):
             return frame
         names = self.record.names

@@ -86,7 +86,7 @@ class SparseLDA(_OnePenalty):
     ----------
     endog, exog, order, base, standardize, ridge, screen, unpenalized, missing
         As for `SOBL`. The results report two-step weights, which the fit does not use.
-    groups, normalize, priors, annotation
+    groups, normalize, priors, annotation, layer
         As for `SOBL`.
     """
 
@@ -109,6 +109,7 @@ class SparseLDA(_OnePenalty):
         normalize: Normalize | None = None,
         priors: Column = None,
         annotation: pd.DataFrame | None = None,
+        layer: str | None = None,
     ) -> None:
         options = DataOptions(
             order=order,
@@ -119,6 +120,7 @@ class SparseLDA(_OnePenalty):
             normalize=normalize,
             priors=priors,
             annotation=annotation,
+            layer=layer,
         )
         super().__init__(endog, exog, options)
         self._method = self._checked_method(base, "two-step", standardize, ridge)
@@ -131,7 +133,7 @@ class OSBL(_OnePenalty):
     ----------
     endog, exog, order, base, weighting, standardize, ridge, screen, unpenalized, missing
         As for `SOBL`.
-    groups, normalize, priors, annotation
+    groups, normalize, priors, annotation, layer
         As for `SOBL`.
     threshold : float
         Rows with a smaller weight are set to 0. Lower it for weights other than "two-step",
@@ -159,6 +161,7 @@ class OSBL(_OnePenalty):
         normalize: Normalize | None = None,
         priors: Column = None,
         annotation: pd.DataFrame | None = None,
+        layer: str | None = None,
     ) -> None:
         options = DataOptions(
             order=order,
@@ -169,6 +172,7 @@ class OSBL(_OnePenalty):
             normalize=normalize,
             priors=priors,
             annotation=annotation,
+            layer=layer,
         )
         super().__init__(endog, exog, options)
         method = self._checked_method(base, weighting, standardize, ridge)
@@ -185,7 +189,7 @@ class FWOC(DiscriminantModel):
     ----------
     endog, exog, order, standardize, screen, unpenalized, missing
         As for `SOBL`.
-    groups, normalize, priors, annotation
+    groups, normalize, priors, annotation, layer
         As for `SOBL`.
     """
 
@@ -206,6 +210,7 @@ class FWOC(DiscriminantModel):
         normalize: Normalize | None = None,
         priors: Column = None,
         annotation: pd.DataFrame | None = None,
+        layer: str | None = None,
     ) -> None:
         options = DataOptions(
             order=order,
@@ -216,6 +221,7 @@ class FWOC(DiscriminantModel):
             normalize=normalize,
             priors=priors,
             annotation=annotation,
+            layer=layer,
         )
         super().__init__(endog, exog, options)
         standardize = flag("standardize", standardize)

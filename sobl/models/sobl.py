@@ -32,7 +32,7 @@ class SOBL(DiscriminantModel):
     ----------
     endog : array_like
         Each sample's class.
-    exog : pandas.DataFrame or array_like
+    exog : pandas.DataFrame, anndata.AnnData or array_like
         Samples in rows, variables in columns. Text and categorical columns become dummies.
     order : sequence, optional
         The classes from low to high. Needed for text labels; numbers and ordered
@@ -50,8 +50,9 @@ class SOBL(DiscriminantModel):
         Keep this many variables by MV-SIS, anew in every fold.
     unpenalized : sequence of str
         Terms that always stay, such as age or batch. The order test is adjusted for them.
-    missing : {"raise", "drop", "mean"}
-        Refuse missing values, drop their rows, or fill them with training means.
+    missing : {"raise", "drop", "mean", "drop-mean"}
+        Refuse missing values, drop their rows, or fill them with training means. The last drops
+        the rows with no class and fills the rest.
     groups : str or array_like, optional
         Each sample's patient or other group, or the name of that column, which is then no
         variable. The tests allow for the groups, and no fold or resample splits one.
@@ -64,6 +65,8 @@ class SOBL(DiscriminantModel):
         the sample's own, under which a small class is seldom predicted.
     annotation : pandas.DataFrame, optional
         Indexed by variable. Its first column, such as gene symbols, is shown beside the names.
+    layer : str, optional
+        The layer of an AnnData to use in place of its ``X``, or "raw".
 
     References
     ----------
@@ -98,6 +101,7 @@ class SOBL(DiscriminantModel):
         normalize: Normalize | None = None,
         priors: Column = None,
         annotation: pd.DataFrame | None = None,
+        layer: str | None = None,
     ) -> None:
         options = DataOptions(
             order=order,
@@ -108,6 +112,7 @@ class SOBL(DiscriminantModel):
             normalize=normalize,
             priors=priors,
             annotation=annotation,
+            layer=layer,
         )
         super().__init__(endog, exog, options)
         self._method = self._checked_method(base, weighting, standardize, ridge)

@@ -45,7 +45,7 @@ class StableSOBL(Model):
     ----------
     endog, exog, order, unpenalized, missing
         As for `SOBL`.
-    groups, normalize, priors, annotation
+    groups, normalize, priors, annotation, layer
         As for `SOBL`.
     max_selected : int
         The size of the panel, without unpenalised terms. It is smaller only where too few
@@ -82,6 +82,7 @@ class StableSOBL(Model):
         normalize: Normalize | None = None,
         priors: Column = None,
         annotation: pd.DataFrame | None = None,
+        layer: str | None = None,
     ) -> None:
         self._max_selected = integer("max_selected", max_selected, 1)
         self._fdr = number("fdr", fdr, 0, 1)
@@ -97,6 +98,7 @@ class StableSOBL(Model):
             normalize=normalize,
             priors=priors,
             annotation=annotation,
+            layer=layer,
         )
         super().__init__(endog, exog, options)
 

@@ -112,6 +112,7 @@ def assemble(estimate: Estimate, evidence: Evidence) -> Record:
         panel=estimate.panel,
         normalizer=training.normalizer,
         labels=design.labels,
+        layer=design.layer,
         calibration=evidence.calibration,
     )
 

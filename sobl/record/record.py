@@ -176,6 +176,7 @@ class Record:
     order: OrderFacts | None = None
     panel: PanelFacts | None = None
     calibration: Calibration | None = None
+    layer: str | None = None
     normalizer: Normalizer | None = None
     labels: tuple[str, ...] | None = None  # (p,) shown beside the names; "" where there is none
 

@@ -86,6 +86,8 @@ def _data(record: Record) -> Iterator[Fact]:
 
 
 def _preparation(record: Record) -> Iterator[Fact]:
+    if record.layer is not None:
+        yield "Layer", record.layer
     if normalizer := record.normalizer:
         basis = counted(len(normalizer.basis), "variable")
         if normalizer.method == "total":

@@ -127,7 +127,11 @@ def _data(record: Record) -> Iterator[str]:
             f"{counted(cleaning.n_filled_variables, 'variable')} filled with training means; the "
             "tests count them as observed."
         )
-    if len(constant := record.names[record.data.constant]):
+    if cleaning.empty:
+        count = counted(len(cleaning.empty), "variable")
+        yield f"{count} with no value left out: {listing(cleaning.empty)}."
+    empty = set(cleaning.empty)
+    if constant := [name for name in record.names[record.data.constant] if str(name) not in empty]:
         yield f"{counted(len(constant), 'constant variable')} left out: {listing(constant)}."
     if len(exact := record.names[record.data.constant_within]):
         shown = listing(exact)

@@ -84,8 +84,11 @@ def run(
     Empty models are not warned of: the results count them.
     """
     from joblib import Parallel, delayed
+    from joblib.parallel import get_active_backend
 
-    parallel = Parallel(checked_jobs(n_jobs), return_as="generator")
+    # Results come one by one, for the progress bar, from every backend that can do so.
+    can_stream = getattr(get_active_backend()[0], "supports_return_generator", False)
+    parallel = Parallel(checked_jobs(n_jobs), return_as="generator" if can_stream else "list")
     outcomes = parallel(delayed(_quietly)(function, *task) for task in tasks)
     values: list[T] = []
     seen: Counter[tuple[type[Warning], str]] = Counter()

@@ -14,7 +14,7 @@ from sobl._types import Column, Splitter
 from sobl.core.arrays import Floats, Fold, Ints
 from sobl.core.options import LOSSES, Loss
 from sobl.core.rule import loss_matrix
-from sobl.design.folds import seeds
+from sobl.design.folds import checked_cv, seeds
 from sobl.design.groups import kept_together
 from sobl.models.base import Model
 from sobl.models.interface import design_of
@@ -150,6 +150,7 @@ def permutation_test(
     codes = kept_together(design, groups)
     if codes is not None:
         _check_exchanges(design.y, codes)
+    cv = checked_cv(cv)
     refitter = Refitter.of(model, fit_options, seed, codes)
     draws = seeds(seed, integer("n_permutations", n_permutations, 1) + 1)[1:]
     labels = [design.y, *(shuffled(design.y, codes, draw) for draw in draws)]

@@ -36,7 +36,11 @@ def test_fit_then_predict(run, data):
     assert_allclose(pd.read_csv("genes.csv", index_col=0).iloc[:, 1:], expected.table.iloc[:, 1:])
     code, out, err = run("predict m.sobl data.csv")
     found = pd.read_csv(io.StringIO(out), index_col="sample")
-    assert (code, err) == (0, "")
+    assert code == 0
+    assert err == (
+        "sobl: read data.csv: text, 42 samples and 26 columns; samples in rows; IDs from "
+        "'sample'.\n"
+    )
     assert found["class"].to_dict() == expected.predict().to_dict()
     assert_allclose(found[["prob[low]", "prob[mid]", "prob[high]"]], expected.predict(which="prob"))
 

@@ -4,7 +4,7 @@ import patsy
 import pytest
 from numpy.testing import assert_allclose
 
-from sobl import SOBL, FormulaError, InputError
+from sobl import SOBL, DataWarning, FormulaError, InputError
 from tests.helpers import toy, with_covariates
 
 
@@ -191,3 +191,23 @@ def test_what_would_silently_mean_something_else(data):
         SOBL.from_formula("stage ~ g0", data.reset_index(), subset=np.arange(42) % 2)
     with pytest.raises(FormulaError, match=r"takes out 'C\(sex\)'"):
         exog("stage ~ . - C(sex)", data)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    ["t:g0", "t/g0", "I(age > 40):g0", "t*g0", "g0 + t:g0", "t:sex", "t*sex*g0", "t + t:site"],
+)
+def test_booleans_in_interactions_have_patsys_columns(data, terms):
+    data["t"] = data["g1"] > data["g1"].median()
+    expected = patsy.dmatrix(terms, data, return_type="dataframe").drop(columns="Intercept")
+    expected.columns = expected.columns.str.replace("[T.True]", "")
+    results = SOBL.from_formula(f"stage ~ {terms}", data).fit(0, 1)
+    assert set(results.model.exog_names) == set(expected.columns)
+    assert_allclose(results.model.exog[expected.columns], expected)
+    assert_allclose(results.predict(data[:1], "prob"), results.predict(which="prob")[:1])
+
+
+def test_a_caret_is_no_power(data):
+    with pytest.warns(DataWarning, match=r"write \*\* instead"):
+        exog("stage ~ I(age^2)", data.astype({"age": int}))
+    assert exog("stage ~ I((g0 > 9) ^ (g1 > 5))", data).shape[1] == 1

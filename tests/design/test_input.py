@@ -38,7 +38,7 @@ ORDER = {"order": ["low", "mid", "high"]}
         (lambda d: put(d, "s3", "stage", None), ORDER | {"missing": "mean"}, "cannot be imputed"),
         (lambda d: put(d, "s3", "g4", np.nan), {}, "'s3'.*'g4'.*missing='mean'"),
         (lambda d: put(d, "s3", "g4", np.inf), {"missing": "drop"}, "'g4' has inf in row 's3'"),
-        (lambda d: d.assign(g4=np.nan), {"missing": "mean"}, "'g4' have no values"),
+        (lambda d: d.assign(g4=np.nan), {}, "'g4' have no values"),
         (lambda d: d.rename(columns={"g4": "g5"}), {}, "more than once: 'g5'"),
         (
             lambda d: put(d, "s3", "stage", "x"),
@@ -239,3 +239,11 @@ def test_errors_name_only_what_users_can_import(data, tmp_path):
     with pytest.raises(sobl.WriteError):
         results.save(tmp_path / "no" / "folder")
     assert type(results).__mro__ == (sobl.DiscriminantResults, sobl.Results, object)
+
+
+def test_a_sample_with_no_measurement_is_not_offered_imputation(data):
+    data.iloc[3, 1:] = np.nan
+    with pytest.raises(
+        InputError, match="no measurement at all. Leave them out with missing='drop'"
+    ):
+        model(data)

@@ -131,3 +131,12 @@ def test_stable_sobl_with_covariates_and_with_nothing(data):
     with pytest.warns(EmptyModelWarning):
         empty = StableSOBL.from_formula("stage ~ g8 + g9", data).fit()
     assert set(cross_check(empty).table["status"]) == {"does not apply"}
+
+
+@pytest.mark.r("ordinalNet")
+def test_a_solution_that_is_not_unique_passes(data):
+    results = PCLM.from_formula("stage ~ .", data.assign(twin=data["g0"])).fit(0.05)
+    selection = results._record.selection
+    assert cross_check(results, "ordinalNet").passed
+    wrong = altered(results, selection=replace(selection, params=selection.params * 1.001))
+    assert not cross_check(wrong, "ordinalNet").passed

@@ -154,3 +154,32 @@ def test_r_models_are_calibrated_as_ours_are():
         model.fit(epsilon=0.2, calibrate=c).predict(which="prob") for c in (False, True)
     )
     assert not np.allclose(plain, calibrated, atol=1e-3)
+
+
+@pytest.mark.r("ordinalgmifs")
+def test_the_stereotype_model_with_unpenalised_terms(r):
+    data = toy(p=7).drop(columns="g0")
+    x, y = split(data)
+    options = {"probability_model": "Stereotype", "unpenalized": ["g5", "g6"]}
+    results = OrdinalGMIFS.from_formula("stage ~ .", data, **options).fit(epsilon=0.05)
+    chances = r(
+        """colnames(x) <- letters[1:4]
+        fit <- ordinalgmifs::ordinalgmifs(y ~ v + w, data.frame(y, v, w), x = x, epsilon = 0.05,
+                                          probability.model = "Stereotype")
+        predict(fit)$predicted""",
+        x=x[:, :4], v=x[:, 4], w=x[:, 5], y=y + 1,
+    )  # fmt: skip
+    assert_allclose(results.predict(which="prob"), chances, atol=1e-8)
+    options["unpenalized"].append("g4")
+    with pytest.raises(InputError, match="at most 2 unpenalised"):
+        OrdinalGMIFS.from_formula("stage ~ .", data, **options).fit()
+
+
+@pytest.mark.r("MGSDA")
+def test_mgsdas_tuning_table_has_only_real_scores():
+    model = MGSDA.from_formula("stage ~ .", toy(p=300))
+    with pytest.warns(RWarning, match=r"left out the candidate\(s\) 5,"):
+        tuning = model.fit([5, 0.5, 0.3, 0.02, 0.01, 0.005]).tuning
+    assert tuning["lam"].tolist()[:2] == [0.5, 0.3]
+    assert 0.005 not in tuning["lam"].tolist()
+    assert (tuning["se"] > 0).all()

@@ -56,6 +56,8 @@ def test_any_number_of_workers_gives_the_same_numbers():
     assert everything(model, n_jobs=2) == expected
     with joblib.parallel_config("threading"):
         assert everything(model, n_jobs=3) == expected
+    with joblib.parallel_config("multiprocessing"):
+        assert everything(model, n_jobs=2) == expected
     assert before.items() <= thread_counts().items()
 
 

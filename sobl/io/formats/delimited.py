@@ -6,15 +6,18 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection
 from contextlib import suppress
 from itertools import islice
 
 import pandas as pd
 
 from sobl._errors import DataWarning, FileFormatError, counted, quoted, warn
-from sobl.io.grid import MISSING, Grid, id_candidates, is_corner
-from sobl.io.lines import Line, is_comment, records
+from sobl.io.grid import Grid
+from sobl.io.ids import id_candidates, is_corner
+from sobl.io.lines import Line, is_comment
+from sobl.io.missing import Codes
+from sobl.io.options import ReadOptions
+from sobl.io.reading import Reading
 from sobl.io.unpack import check_size
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -25,26 +28,34 @@ _SPACED_DECIMAL_COMMA = re.compile(r"(?<= )-?\d+,\d+(?= |$)")
 _SAMPLE_ROWS, _SAMPLE_CELLS = 30, 300
 
 
-def read_delimited(
-    text: str,
-    sep: str | None,
-    decimal: str | None,
-    skip_rows: int | None,
-    index_col: str | bool | None,
-    labels: Collection[str],
-) -> Grid:
-    lines = records(text, skip_rows or 0)
+def read_delimited(lines: list[Line], options: ReadOptions, reading: Reading) -> Grid:
+    """A table that declares nothing about itself."""
+    sep = options.sep
     if lines and (hint := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0][1])):  # Excel's own line
         sep, lines = sep or hint[1], lines[1:]
-    lines, transposed = _table_lines(lines)
     if len(lines) < 2:
         raise FileFormatError("it has no table: a header and at least one row are needed.")
     sep = sep or _separator(lines)
     width = _usual_width(lines, sep)[0]
-    start = 0 if skip_rows is not None else _header_position(lines, sep, width)
-    number, header = lines[start]
-    names = [name.strip() for name in _cells(re.sub(r"^\s*#", "", header), sep)]
-    rows = _rows(lines[start + 1 :], sep, width)
+    start = 0 if options.skip_rows is not None else _header_position(lines, sep, width)
+    if start:
+        reading.remarks.append(f"header in line {lines[start][0]}")
+    return parse_rows(lines[start], lines[start + 1 :], sep, options, reading)
+
+
+def parse_rows(
+    header: Line,
+    lines: list[Line],
+    sep: str,
+    options: ReadOptions,
+    reading: Reading,
+    missing: tuple[str, ...] = (),
+    has_comments: bool = True,
+) -> Grid:
+    """Parse the `lines` under a known header. `missing` are codes that the format declares."""
+    width = _usual_width([header, *lines], sep)[0]
+    names = [name.strip() for name in split_line(re.sub(r"^\s*#", "", header[1]), sep)]
+    rows = _rows(lines, sep, width, has_comments)
     if len(names) == width - 1:  # R writes no name above its row names
         if all(row.rstrip(" ").endswith(sep) for row in rows):
             raise FileFormatError(
@@ -54,20 +65,26 @@ def read_delimited(
         names.insert(0, "")
     if len(names) != width:
         raise FileFormatError(
-            f"the header in line {number} has {counted(len(names), 'field')}, but the rows have "
+            f"the header in line {header[0]} has {counted(len(names), 'field')}, but the rows have "
             f"{width:,}. Quote any name that holds {sep!r}, or give the separator."
         )
-    as_text = id_candidates(names, index_col) + [j for j, n in enumerate(names) if n in labels]
+    as_text = id_candidates(names, options.index_col)
+    as_text += [j for j, name in enumerate(names) if name in options.text]
     check_size(8 * width * len(rows))
-    decimal = decimal or _decimal_mark(rows, sep)
+    decimal, codes = options.decimal or _decimal_mark(rows, sep), Codes(options, missing)
+    if decimal == ",":
+        reading.remarks.append("decimal commas")
+    text = "\n".join(rows)
+    found = _codes_in(text, codes.listed, sep)
+    reading.take_as_missing(found)
     try:
         body = pd.read_csv(
-            io.BytesIO("\n".join(rows).encode(errors="replace")),
+            io.BytesIO(text.encode(errors="replace")),
             sep=r"\s+" if sep == " " else sep,
             decimal=decimal,
             header=None,
             converters=dict.fromkeys(as_text, str),
-            na_values=MISSING,
+            na_values=["", *found],
             keep_default_na=False,
             skipinitialspace=True,
             low_memory=False,
@@ -76,25 +93,22 @@ def read_delimited(
         raise FileFormatError(f"it cannot be parsed: {' '.join(str(error).split())}") from error
     if body.shape != (len(rows), width):
         raise FileFormatError("its quotes do not pair up, so its rows cannot be told apart.")
-    return Grid(names, body, decimal, transposed)
+    return Grid(names=names, body=body, decimal=decimal, missing=missing)
 
 
-def _table_lines(lines: list[Line]) -> tuple[list[Line], bool]:
-    """Cut out the table of a GEO series matrix or a GCT file. Both have genes in rows."""
-    marks = [i for i, (_, line) in enumerate(lines) if line.startswith("!series_matrix_table_")]
-    if len(marks) == 1:
-        raise FileFormatError("its series matrix table has no end, so the file is cut off.")
-    if marks:
-        return lines[marks[0] + 1 : marks[1]], True
-    if len(lines) > 2 and re.fullmatch(r"#1\.[23]\s*", lines[0][1]):
-        declared = re.match(r"\d{1,12}", lines[1][1])
-        if declared and len(lines) - 3 < int(declared[0]):
-            raise FileFormatError(f"it declares {declared[0]} rows and has {len(lines) - 3}.")
-        return lines[2:], True
-    return lines, False
+def _codes_in(text: str, codes: list[str], sep: str) -> list[str]:
+    """The codes that fill a whole cell after the first. Any others are found when typing."""
+    found = []
+    for code in codes:
+        # Finding one character is far quicker than finding a word, and most tables have neither.
+        if code and code[0] in text:
+            pattern = rf'{re.escape(sep)}"?{re.escape(code)}"?(?:{re.escape(sep)}|\n|$)'
+            if (sep + code in text or f'"{code}"' in text) and re.search(pattern, text):
+                found.append(code)
+    return found
 
 
-def _cells(line: str, sep: str) -> list[str]:
+def split_line(line: str, sep: str) -> list[str]:
     if '"' not in line:
         return re.findall(r"[^ \t]+", line) if sep == " " else line.split(sep)
     line = line.replace("\t", " ").strip(" ") if sep == " " else line
@@ -107,8 +121,8 @@ def _cells(line: str, sep: str) -> list[str]:
 def _width(line: str, sep: str) -> int:
     last_quote = line.rfind('"')
     if sep == " ":
-        return len(_cells(line, sep))
-    quoted_part = len(_cells(line[: last_quote + 1], sep)) if last_quote >= 0 else 1
+        return len(split_line(line, sep))
+    quoted_part = len(split_line(line[: last_quote + 1], sep)) if last_quote >= 0 else 1
     return quoted_part + line.count(sep, last_quote + 1)
 
 
@@ -148,17 +162,20 @@ def _share(pattern: re.Pattern[str], cells: list[str]) -> float:
 def _header_position(lines: list[Line], sep: str, width: int) -> int:
     """Pass over titles and comments, but never over a line that may be a broken header."""
     for position, (number, line) in enumerate(lines[:-1]):
-        cells = _cells(line, sep)
+        cells = split_line(line, sep)
         filled = sum(bool(cell.strip()) for cell in cells)
-        below = _cells(lines[position + 1][1], sep)
+        below = split_line(lines[position + 1][1], sep)
         fits = len(cells) in (width - 1, width)
         if is_comment(line):  # some formats put a # before the header itself
-            fewer_numbers = _share(_NUMBER, below) < _share(_NUMBER, _cells(lines[-1][1], sep)) / 2
+            fewer_numbers = (
+                _share(_NUMBER, below) < _share(_NUMBER, split_line(lines[-1][1], sep)) / 2
+            )
             is_above_header = fewer_numbers or is_corner(below[0].strip())
             if not fits or filled < 2 or is_above_header or is_comment(lines[position + 1][1]):
                 continue
         filled_below = sum(bool(cell.strip()) for cell in below)
-        is_title = filled < filled_below / 2 or (filled == 1 and filled_below > 2)
+        is_alone = filled == 1 and (filled_below > 2 or (len(cells) > 1 and not cells[-1].strip()))
+        is_title = is_alone or filled < filled_below / 2
         if not fits and (len(cells) <= max(width / 2, 1) or _share(_NUMBER, below) < 0.3):
             continue
         if fits and is_title:
@@ -175,11 +192,11 @@ def _header_position(lines: list[Line], sep: str, width: int) -> int:
     )
 
 
-def _rows(lines: list[Line], sep: str, width: int) -> list[str]:
+def _rows(lines: list[Line], sep: str, width: int, has_comments: bool) -> list[str]:
     rows = []
     for number, line in lines:
         found = _width(line, sep)
-        if is_comment(line):
+        if has_comments and is_comment(line):
             if found != width or line.rstrip(sep + " ").count(sep) == 0:
                 continue
             warn(DataWarning(f"Line {number} starts like a comment, but was read as a row."))
@@ -196,7 +213,7 @@ def _rows(lines: list[Line], sep: str, width: int) -> list[str]:
 
 def _decimal_mark(rows: list[str], sep: str) -> str:
     """Decide from the numbers themselves, and refuse where 1,234 could be either."""
-    sample = [_cells(row[:20_000], sep)[:_SAMPLE_CELLS] for row in rows[:_SAMPLE_ROWS]]
+    sample = [split_line(row[:20_000], sep)[:_SAMPLE_CELLS] for row in rows[:_SAMPLE_ROWS]]
     columns = [[cell.strip() for cell in column] for column in zip(*sample, strict=False)]
     fractions = [cell for column in columns for cell in column if _FRACTION.fullmatch(cell)]
     commas = [cell for cell in fractions if "," in cell]

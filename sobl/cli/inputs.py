@@ -1,0 +1,105 @@
+"""The files that a command is given, as the library's arguments."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+import sobl
+from sobl._errors import InputError, collect_warnings, listing
+from sobl._types import Label
+from sobl.cli.arguments import READING
+from sobl.core.options import WEIGHTINGS
+from sobl.design.columns import is_numeric
+from sobl.design.predictors import read_formula
+from sobl.design.recipe import columns_needed, text_columns
+from sobl.io.files import Files, read_files
+from sobl.models.interface import record_of
+
+Options = dict[str, Any]
+"""The flags that were given, by the names of the library's arguments."""
+
+
+def among(options: Options, names: Iterable[str]) -> Options:
+    return {name: options[name] for name in names if name in options}
+
+
+def training_files(options: Options) -> Files:
+    response = options["formula"].partition("~")[0].strip(" `")
+    return read_files(options["data"], response=response, **among(options, READING))
+
+
+def from_files(options: Options, files: Files) -> Options:
+    """The model's options that need a file. Only a bad cell that the formula uses is refused."""
+    with collect_warnings():  # the model reads the formula again, and warns then
+        response, predictors = read_formula(
+            options["formula"], files.table, None, {}, among(options, ["groups", "unpenalized"])
+        )
+    files.refuse_bad_cells({*predictors.columns, str(response.name)})
+    found: Options = {}
+    if "order" in options:
+        found["order"] = _labels(options["order"], response)
+    if options.get("weighting", WEIGHTINGS[0]) not in WEIGHTINGS:
+        found["weighting"] = _weights(options["weighting"])
+    if "annotation" in options:
+        found["annotation"] = _by_variable(options["annotation"])
+    return found
+
+
+def new_samples(options: Options) -> tuple[sobl.Results, pd.DataFrame]:
+    """A saved model, and a table that is read knowing what the model needs."""
+    results = sobl.load(options["model"], **among(options, ["trusted"]))
+    record = record_of(results)
+    needed = set(columns_needed(record.selected, record.recipes))
+    if record.normalizer:
+        needed.update(map(str, record.names[record.normalizer.basis]))
+    if options["command"] == "evaluate":
+        needed.add(str(record.response))
+    known = {str(name).partition("[")[0] for name in record.names}
+    parts = [part for recipe in record.recipes.values() for part in recipe]
+    labels = text_columns(record.recipes)
+    if all(isinstance(label, str) for label in record.classes):
+        labels.append(str(record.response))
+    reading = among(options, READING)
+    reading["text"] = [*options.get("text", ()), *labels]
+    files = read_files(
+        options["data"],
+        **reading,
+        variables=frozenset({*known, *needed, str(record.response)}),
+        levels=frozenset(
+            map(str, [*record.classes, *(v for p in parts for v in p.source.levels or ())])
+        ),
+        response=str(record.response),
+        usual_layer=record.layer,
+    )
+    files.refuse_bad_cells(needed)
+    return results, files.table
+
+
+def _labels(order: list[str], response: pd.Series) -> list[Label]:
+    """The classes as the table holds them: the text "1" may stand for the number 1."""
+    if response.dtype == bool:
+        return [{"true": True, "false": False}.get(text.lower(), text) for text in order]
+    if is_numeric(response):
+        values = pd.to_numeric(pd.Series(order), errors="coerce").tolist()
+        return [text if pd.isna(v) else v for text, v in zip(order, values, strict=True)]
+    known = {str(label): label for label in response.dropna().unique()}
+    return [known.get(text, text) for text in order]
+
+
+def _weights(path: str) -> pd.Series:
+    if not os.path.exists(path):
+        raise InputError(f"--weighting must be {listing(WEIGHTINGS)} or a file, not {path!r}.")
+    table = sobl.read_table(path, index_col=True)
+    if table.shape[1] != 1:
+        raise InputError(f"{path} must have two columns: the variable's name and its weight.")
+    return table.iloc[:, 0]
+
+
+def _by_variable(path: str) -> pd.DataFrame:
+    """Labels are text, so no cell is bad, and a variable may have several rows."""
+    with collect_warnings():
+        return read_files(path, index_col=True).table

@@ -1,0 +1,176 @@
+"""Which terms to build from which table, and the response that goes with its rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import IN_PANDAS, FormulaError, InputError, quoted
+from sobl._types import Column, Table
+from sobl.design.expression import Expression
+from sobl.design.formula import Term, parse_formula
+from sobl.design.frames import (
+    as_column,
+    as_frame,
+    column_names,
+    column_positions,
+    has_labels,
+    refuse_repeated,
+)
+from sobl.design.groups import group_column
+from sobl.design.options import DataOptions
+from sobl.io.reading import Roles
+
+
+@dataclass(frozen=True, kw_only=True)
+class Predictors:
+    frame: pd.DataFrame
+    positions: Mapping[str, int]
+    terms: list[Term]
+    roles: Roles
+    groups: Column  # a column's name, or labels of the frame's rows
+    formula: str | None = None
+    expressions: dict[str, Expression] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> set[str]:
+        """Those that the terms are made of."""
+        names = column_names(self.frame)
+        factors = set(chain.from_iterable(self.terms))
+        used = {names[factor] for factor in factors if isinstance(factor, int)}
+        return used.union(*(expression.columns for expression in self.expressions.values()))
+
+
+def read_formula(
+    formula: str,
+    data: Table,
+    subset: Column,
+    caller: Mapping[str, object],
+    options: Mapping[str, Any],
+) -> tuple[pd.Series, Predictors]:
+    """Split a table by a formula into the response and the predictors."""
+    frame = as_frame(data, "data", options.get("layer"))
+    positions, roles, groups = (
+        column_positions(frame),
+        Roles.of(frame),
+        as_column(options.get("groups")),
+    )
+    outside_dot = _outside_dot(roles, groups, options.get("unpenalized"))
+    try:
+        parsed = parse_formula(formula, positions, frame.index.name, outside_dot)
+    except FormulaError as error:
+        if str(formula).partition("~")[0].strip(" `") not in frame.index.map(str):
+            raise
+        raise FormulaError(
+            f"The response is a row of the data, not a column. Read the file with "
+            f"genes_in_rows=True. {IN_PANDAS}data.T"
+        ) from error
+    if subset is not None:
+        if np.ndim(groups) == 1 and len(groups) == len(frame) and not isinstance(groups, pd.Series):
+            groups = _subset(pd.Series(list(groups), frame.index), subset)
+        frame = _subset(frame, subset)
+    expressions = {code: Expression.bind(code, positions, caller) for code in parsed.codes}
+    response = frame.iloc[:, parsed.response]
+    in_expression = any(str(response.name) in e.columns for e in expressions.values())
+    if in_expression or parsed.response in chain.from_iterable(parsed.terms):
+        raise FormulaError(f"The response {quoted(response.name)} cannot also be a predictor.")
+    predictors = Predictors(
+        frame=frame,
+        positions=positions,
+        terms=parsed.terms,
+        roles=roles,
+        groups=groups,
+        formula=formula,
+        expressions=expressions,
+    )
+    if len(positions) < frame.shape[1]:
+        refuse_repeated(frame, {*predictors.columns, str(response.name), str(group_column(groups))})
+    return response, predictors
+
+
+def from_arrays(endog: Column, exog: Table, options: DataOptions) -> tuple[pd.Series, Predictors]:
+    """Every column of `exog` is a term, as under the dot."""
+    frame = as_frame(exog, "exog", options.layer)
+    positions, roles, groups = column_positions(frame), Roles.of(frame), as_column(options.groups)
+    if len(positions) < frame.shape[1]:
+        refuse_repeated(frame, positions)
+    outside = _outside_dot(roles, groups, options.unpenalized)
+    terms: list[Term] = [(j,) for name, j in positions.items() if name not in outside]
+    if not terms:
+        raise InputError("exog has no columns.")
+    is_labelled = has_labels(exog, frame)
+    response = _aligned(endog, frame.index, is_labelled)
+    if (name := str(response.name)) in positions and name not in outside:
+        same = frame.iloc[:, positions[name]]
+        if same.reset_index(drop=True).equals(response.reset_index(drop=True)):
+            raise InputError(f"exog holds the response {quoted(response.name)}. Drop that column.")
+    if not is_labelled:
+        frame = frame.copy(deep=False)
+        frame.index = response.index
+    predictors = Predictors(
+        frame=frame, positions=positions, terms=terms, roles=roles, groups=groups
+    )
+    return response, predictors
+
+
+def unpenalized_names(unpenalized: Column) -> list[str]:
+    given = unpenalized if pd.api.types.is_list_like(unpenalized) else [unpenalized]
+    return [str(name) for name in given if name is not None]
+
+
+def _outside_dot(roles: Roles, groups: Column, unpenalized: Column) -> set[str]:
+    """The groups, and a container's sheet. To call a column unpenalised is to name it."""
+    outside = set(roles.outside_dot) - set(unpenalized_names(unpenalized))
+    name = group_column(groups)
+    return outside if name is None else outside | {name}
+
+
+def _subset(frame: pd.DataFrame, subset: Column) -> pd.DataFrame:
+    subset = as_column(subset)
+    try:
+        if not pd.api.types.is_list_like(subset):
+            raise TypeError(f"it is {quoted(subset)}")
+        labels = pd.Index(subset)
+        if labels.inferred_type != "boolean" and labels.has_duplicates:
+            raise ValueError("its labels repeat. For a mask of 0 and 1 use .astype(bool)")
+        return frame.loc[subset]
+    except (KeyError, IndexError, TypeError, ValueError, pd.errors.IndexingError) as error:
+        raise InputError(
+            f"subset must be a boolean mask over the rows, or labels of the index: {error}"
+        ) from error
+
+
+def _aligned(endog: Column, index: pd.Index, labelled: bool) -> pd.Series:
+    """The response as a Series. Two indexes that differ are never paired silently."""
+    name = getattr(endog, "name", None) if hasattr(endog, "to_pandas") else None
+    endog = as_column(endog)
+    if isinstance(endog, pd.DataFrame) and endog.shape[1] == 1:
+        endog = endog.iloc[:, 0]
+    if not isinstance(endog, pd.Series):
+        if not isinstance(endog, pd.Categorical):
+            endog = np.asarray(endog, dtype=object)
+            endog = endog[:, 0] if endog.shape[1:] == (1,) else endog
+        if endog.ndim != 1:
+            raise InputError("endog must be one column of class labels.")
+        labelled = False
+        endog = pd.Series(
+            endog, index=index if len(endog) == len(index) else None, name=name or None
+        )
+    if len(endog) != len(index):
+        raise InputError(
+            f"endog has {len(endog):,} rows and exog has {len(index):,}. Samples go in rows, and "
+            "each needs one label."
+        )
+    if labelled and not endog.index.equals(index):
+        i = next((i for i, (a, b) in enumerate(zip(endog.index, index, strict=True)) if a != b), 0)
+        raise InputError(
+            f"The indexes of endog and exog differ, first at position {i}: "
+            f"{quoted(endog.index[i])} and {quoted(index[i])}. Align them with "
+            "endog.loc[exog.index], or pair by position with endog.to_numpy()."
+        )
+    return endog.rename("y") if endog.name is None else endog

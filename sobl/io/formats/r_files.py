@@ -1,0 +1,121 @@
+"""R's rds and rda: data frames, matrices, and Bioconductor's containers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import (
+    FileFormatError,
+    collect_warnings,
+    listing,
+)
+from sobl.io.containers import Container, choose_layer
+from sobl.io.formats.libraries import parsing, pick
+from sobl.io.formats.r_values import RValue, parse
+from sobl.io.grid import Grid, grid_of
+from sobl.io.options import ReadOptions
+from sobl.io.reading import Reading
+
+MAGIC = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0", b"A\n2\n", b"A\n3\n")
+
+
+def read_r(data: bytes, options: ReadOptions, reading: Reading) -> Grid | Container:
+    with parsing("R data"):
+        root = parse(data)
+        objects = dict(root.items()) if data.startswith(b"RD") else {options.name or "": root}
+        tables = {name: value for name, value in objects.items() if _reader(value)}
+        if not tables:
+            kinds = [(value.classes or [value.type.lower()])[0] for value in objects.values()]
+            raise FileFormatError(
+                f"it holds {listing(kinds)}, which is unsupported. Save a data.frame, a matrix "
+                "with names, an ExpressionSet or a SummarizedExperiment."
+            )
+        value = pick(tables, options.name, "table", options)
+        reading.format = f"R {(value.classes or ['matrix'])[0]}"
+        read = _reader(value)
+        assert read is not None
+        return read(value, options, reading)
+
+
+def _reader(value: RValue) -> Callable[[RValue, ReadOptions, Reading], Grid | Container] | None:
+    """By slots, so that subclasses such as SingleCellExperiment and DESeqDataSet are known too."""
+    slots = set(value.attributes)
+    if "data.frame" in value.classes or {"listData", "nrows"} <= slots:
+        return lambda value, _, reading: grid_of(value.frame(reading))
+    if {"assayData", "phenoData"} <= slots:
+        return _expression_set
+    if {"assays", "colData"} <= slots:
+        return _summarized_experiment
+    return _matrix if value.is_matrix and any(value.dimnames()) else None
+
+
+def _matrix(value: RValue, options: ReadOptions, reading: Reading) -> Grid | Container:
+    values, (rows, columns) = value.matrix(), value.dimnames()
+    if isinstance(values, np.ndarray):
+        frame = pd.DataFrame(values, rows, columns)
+        return grid_of(
+            frame.astype("int32") if value.type == "INT" and frame.notna().all(axis=None) else frame
+        )
+    reading.genes_in_rows = bool(options.genes_in_rows)
+    if options.genes_in_rows:
+        values, rows, columns = values.T, columns, rows
+    sheet = pd.DataFrame(index=rows or pd.RangeIndex(1, values.shape[0] + 1, name="row"))
+    return Container(values=values, variables=columns, sheet=sheet)
+
+
+def _expression_set(value: RValue, options: ReadOptions, reading: Reading) -> Container:
+    slots = value.attributes
+    assays = dict(
+        sorted(slots["assayData"].items(), key=lambda item: (item[0] != "exprs", item[0]))
+    )
+    sheet, genes = (slots[name].attributes["data"] for name in ("phenoData", "featureData"))
+    return _container(assays, sheet.frame(reading), genes.frame(Reading()), None, options, reading)
+
+
+def _summarized_experiment(value: RValue, options: ReadOptions, reading: Reading) -> Container:
+    slots = value.attributes
+    holder = slots["assays"].attributes
+    # Releases before 2019 keep the assays in an environment.
+    listed = holder.get("data") or {k.lstrip(".->"): v for k, v in holder[".xData"].items()}["data"]
+    items = listed.attributes["listData"].items()
+    assays = {name or str(number): assay for number, (name, assay) in enumerate(items, 1)}
+    names, annotated = value.names("NAMES"), value
+    if ranges := slots.get("rowRanges"):
+        parts = ranges.attributes.get("partitioning") or ranges.attributes["ranges"]
+        names, annotated = parts.names("NAMES"), ranges
+    genes = annotated.attributes.get("elementMetadata")
+    with collect_warnings():  # only one of its columns is wanted
+        annotation = genes.frame(Reading()) if genes else None
+    return _container(assays, slots["colData"].frame(reading), annotation, names, options, reading)
+
+
+def _container(
+    assays: dict[str, RValue],
+    sheet: pd.DataFrame,
+    annotation: pd.DataFrame | None,
+    names: list[str] | None,
+    options: ReadOptions,
+    reading: Reading,
+) -> Container:
+    reading.genes_in_rows = True
+    layer = choose_layer(assays, options.layer or options.usual_layer)
+    assay = assays[layer]
+    if not assay.is_matrix:
+        raise FileFormatError(
+            f"its assay {layer!r} is a {(assay.classes or ['list'])[0]}, which is unsupported. In "
+            "R, make it a matrix or a dgCMatrix."
+        )
+    rows, columns = assay.dimnames()
+    if isinstance(sheet.index, pd.RangeIndex):
+        sheet = sheet.set_axis(columns or pd.RangeIndex(1, len(sheet) + 1, name="row"))
+    return Container(
+        values=assay.matrix().T,
+        variables=names or rows,
+        sheet=sheet,
+        annotation=annotation,
+        layer=layer if len(assays) > 1 else None,
+        other_layers=tuple(name for name in assays if name != layer),
+    )

@@ -1,0 +1,82 @@
+"""What a caller can tell a reader."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+from sobl._errors import InputError, quoted
+from sobl._options import flag, integer, one_of
+from sobl.io.grid import label_text
+
+Duplicates = Literal["first", "mean", "sum"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """The options of `sobl.read_table` for one file, and what else is known of it."""
+
+    genes_in_rows: bool | None = None
+    index_col: str | bool | None = None
+    text: tuple[str, ...] = ()
+    na_values: tuple[str, ...] = ()
+    name: str | None = None
+    layer: str | None = None
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    skip_rows: int | None = None
+    duplicates: Duplicates | None = None
+
+    is_sheet: bool = False  # it is the table of samples that goes with another
+    has_sheet: bool = False  # it is that other
+    samples: frozenset[str] = frozenset()  # the IDs in the sheet
+    variables: frozenset[str] = frozenset()  # a saved model's columns, which are never IDs
+    levels: frozenset[str] = frozenset()  # its factors' levels, which are never missing values
+    response: str = "class"  # the name for a column of classes that the file leaves nameless
+    usual_layer: str | None = None  # a saved model's layer, for a file that has layers
+
+    def for_sheet(self, name: str | None) -> ReadOptions:
+        """Those that also hold for the file of samples."""
+        return ReadOptions(
+            genes_in_rows=False,
+            text=self.text,
+            na_values=self.na_values,
+            name=name,
+            encoding=self.encoding,
+            is_sheet=True,
+            variables=self.variables,
+            levels=self.levels,
+            response=self.response,
+        )
+
+
+def checked_options(
+    text: Sequence[str] = (), na_values: Sequence[str | float] = (), **given: Any
+) -> ReadOptions:
+    options = ReadOptions(
+        text=_texts("text", text), na_values=_texts("na_values", na_values), **given
+    )
+    sep = options.sep
+    if sep is not None and not (isinstance(sep, str) and len(sep) == 1 and sep not in '"\r\n'):
+        raise InputError(f"sep must be one character, not {quoted(sep)}.")
+    if options.genes_in_rows is not None:
+        flag("genes_in_rows", options.genes_in_rows)
+    if not isinstance(options.index_col, str | None):
+        flag("index_col", options.index_col)
+    if options.decimal is not None:
+        one_of("decimal", options.decimal, (".", ","))
+    if options.skip_rows is not None:
+        integer("skip_rows", options.skip_rows, 0)
+    if options.duplicates is not None:
+        one_of("duplicates", options.duplicates, get_args(Duplicates))
+    return options
+
+
+def _texts(name: str, values: object) -> tuple[str, ...]:
+    if isinstance(values, Mapping):
+        raise InputError(f"{name} must be a list. It holds for every column.")
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = [] if values is None else [values]
+    return tuple(label_text(value) for value in values)
