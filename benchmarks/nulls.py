@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 Y = np.repeat([0, 1, 2, 3], [19, 36, 23, 12])  # the leukaemia data's classes
 
@@ -87,6 +88,23 @@ def correlated_signal(rng: np.random.Generator, p: int) -> Null:
     slopes = rng.uniform(0.3, 0.7, 200) * np.repeat(rng.choice([-1, 1], 10), 20)
     x[:, :200] = np.sqrt(0.5) * (x[:, :200] + shared) + np.outer(Y, slopes)
     return Null(Y, x)
+
+
+def cells(n: int, p: int, density: float = 0.05) -> tuple[sparse.csr_matrix, np.ndarray]:
+    """Float32 counts in four classes. A twentieth of the genes are found more or less often."""
+    rng = np.random.default_rng(0)
+    y = np.arange(n) % 4
+    slopes, n_true = np.zeros(p), max(p // 20, 10)
+    slopes[:n_true] = rng.uniform(0.2, 0.5, n_true) * rng.choice([-1, 1], n_true)
+    rates = density * np.exp(np.outer(np.arange(4) - 1.5, slopes))
+    blocks = []
+    for classes in np.array_split(y, -(-n * p // 2**22)):
+        block = sparse.csr_matrix(
+            rng.random((len(classes), p), np.float32) < rates[classes], dtype=np.float32
+        )
+        block.data[:] = rng.geometric(0.5, block.nnz)
+        blocks.append(block)
+    return sparse.vstack(blocks, format="csr"), y
 
 
 Simulation = Callable[[np.random.Generator, int], Null]

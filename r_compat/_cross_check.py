@@ -149,7 +149,8 @@ class _Checker:
         x = predictor_of(results).variables(None)[0]
         self.classes = decide(replace(self.record.rule, adjustment=None).probabilities(x), "l0")
         self.case = {
-            "x": training.x[varying].T, "y": training.y + 1, "z": self.z, "factor": self.factor,
+            "x": training.values[np.flatnonzero(varying)].T, "y": training.y + 1,
+            "z": self.z, "factor": self.factor,
             "lam": results.lam, "most": _MOST_SQUARE, "is_panel": bool(self.record.panel),
             "base": problem.base if problem else "mgsda",
             "standardize": problem.standardize if problem else True,

@@ -10,10 +10,10 @@ import pandas as pd
 
 from r_compat import _session
 from r_compat._errors import RError
-from r_compat._memory import check_square
 from r_compat._results import RResults, call_noting
 from sobl import InputError
 from sobl._errors import listing
+from sobl._memory import free_memory
 from sobl._options import checked, integer, penalties
 from sobl._types import Candidates, Column, Label, Table
 from sobl.core.arrays import Flags, Floats, Fold, Ints
@@ -116,7 +116,7 @@ class _RDiscriminant(Model):
         """
         lams, cv, package = penalties(lam), integer("cv", cv, 2), self._package
         p = len(self.exog_names)
-        check_square(package, min(p, self._design.screen or p), self._square_copies)
+        _check_square(package, min(p, self._design.screen or p), self._square_copies)
         version = _session.require_package(package)
         with Fit.start(self._design, FitOptions(cv=cv, seed=seed, calibrate=calibrate)) as fit:
             training = fit.training
@@ -223,3 +223,12 @@ class MSDA(_RDiscriminant):
     """
 
     _package, _square_copies, _least_classes = "msda", 6, 3
+
+
+def _check_square(package: str, p: int, copies: int) -> None:
+    needed, free = 8.0 * copies * p * p, free_memory()
+    if needed > free:
+        raise InputError(
+            f"{package} would build {p:,} x {p:,} matrices, about {needed / 1e9:,.1f} GB, and "
+            f"{free / 1e9:,.1f} GB are free. Keep fewer variables, for example with screen=1000."
+        )

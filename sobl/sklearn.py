@@ -19,6 +19,7 @@ from sobl._types import Candidates, Column, Label, Splitter, Table
 from sobl.core.arrays import Fold
 from sobl.core.options import Base, Loss, Normalize, Weighting
 from sobl.design.options import Missing
+from sobl.io.containers import matrix_table
 from sobl.models.fitting import DEFAULT_TOL
 from sobl.models.interface import predictor_of, record_of
 from sobl.models.sobl import SOBL
@@ -97,7 +98,9 @@ class _Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         if self._encoded is not None:
             endog = self._encoded[y.astype(np.intp)]
         options = {name: params[name] for name in keywords(self._model.__init__) if name in params}
-        model = self._model(endog, pd.DataFrame(X, columns=self._names, copy=False), **options)
+        model = self._model(
+            endog, matrix_table(X, pd.RangeIndex(len(y)), list(self._names)), **options
+        )
         options = {name: params[name] for name in keywords(model.fit) if name in params}
         self.results_ = model.fit(**options)
         return self
@@ -148,7 +151,7 @@ class _Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
             return np.array(self.results_.predict(X, "scores"))
         support = self.get_support()
         if record_of(self.results_).normalizer is None:
-            return np.asarray(X[:, support])
+            return X[:, support]
         x, _ = predictor_of(self.results_).variables(X)
         return x[np.argsort(record_of(self.results_).selection.index)].T
 
@@ -192,6 +195,7 @@ class _Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
         tags.input_tags.allow_nan = self.missing == "mean"
         # Classes in no real order, as in scikit-learn's own examples, leave little to select.
         tags.classifier_tags.poor_score = True
@@ -212,7 +216,8 @@ class _Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
     @property
     def _validation(self) -> dict[str, object]:
         return {
-            "dtype": float,
+            "dtype": [np.float64, np.float32],
+            "accept_sparse": ["csc", "csr"],
             "ensure_all_finite": "allow-nan" if self.missing == "mean" else True,
         }
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from sobl.core.arrays import Floats, Ints, chunks, divide
 from sobl.core.options import Normalize
+from sobl.core.sparse import SparseValues, Values, subset
 
 LARGEST_TOTAL = 1e6
 _FEWEST_COMPLETE = 10  # variables with no zero, or a tenth of all if that is fewer
@@ -24,7 +27,7 @@ class Normalizer:
     unit: float  # the median ratio, or the total, that has a size factor of 1
     skips_zeros: bool = False  # the geometric means are DESeq2's "poscounts"
 
-    def size_factors(self, basis: Floats) -> Floats:
+    def size_factors(self, basis: Values) -> Floats:
         """(n,) from the `basis` variables (b, n). NaN for a sample with no count among them."""
         if self.method == "median-ratio":
             return np.exp(_median_log_ratio(basis, self.reference)) / self.unit
@@ -43,25 +46,27 @@ class Normalizer:
             x[rows[part]] = np.log2(1 + x[rows[part]] / factors)
 
 
-def learn_normalizer(method: Normalize, values: Floats, counts: Ints) -> Normalizer:
-    """`values` (c, n) are the `counts` variables on the training rows."""
+def learn_normalizer(method: Normalize, x: Values, counts: Ints, rows: Ints) -> Normalizer:
+    """From the `counts` variables of `x` (p, N), on the training `rows`."""
+    values = x.variables(counts) if isinstance(x, SparseValues) else x[np.ix_(counts, rows)]
+    on_rows = rows if isinstance(x, SparseValues) else slice(None)
     if method == "total":
-        means = divide(np.nansum(values, axis=1), np.sum(~np.isnan(values), axis=1).astype(float))
+        sums, _, n_observed = _sums(values, rows, np.positive)
+        means = divide(sums, n_observed)
         shares = means / means.sum()
-        unit = min(float(np.median(_totals(values, shares))), LARGEST_TOTAL)
+        unit = min(float(np.median(_totals(values, shares)[on_rows])), LARGEST_TOTAL)
         return Normalizer(method=method, counts=counts, basis=counts, reference=shares, unit=unit)
 
-    is_positive = values > 0
-    log_sums = np.log(values, out=np.zeros_like(values), where=is_positive).sum(axis=1)
-    n_observed = np.sum(~np.isnan(values), axis=1)
-    usable = (is_positive.sum(axis=1) == n_observed) & (n_observed > 0)
+    log_sums, n_positive, n_observed = _sums(values, rows, np.log)
+    usable = (n_positive == n_observed) & (n_observed > 0)
     skips_zeros = bool(usable.sum() < min(_FEWEST_COMPLETE, len(values) / 10))
     if skips_zeros:
-        usable = is_positive.any(axis=1)
+        usable = n_positive > 0
     reference = log_sums[usable] / n_observed[usable]
     unit = 1.0
     if skips_zeros:  # these ratios are not centred on 1 by themselves
-        unit = float(np.exp(np.nanmean(_median_log_ratio(values[usable], reference))))
+        ratios = _median_log_ratio(subset(values, np.flatnonzero(usable)), reference)
+        unit = float(np.exp(np.nanmean(ratios[on_rows])))
     return Normalizer(
         method=method,
         counts=counts,
@@ -72,8 +77,34 @@ def learn_normalizer(method: Normalize, values: Floats, counts: Ints) -> Normali
     )
 
 
-def _totals(values: Floats, shares: Floats) -> Floats:
+def _sums(values: Values, rows: Ints, function: np.ufunc) -> tuple[Floats, Floats, Floats]:
+    """Each variable's sum of a function of its positive values; their number; and that of all.
+
+    Dense `values` are the training rows already. Sparse ones hold every sample.
+    """
+    if not isinstance(values, SparseValues):
+        is_positive = values > 0
+        terms = function(values, out=np.zeros_like(values), where=is_positive)
+        return (
+            terms.sum(axis=1),
+            is_positive.sum(axis=1) * 1.0,
+            (~np.isnan(values)).sum(axis=1) * 1.0,
+        )
+    is_training = np.isin(np.arange(values.shape[1]), rows)
+    sums, n_positive = np.empty((2, len(values)))
+    for piece in values.pieces():
+        counted = np.flatnonzero((piece.values > 0) & is_training[piece.samples])
+        bounds = counted.searchsorted(piece.starts)
+        running = np.append(0.0, np.cumsum(function(piece.values[counted])))
+        sums[piece.variables] = np.diff(running[bounds])
+        n_positive[piece.variables] = np.diff(bounds)
+    return sums, n_positive, np.full(len(values), float(len(rows)))
+
+
+def _totals(values: Values, shares: Floats) -> Floats:
     """A missing count is taken to have its usual share of the sample."""
+    if isinstance(values, SparseValues):
+        return values.totals()
     totals = values.sum(axis=0)
     for i in np.flatnonzero(np.isnan(totals)):
         known = ~np.isnan(values[:, i])
@@ -81,10 +112,20 @@ def _totals(values: Floats, shares: Floats) -> Floats:
     return np.asarray(totals)
 
 
-def _median_log_ratio(values: Floats, reference: Floats) -> Floats:
+def _median_log_ratio(values: Values, reference: Floats) -> Floats:
     medians = np.full(values.shape[1], np.nan)
-    for i, sample in enumerate(values.T):
+    for i, (sample, own) in enumerate(_by_sample(values, reference)):
         is_positive = sample > 0
         if is_positive.any():
-            medians[i] = np.median(np.log(sample[is_positive]) - reference[is_positive])
+            medians[i] = np.median(np.log(sample[is_positive], dtype=float) - own[is_positive])
     return medians
+
+
+def _by_sample(values: Values, reference: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """Each sample's counts, or those that are stored, with their variables' reference."""
+    if not isinstance(values, SparseValues):
+        yield from ((sample, reference) for sample in values.T)
+        return
+    matrix = values.matrix.tocsc()
+    for start, end in pairwise(matrix.indptr.tolist()):
+        yield matrix.data[start:end], reference[matrix.indices[start:end]]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints, Mapper, chunks, divide
 from sobl.core.moments import Moments
+from sobl.core.sparse import Piece, SparseValues, Values, labels_on
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Ranks:
         return Ranks(*(values[index] for values in vars(self).values()))
 
 
-def compute_ranks(x: Floats, y: Ints, rows: Ints, mapper: Mapper = map) -> Ranks:
+def compute_ranks(x: Values, y: Ints, rows: Ints, mapper: Mapper = map) -> Ranks:
     """Compute the rank statistics of `x` (p, N) on `rows`, in O(N log N + N K) a variable."""
     from sobl.core import kernels
 
@@ -38,11 +39,29 @@ def compute_ranks(x: Floats, y: Ints, rows: Ints, mapper: Mapper = map) -> Ranks
         kernels.rank_scan(values, np.argsort(values, axis=1), codes, counts, work, out)
         return out
 
-    concordance, untied, mvsis, spearman = np.hstack(list(mapper(scan, chunks(len(x), len(rows)))))
+    if isinstance(x, SparseValues):
+        label = labels_on(rows, codes, len(y))
+        parts = [_scan_sparse(piece, label, counts) for piece in x.pieces()]
+    else:
+        parts = list(mapper(scan, chunks(len(x), len(rows))))
+    concordance, untied, mvsis, spearman = np.hstack(parts)
     pairs = len(rows) * (len(rows) - 1) / 2
     untied_classes = pairs - counts @ (counts - 1) / 2
     tau_b = divide(concordance, np.sqrt(untied * untied_classes))
     return Ranks(concordance / pairs, tau_b, spearman, mvsis, 1 - untied / pairs)
+
+
+def _scan_sparse(piece: Piece, label: Ints, counts: Floats) -> Floats:
+    from sobl.core import kernels
+
+    classes = label[piece.samples]
+    counted = np.flatnonzero((classes < len(counts)) & (piece.values != 0))
+    values, classes = piece.values[counted], classes[counted]
+    out = np.empty((len(piece.starts) - 1, 4))
+    for j, (start, end) in enumerate(pairwise(counted.searchsorted(piece.starts).tolist())):
+        own = values[start:end]
+        kernels.sparse_rank_scan(own, own.argsort(), classes[start:end], counts, out[j])
+    return out.T
 
 
 def tau_of_means(moments: Moments) -> Floats:

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from sobl.core.arrays import Flags, Floats, Ints
+from sobl.core.arrays import Flags, Floats, Ints, divide, row_norms
 from sobl.core.choice import PLAIN, Choice, LamRule
 from sobl.core.discriminant import Discriminant, Method
-from sobl.core.marginal import q_values
 from sobl.core.order.statistics import OrderStatistics
 from sobl.core.order.test import OrderTest
-from sobl.core.solver import Path
+from sobl.core.problem import mean_contrasts
+from sobl.core.solver import Path, block_of, largest
+from sobl.core.sparse import SparseValues, subset
 from sobl.core.training import TrainingSet
-from sobl.core.tuning import n_converged, solve_at
+from sobl.core.tuning import solve_at
+from sobl.core.working_set import Budget, Stop, solve_block
 
 LEAST_SHARE = 0.95
 LARGEST_DIP = 3.84  # the 5% point of chi-squared with one degree of freedom
@@ -20,7 +22,9 @@ PATH_END = 0.01  # as a share of lam_max
 _FIRST_STEPS = 40
 _SECTIONS = 8  # that each later round cuts the bracket into
 _BRACKET = 1e-4  # the relative width at which the search ends
-_SEARCH_TOL = 1e-8
+_SEARCH_TOL = 1e-7
+_WORKING_SET = 150
+_FIRST_RANKS = 40
 
 
 def follows_order(share: Floats, dip: Floats) -> Flags:
@@ -39,14 +43,28 @@ def largest_pvalue(n_tested: int, max_selected: int, fdr: float) -> float:
 
 def significant(test: OrderTest, tested: Ints, max_selected: int, fdr: float) -> Ints:
     """The variables among `tested` that meet the bound, and whose q-value is at most `fdr`."""
+    found, m = test.statistics, len(tested)
+    if len(found.designs) == 1 and m > _FIRST_RANKS:
+        # p falls as the statistic rises. So its values at a few ranks show past which rank
+        # Benjamini and Hochberg's rule cannot hold, and no p-value is needed from there on.
+        ratio = found.ratio[tested]
+        ranks = np.unique(np.geomspace(1, m, _FIRST_RANKS).round().astype(np.intp))
+        at_ranks = np.sort(ratio)[m - ranks]
+        p = test.pvalues_at(1 - at_ranks)
+        may_hold = np.flatnonzero(p <= fdr * np.append(ranks[1:], m) / m * (1 + 1e-6))
+        if not len(may_hold):
+            return tested[:0]
+        tested = tested[ratio >= at_ranks[min(may_hold[-1] + 1, len(ranks) - 1)]]
     p = test.pvalues(tested)
-    return tested[(q_values(p) <= fdr) & (p <= largest_pvalue(len(tested), max_selected, fdr))]
+    ascending = np.sort(p)
+    largest_found = ascending[ascending <= fdr * np.arange(1, len(p) + 1) / m].max(initial=-1.0)
+    return tested[p <= min(largest_found, largest_pvalue(m, max_selected, fdr))]
 
 
 def best_candidates(found: OrderStatistics, eligible: Flags, count: int) -> Ints:
     """The `count` strongest variables that follow the order, with no test of significance."""
     index = np.flatnonzero(eligible & follows_order(found.share, found.dip))
-    return np.sort(index[np.argsort(-found.ratio[index], kind="stable")[:count]])
+    return np.sort(largest(index, found.ratio, count))
 
 
 def on_candidates(training: TrainingSet, candidates: Ints, ridge: float) -> Discriminant:
@@ -56,28 +74,102 @@ def on_candidates(training: TrainingSet, candidates: Ints, ridge: float) -> Disc
     return Discriminant(method, narrow)  # at eta = 1, where weights are never looked at
 
 
-def choose_panel(learner: Discriminant, max_selected: int, tol: float) -> Choice:
-    """Lower lambda until just before the support first passes its limit. Nothing is random."""
-    training = learner.training
-    limit = max_selected + int(np.sum(training.free & (training.moments.sd > 0)))
-    top = learner.lam_max(PLAIN)
+def choose_panel(
+    training: TrainingSet, candidates: Ints, max_selected: int, ridge: float, tol: float | None
+) -> tuple[Discriminant, Choice]:
+    """Lower lambda until just before the support first passes its limit. Nothing is random.
+
+    With no `tol`, only which variables are selected is of interest. The problem is solved on the
+    strongest candidates, and others are let in until none would enter. The rest never go dense.
+    """
+    moments = training.moments
+    strength = divide(moments.between, moments.between + moments.within)
+    working = np.sort(largest(candidates, strength, max(_WORKING_SET, 4 * max_selected)))
+    while True:
+        learner = on_candidates(training, working, ridge)
+        outside = np.setdiff1d(candidates, working)
+        choice = _lower_lambda(learner, max_selected, tol, is_exact=bool(tol or len(outside)))
+        if not len(outside):
+            return learner, choice
+        excess = (
+            _gradient_norms(training, outside, learner, choice.solution) - choice.solution.lams[0]
+        )
+        if excess.max() <= 0:
+            return learner, choice
+        # Those that come near entering are let in too, which saves another round.
+        near = np.flatnonzero(excess > -0.1 * choice.solution.lams[0])
+        working = np.union1d(working, outside[largest(near, excess, _WORKING_SET)])
+
+
+def _gradient_norms(
+    training: TrainingSet, index: Ints, learner: Discriminant, solution: Path
+) -> Floats:
+    problem, moments = learner.problem, training.moments
+    z = solution.z / problem.to_data[solution.index, None]
+    fitted = problem.fitted(problem.columns(solution.index), z)[0].T  # centred, so x need not be
+    x = subset(training.values, index)
+    products = x.products(fitted) if isinstance(x, SparseValues) else x @ fitted
+    m = mean_contrasts("mgsda", moments.counts, moments.means[:, index] - moments.mean[index])
+    return row_norms(m - products / np.sqrt(moments.n)) / moments.sd[index]
+
+
+def _lower_lambda(
+    learner: Discriminant, max_selected: int, tol: float | None, is_exact: bool
+) -> Choice:
+    problem, free = learner.problem, learner.training.free
+    limit = max_selected + int(np.sum(free & (problem.unit > 0)))
+    top = learner.lam_max(PLAIN) if free.any() else float(row_norms(problem.m).max(initial=0.0))
     if top == 0:
-        return Choice(solve_at(learner, PLAIN, 1.0, tol), lam_rule=LamRule.NO_CANDIDATE)
+        solution = solve_at(learner, PLAIN, 1.0, tol or _SEARCH_TOL)
+        return Choice(solution, lam_rule=LamRule.NO_CANDIDATE)
+
+    search = _Search(learner, limit)
     # A hair above lam_max, so that rounding cannot let a variable in at the first step.
-    lams = top * np.geomspace(1 + 1e-9, PATH_END, _FIRST_STEPS)
-    n_within = _n_within(learner.path(PLAIN, lams, _SEARCH_TOL, limit))
-    if n_within == len(lams):
-        return Choice(solve_at(learner, PLAIN, lams[-1], tol), lam_rule=LamRule.PATH_END)
-    high, low = lams[n_within - 1], lams[n_within]
-    while high > low * (1 + _BRACKET):
-        lams = np.geomspace(high, low, _SECTIONS + 1)
-        n_within = _n_within(learner.path(PLAIN, lams[:-1], _SEARCH_TOL, limit))
-        high, low = lams[n_within - 1], lams[n_within]
+    low = search.descend(top * (1 + 1e-9) * PATH_END ** np.linspace(0, 1, _FIRST_STEPS))
+    rule = LamRule.PATH_END if low is None else LamRule.PANEL_FULL
+    while low is not None and search.lam > low * (1 + _BRACKET):
+        if not is_exact and search.is_settled:
+            break
+        steps = np.linspace(0, 1, _SECTIONS, endpoint=False)
+        low = search.descend(search.lam * (low / search.lam) ** steps) or low
+    if tol is None:
+        return Choice(search.solution(), lam_rule=rule)
     # Another step back, so that no solver's tolerance decides whether one more variable enters.
-    solution = solve_at(learner, PLAIN, high * (1 + _BRACKET / 10), tol)
-    return Choice(solution, lam_rule=LamRule.PANEL_FULL)
+    lam = search.lam if low is None else search.lam * (1 + _BRACKET / 10)
+    return Choice(solve_at(learner, PLAIN, lam, tol), lam_rule=rule)
 
 
-def _n_within(path: Path) -> int:
-    """The steps before the limit was passed. The first is known to be within it."""
-    return max(n_converged(path), 1)
+class _Search:
+    """Holds the last solution within the limit, on a problem small enough for one Gram matrix."""
+
+    def __init__(self, learner: Discriminant, limit: int) -> None:
+        problem = learner.problem
+        factor = np.where(learner.training.free, 0.0, 1.0)
+        index = np.arange(len(factor))
+        self._block = block_of(problem, factor, index, problem.columns(index), gram=True)
+        self._to_data = problem.to_data
+        self._limit = limit
+        self._z = np.zeros(problem.m.shape)
+        self.lam = np.inf
+        self.is_settled = False
+
+    def descend(self, lams: Floats) -> float | None:
+        """Go down `lams`, whose first is known to be within the limit; give the first past it."""
+        lams = np.append([lams[0], lams[0]], lams)
+        path = np.zeros((len(lams), *self._z.shape))
+        path[:3] = self._z
+        end, _ = solve_block(
+            self._block, lams, path, np.zeros(len(lams)), (2, 3), _SEARCH_TOL, self._limit, Budget()
+        )
+        end = max(end, 3)
+        self.lam, self._z = float(lams[end - 1]), path[end - 1]
+        if end == len(lams):
+            return None
+        # A full panel that only grows from here is the one that a finer search would find.
+        used, next_used = row_norms(path[end - 1]) > 0, row_norms(path[end]) > 0
+        self.is_settled = bool(used.sum() == self._limit and next_used[used].all())
+        return float(lams[end])
+
+    def solution(self) -> Path:
+        z = self._z * self._to_data[:, None]
+        return Path(np.array([self.lam]), np.arange(len(z)), z[None], np.zeros(1), Stop.DONE).at(0)

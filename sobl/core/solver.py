@@ -97,6 +97,14 @@ def largest(index: Ints, score: Floats, most: int) -> Ints:
     return index if len(index) <= most else index[np.argpartition(-score[index], most)[:most]]
 
 
+def block_of(problem: Problem, factor: Floats, index: Ints, columns: Floats, gram: bool) -> Block:
+    """The problem on the variables `index`, whose `columns` of A are given."""
+    ridge = problem.ridge[index]
+    table = [problem.variance[index] + ridge, ridge, factor[index], problem.unit[index]]
+    rows = columns @ columns.T if gram else columns
+    return Block(rows, gram, np.ascontiguousarray(problem.m[index]), np.array(table))
+
+
 class _Driver:
     """Holds the working set, and the last two solutions from which the next is extrapolated."""
 
@@ -190,13 +198,9 @@ class _Driver:
         """Move to another working set, keeping the solutions."""
         if self.block is not None and np.array_equal(index, self.index):
             return
-        problem = self.problem
-        self.columns = columns = problem.columns(index)
-        gram = len(index) <= 2 * len(problem.rows)
-        ridge = problem.ridge[index]
-        table = [problem.variance[index] + ridge, ridge, self.factor[index], problem.unit[index]]
-        rows = columns @ columns.T if gram else columns
-        self.block = Block(rows, gram, np.ascontiguousarray(problem.m[index]), np.array(table))
+        self.columns = self.problem.columns(index)
+        gram = len(index) <= 2 * len(self.problem.rows)
+        self.block = block_of(self.problem, self.factor, index, self.columns, gram)
         self.z, self.index = _moved(self.z, self.index, index), index
 
     def _check(self, lams: Floats, fitted: Floats) -> tuple[Floats, Ints, Floats]:

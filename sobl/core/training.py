@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,13 +12,14 @@ from sobl.core.counts import Normalizer, learn_normalizer
 from sobl.core.marginal import Ranks, compute_ranks
 from sobl.core.moments import compute_moments
 from sobl.core.options import Normalize
+from sobl.core.sparse import SparseValues, Values, subset
 
 
 @dataclass(frozen=True, kw_only=True)
 class Data:
     """The samples, and how a training set is drawn from them."""
 
-    x: Floats  # (p, N); NaN only in the variables listed in `incomplete`
+    x: Values  # (p, N); NaN only in the variables listed in `incomplete`
     y: Ints  # (N,)
     n_classes: int
     free: Flags  # (p,) unpenalised, and never screened out
@@ -32,19 +33,19 @@ class Data:
 class TrainingSet:
     """The variables `kept` from the data, as the training `rows` see them.
 
-    `x` (kept, N) still has every sample, so that held-out rows can be predicted.
+    `values` (kept, N) still has every sample, so that held-out rows can be predicted.
     """
 
     def __init__(
         self,
-        x: Floats,
+        x: Values,
         data: Data,
         rows: Ints,
         kept: Ints,
         normalizer: Normalizer | None,
         mapper: Mapper,
     ) -> None:
-        self.x = x
+        self.values = x
         self.y = data.y
         self.rows = rows
         self.kept = kept
@@ -63,14 +64,20 @@ class TrainingSet:
         rows = np.arange(len(data.y)) if rows is None else rows
         x, normalizer = normalised(data, rows)
         if len(data.incomplete):
-            x = _imputed(np.array(x) if x is data.x else x, data.incomplete, rows)
+            x = _imputed(x, data, rows)
         return cls(x, data, rows, np.arange(len(x)), normalizer, mapper)
+
+    @property
+    def x(self) -> Floats:
+        """The values of a set that is dense, as all are that the solver sees."""
+        assert not isinstance(self.values, SparseValues)
+        return self.values
 
     @property
     def ranks(self) -> Ranks:
         with self._lock:
             if self._ranks is None:
-                self._ranks = compute_ranks(self.x, self.y, self.rows, self._mapper)
+                self._ranks = compute_ranks(self.values, self.y, self.rows, self._mapper)
             return self._ranks
 
     def screened(self) -> TrainingSet:
@@ -82,27 +89,43 @@ class TrainingSet:
         return self.keeping(np.union1d(best, np.flatnonzero(self.free)))
 
     def keeping(self, index: Ints) -> TrainingSet:
-        """The same rows with fewer variables."""
+        """The same rows with fewer variables, which are dense."""
         narrow = TrainingSet(
-            self.x[index], self._data, self.rows, self.kept[index], self.normalizer, self._mapper
+            self.values[index],
+            self._data,
+            self.rows,
+            self.kept[index],
+            self.normalizer,
+            self._mapper,
         )
         if self._ranks is not None:
             narrow._ranks = self._ranks.take(index)
         return narrow
 
 
-def normalised(data: Data, rows: Ints) -> tuple[Floats, Normalizer | None]:
+def normalised(data: Data, rows: Ints) -> tuple[Values, Normalizer | None]:
     """All samples, by what the training `rows` teach."""
     if data.normalize is None:
         return data.x, None
-    normalizer = learn_normalizer(data.normalize, data.x[np.ix_(data.counts, rows)], data.counts)
+    normalizer = learn_normalizer(data.normalize, data.x, data.counts, rows)
+    factors = np.nan_to_num(normalizer.size_factors(subset(data.x, normalizer.basis)), nan=1.0)
+    if isinstance(data.x, SparseValues):
+        is_count = np.isin(np.arange(len(data.x)), data.counts)
+        return replace(data.x, is_count=is_count, size_factors=factors), normalizer
     x = np.array(data.x)
-    normalizer.apply(x, np.arange(len(x)), normalizer.size_factors(data.x[normalizer.basis]))
+    normalizer.apply(x, np.arange(len(x)), factors)
     return x, normalizer
 
 
-def _imputed(x: Floats, incomplete: Ints, rows: Ints) -> Floats:
-    for j in incomplete:
-        known = x[j, rows][~np.isnan(x[j, rows])]
-        x[j, np.isnan(x[j])] = known[0] + np.mean(known - known[0]) if len(known) else 0.0
+def _imputed(x: Values, data: Data, rows: Ints) -> Values:
+    fill = np.zeros(len(x))
+    for j in data.incomplete:
+        values = x[j : j + 1][0, rows]
+        known = values[~np.isnan(values)]
+        fill[j] = known[0] + np.mean(known - known[0]) if len(known) else 0.0
+    if isinstance(x, SparseValues):
+        return replace(x, fill=fill)
+    x = np.array(x) if x is data.x else x
+    for j in data.incomplete:
+        x[j, np.isnan(x[j])] = fill[j]
     return x

@@ -10,7 +10,8 @@ import pandas as pd
 
 from sobl._errors import FormulaError, InputError, listing, quoted, suggestion
 from sobl._types import Column, Table
-from sobl.core.arrays import Flags, Floats, frozen
+from sobl.core.arrays import Flags, frozen
+from sobl.core.sparse import SparseValues, Values, on_samples
 from sobl.design import columns as table
 from sobl.design.annotation import labels_of_variables
 from sobl.design.coding import Expander
@@ -24,9 +25,10 @@ from sobl.design.options import DataOptions, Missing
 from sobl.design.predictors import Predictors, from_arrays, unpenalized_names
 from sobl.design.recipe import Recipe, Source, columns_needed, has_state
 from sobl.design.response import class_priors, encode_response, plain
+from sobl.design.sparse import read_block, stacked
 
 
-def build_design(endog: Column, exog: Table, options: DataOptions) -> Design:
+def build_design(endog: Column, exog: Table, options: DataOptions, stays_sparse: bool) -> Design:
     """Validate a response and predictors, and copy them into a `Design`."""
     if isinstance(exog, Predictors):
         response, predictors = endog, exog
@@ -38,7 +40,8 @@ def build_design(endog: Column, exog: Table, options: DataOptions) -> Design:
     groups = predictors.groups
     if (name := group_column(groups)) is not None:
         groups = column_of(frame, predictors.positions, name)
-    builder = _Builder(predictors)
+    is_screened = options.screen is not None and options.screen < len(predictors.terms) / 2
+    builder = _Builder(predictors, stays_sparse or is_screened)
     keep = builder.complete_rows(response, options.missing)
     y, classes, unused = encode_response(response[keep], options.order)
     x, names, recipes, by_term = builder.build(keep)
@@ -53,7 +56,7 @@ def build_design(endog: Column, exog: Table, options: DataOptions) -> Design:
         check_counts(x, counts, names, index)
     plain_variables = np.flatnonzero(~free[: len(builder.source)])
     design = Design(
-        x=frozen(x),
+        x=x if isinstance(x, SparseValues) else frozen(x),
         y=y,
         names=names,
         index=index,
@@ -93,7 +96,7 @@ def build_design(endog: Column, exog: Table, options: DataOptions) -> Design:
 class _Builder:
     """Plain numeric columns are copied as one block; only the other terms are expanded."""
 
-    def __init__(self, predictors: Predictors) -> None:
+    def __init__(self, predictors: Predictors, stays_sparse: bool) -> None:
         self.frame, self.terms = predictors.frame, predictors.terms
         numeric = table.numeric_flags(self.frame).tolist()
         self.n_numeric = sum(numeric)
@@ -107,8 +110,7 @@ class _Builder:
         needed = dict.fromkeys(c for o in self.origins.values() for c in Source(o).columns)
         self.data = {name: self.frame.iloc[:, predictors.positions[name]] for name in needed}
         self.empty: list[str] = []
-        self.block = np.empty((len(self.source), len(self.frame)))
-        table.copy_numeric(self.frame, self.source, self.block)
+        self.block = read_block(self.frame, self.source, stays_sparse)
 
     @property
     def covariates(self) -> list[str]:
@@ -121,8 +123,9 @@ class _Builder:
         index, names = self.frame.index, self.frame.columns[self.source]
         gaps = {}
         for j in table.find_gaps(self.block, names, index):
-            gap = np.isnan(self.block[j])
-            if gap.all() and missing != "raise":  # it takes no part, as a constant does not
+            gap = np.isnan(self.block[j : j + 1][0])
+            if gap.all() and missing != "raise" and isinstance(self.block, np.ndarray):
+                # It takes no part, as a constant does not.
                 self.block[j] = 0.0
                 self.empty.append(str(names[j]))
             else:
@@ -148,7 +151,9 @@ class _Builder:
             raise table.missing_error(index[unlabelled], [response.name], remedy)
         if incomplete.any() and missing == "raise":
             remedy = f"Supply them, or fill them with missing='mean'; {dropping}."
-            if len(self.block) > 1 and np.isnan(self.block[:, incomplete]).all():
+            if len(gaps) == len(self.block) > 1 and all(
+                gap[incomplete].all() for gap in gaps.values()
+            ):
                 remedy = (
                     "Those rows have no measurement at all. Leave them out with missing='drop'."
                 )
@@ -162,9 +167,9 @@ class _Builder:
 
     def build(
         self, keep: Flags
-    ) -> tuple[Floats, pd.Index, dict[str, Recipe], dict[str, list[str]]]:
+    ) -> tuple[Values, pd.Index, dict[str, Recipe], dict[str, list[str]]]:
         """The matrix, its names, the recipes, and each derived term's column names."""
-        block = self.block if keep.all() else self.block.compress(keep, axis=1)
+        block = self.block if keep.all() else on_samples(self.block, np.flatnonzero(keep))
         names = self.frame.columns[self.source].rename(None)
         if not self.others:
             return block, names, {}, {}
@@ -176,7 +181,7 @@ class _Builder:
         refuse_duplicates([str(name) for name in names])
         if not len(names):
             raise InputError("The predictors are factors with one level, so none is left.")
-        x = np.vstack([block, *(expander.values(column) for column in derived)])
+        x = stacked(block, [expander.values(column) for column in derived])
         recipes = {column.name: column.recipe for column in derived}
         return x, names, recipes, {t: [c.name for c in columns] for t, columns in by_term.items()}
 

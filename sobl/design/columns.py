@@ -12,6 +12,7 @@ from sobl._errors import IN_PANDAS, DataWarning, InputError, counted, listing, q
 from sobl._limits import MAX_MAGNITUDE
 from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints, chunks
+from sobl.core.sparse import SparseValues, Values
 from sobl.io.cells import is_measured
 from sobl.io.missing import is_usual_code
 from sobl.io.numbers import as_floats
@@ -156,9 +157,16 @@ def _check_text_column(values: pd.Series) -> None:
         )
 
 
-def find_gaps(x: Floats, names: pd.Index, index: pd.Index) -> Ints:
+def find_gaps(x: Values, names: pd.Index, index: pd.Index) -> Ints:
     """The variables of `x` (p, N) that have NaN. Infinite and enormous values are refused."""
     incomplete = [np.empty(0, np.intp)]
+    if isinstance(x, SparseValues):
+        for piece in x.pieces():
+            odd = np.flatnonzero(~(np.abs(piece.values) <= MAX_MAGNITUDE))
+            found = piece.variables.start + np.unique(piece.starts.searchsorted(odd, "right") - 1)
+            if len(found):
+                incomplete.append(found[find_gaps(x[found], names[found], index)])
+        return np.concatenate(incomplete)
     for part in chunks(len(x), x.shape[1]):
         size = np.abs(x[part])
         if size.max(initial=0.0) <= MAX_MAGNITUDE:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, listing, quoted
 from sobl.core.arrays import Flags, Floats, Ints, chunks
+from sobl.core.sparse import SparseValues, Values, on_samples, subset
 from sobl.design.recipe import Recipe, columns_needed
 
 _LARGEST_LOG = 40  # log2 of a count is below this, and a sample's largest count seldom is
@@ -36,20 +37,21 @@ def count_variables(
     return counts
 
 
-def check_counts(x: Floats, counts: Ints, names: pd.Index, samples: pd.Index) -> None:
+def check_counts(x: Values, counts: Ints, names: pd.Index, samples: pd.Index) -> None:
     """Refuse values that cannot be counts. Each sample is judged alone. NaN is a gap."""
     largest, n_positive, n_fractional = np.zeros((3, len(samples)))
-    for part in chunks(len(counts), len(samples)):
-        values = x[counts[part]]
-        for j, i in np.argwhere(values < 0)[:1]:
+    for variables, rows, values in _entries(x, counts):
+        for entry in np.flatnonzero(values < 0)[:1]:
             raise InputError(
-                f"normalize needs raw counts, but {quoted(names[counts[part][j]])} is "
-                f"{values[j, i]:g} in row {quoted(samples[i])}. Give the counts, or leave out "
-                "normalize if the values are already logs; list a covariate in unpenalized."
+                f"normalize needs raw counts, but {quoted(names[variables[entry]])} is "
+                f"{values[entry]:g} in row {quoted(samples[rows[entry]])}. Give the counts, or "
+                "leave out normalize if the values are already logs; list a covariate in "
+                "unpenalized."
             )
-        largest = np.fmax(largest, np.fmax.reduce(values, axis=0))
-        n_positive += np.sum(values > 0, axis=0)
-        n_fractional += np.sum(values > np.floor(values), axis=0)
+        is_fraction = values > np.floor(values)
+        n_positive += np.bincount(rows, values > 0, len(samples))
+        n_fractional += np.bincount(rows[is_fraction], minlength=len(samples))
+        np.maximum.at(largest, rows, np.nan_to_num(values))
     is_logged = (n_fractional > n_positive / 2) & (largest < _LARGEST_LOG)
     if is_logged.any():
         raise InputError(
@@ -64,12 +66,25 @@ def check_counts(x: Floats, counts: Ints, names: pd.Index, samples: pd.Index) ->
         )
 
 
-def looks_like_counts(x: Floats, variables: Ints) -> bool:
+def _entries(x: Values, index: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
+    """The variables, samples and values of what is not 0, a few variables at a time."""
+    if isinstance(x, SparseValues):
+        for piece in x.variables(index).pieces():
+            variables = np.repeat(index[piece.variables], np.diff(piece.starts))
+            yield variables, piece.samples, piece.values
+        return
+    for part in chunks(len(index), x.shape[1]):
+        values = x[index[part]]
+        variables, rows = np.nonzero(values)
+        yield index[part][variables], rows, values[variables, rows]
+
+
+def looks_like_counts(x: Values, variables: Ints) -> bool:
     """Whole numbers from 0 up, in many variables, that reach past genotypes and scores."""
     if len(variables) < 2 * _FEWEST_LARGE:
         return False
-    sample = x[np.ix_(variables[:: -(-len(variables) // 500)], np.arange(min(x.shape[1], 2000)))]
-    sample = np.nan_to_num(sample)
+    some = subset(x, variables[:: -(-len(variables) // 500)])
+    sample = np.nan_to_num(on_samples(some, np.arange(min(x.shape[1], 2000)))[:])
     is_whole = ((sample >= 0) & (sample == np.floor(sample))).all(axis=1)
     if is_whole.mean() < 0.8:
         return False

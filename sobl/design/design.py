@@ -12,9 +12,11 @@ from sobl._errors import InputError, quoted
 from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints, frozen
 from sobl.core.options import Normalize
+from sobl.core.sparse import SparseValues, Values, on_samples, subset
 from sobl.core.training import Data, TrainingSet
 from sobl.design.options import Missing
 from sobl.design.recipe import Recipe, Source, compute_column, has_state, relearnt
+from sobl.design.sparse import stacked
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +36,7 @@ class Cleaning:
 class Design:
     """A private, read-only copy of the data."""
 
-    x: Floats  # (p, N); NaN only under missing="mean"
+    x: Values  # (p, N); NaN only under missing="mean"
     y: Ints  # (N,)
     names: pd.Index  # (p,)
     index: pd.Index  # (N,)
@@ -89,7 +91,12 @@ class Design:
             )
         index, inputs = self.index[rows], self._inputs(rows)
         recipes = self.recipes | relearnt(self.recipes, inputs)
-        x = frozen(self.values(np.arange(len(self.x)), rows, recipes))
+        x = on_samples(self.x, rows)
+        if self.inputs:  # derived variables come last, and some are learnt anew
+            n_plain = len(self.x) - len(recipes)
+            derived = self.values(np.arange(n_plain, len(self.x)), rows, recipes)
+            x = stacked(subset(x, np.arange(n_plain)), list(derived))
+        x = x if isinstance(x, SparseValues) else frozen(x)
         return replace(
             self,
             x=x,
@@ -105,8 +112,7 @@ class Design:
 
     def values(self, variables: Ints, rows: Ints, recipes: Mapping[str, Recipe]) -> Floats:
         """A copy of part of `x`, with transforms in the training state of `recipes`."""
-        is_all = np.array_equal(variables, np.arange(len(self.x)))
-        x = (self.x if is_all else self.x[variables]).take(rows, axis=1)
+        x = self.x[variables].take(rows, axis=1)
         if self.inputs:
             inputs = self._inputs(rows)
             known: dict[Source, Floats] = {}

@@ -11,6 +11,7 @@ import pandas as pd
 
 from sobl._options import keywords, refuse_unknown
 from sobl._types import Column, Table
+from sobl.core.sparse import SparseValues
 from sobl.core.training import normalised
 from sobl.design.build import build_design
 from sobl.design.design import Design
@@ -18,6 +19,7 @@ from sobl.design.expression import caller_variables
 from sobl.design.options import DataOptions
 from sobl.design.predictors import read_formula
 from sobl.design.response import labelled
+from sobl.io.sparse import sparse_table
 
 if TYPE_CHECKING:
     from sobl.models.results import Results
@@ -27,9 +29,10 @@ class Model:
     """The data of a model. Subclasses add their options and `fit`."""
 
     fit: Callable[..., Results]
+    _stays_sparse = False  # whether it can work on sparse data without `screen`
 
     def __init__(self, endog: Column, exog: Table, options: DataOptions) -> None:
-        self._design = build_design(endog, exog, options)
+        self._design = build_design(endog, exog, options, self._stays_sparse)
 
     @classmethod
     def from_formula(cls, formula: str, data: Table, subset: Column = None, **options: Any) -> Self:
@@ -77,6 +80,8 @@ class Model:
         """pandas.DataFrame: A read-only view of the variables, after transforms and normalising."""
         design = self._design
         x, _ = normalised(design.data, np.arange(self.nobs))
+        if isinstance(x, SparseValues):
+            return sparse_table(x.as_matrix().T, design.index, design.names)
         return pd.DataFrame(x.T, design.index, design.names, copy=False)
 
     @property

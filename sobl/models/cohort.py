@@ -9,10 +9,12 @@ from sobl._errors import DataWarning, InputError, listing, warn
 from sobl.core.arrays import Flags, Floats
 from sobl.core.counts import Normalizer
 from sobl.core.shift import FEWEST_SAMPLES, find_shift, standard_scores
+from sobl.core.sparse import Values, subset
 from sobl.design import columns
 from sobl.design.counts import check_counts
 from sobl.design.options import FILLING
 from sobl.design.recipe import absence_error, columns_needed, find_columns, rebuild
+from sobl.design.sparse import read_block
 from sobl.record.record import Record
 from sobl.report import cohort as words
 
@@ -96,12 +98,19 @@ def _read(
 def _size_factors(record: Record, normalizer: Normalizer, frame: pd.DataFrame) -> Floats:
     selected = record.selection.index[np.isin(record.selection.index, normalizer.counts)]
     index = np.append(normalizer.basis, np.setdiff1d(selected, normalizer.basis))
-    values, absent = _read(record, frame, record.names[index], "for the size factors")
-    check_counts(values, np.arange(len(index)), record.names[index], frame.index)
-    size = len(normalizer.basis)
-    if absent[:size].any():
-        warn(DataWarning(words.fewer_counts(int(absent[:size].sum()), size)))
-    factors = normalizer.size_factors(values[:size])
+    names, size = record.names[index], len(normalizer.basis)
+    positions = find_columns(frame, map(str, names))
+    values: Values | None = None
+    if len(positions) == len(names):  # read as a block, in which sparse counts stay sparse
+        source = np.array([positions[str(name)] for name in names], dtype=np.intp)
+        if columns.numeric_flags(frame)[source].all():
+            values = read_block(frame, source, stays_sparse=True)
+    if values is None or len(columns.find_gaps(values, names, frame.index)):
+        values, absent = _read(record, frame, names, "for the size factors")
+        if absent[:size].any():
+            warn(DataWarning(words.fewer_counts(int(absent[:size].sum()), size)))
+    check_counts(values, np.arange(len(index)), names, frame.index)
+    factors = normalizer.size_factors(subset(values, np.arange(size)))
     if np.isnan(factors).any():
         raise InputError(
             f"Row(s) {listing(frame.index[np.isnan(factors)])} have no count in any variable that "

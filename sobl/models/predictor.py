@@ -10,6 +10,7 @@ from sobl._types import Table
 from sobl.core.arrays import Floats, Ints
 from sobl.core.options import Loss
 from sobl.core.rule import decide
+from sobl.core.sparse import on_samples, subset
 from sobl.design import columns, frames
 from sobl.design.design import Design
 from sobl.design.options import FILLING
@@ -53,7 +54,7 @@ class Predictor:
         record = self.record
         x = design.values(record.selection.index, rows, record.recipes)
         if normalizer := record.normalizer:
-            factors = normalizer.size_factors(design.values(normalizer.basis, rows, {}))
+            factors = normalizer.size_factors(on_samples(subset(design.x, normalizer.basis), rows))
             normalizer.apply(x, record.selection.index, factors)
         return self._filled(x)
 

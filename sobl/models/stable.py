@@ -65,6 +65,8 @@ class StableSOBL(Model):
     15
     """
 
+    _stays_sparse = True
+
     @checked
     def __init__(
         self,
@@ -159,12 +161,12 @@ class StableSOBL(Model):
 
             def refit(fold: Fold) -> Floats:
                 """A fold has less power, so it keeps as many candidates as all the rows gave."""
-                unscreened = TrainingSet.unscreened(fit.design.data, fold[0])
-                training = unscreened.screened()
-                found = order_statistics(unscreened).take(training.kept)
+                training = fit.training_on(fold[0])
+                found = order_statistics(training)
                 best = panel.best_candidates(found, ~training.free, len(candidates))
-                learner = panel.on_candidates(training, best, self._ridge)
-                choice = panel.choose_panel(learner, self._max_selected, fit.tol)
+                learner, choice = panel.choose_panel(
+                    training, best, self._max_selected, self._ridge, None
+                )
                 index = choice.solution.index
                 held_out = learner.training.x[np.ix_(index, fold[1])]
                 return steady_lda(learner.training, index).log_probabilities(held_out)
@@ -202,8 +204,9 @@ class StableSOBL(Model):
         return np.flatnonzero(passes[training.kept])
 
     def _estimate(self, fit: Fit, found: OrderStatistics, candidates: Ints) -> Estimate:
-        learner = panel.on_candidates(fit.training, candidates, self._ridge)
-        choice = panel.choose_panel(learner, self._max_selected, fit.tol)
+        learner, choice = panel.choose_panel(
+            fit.training, candidates, self._max_selected, self._ridge, fit.tol
+        )
         variables = learner.training.kept[choice.solution.index]
         weights = np.zeros(len(fit.training.kept))
         weights[candidates] = 1.0

@@ -83,7 +83,7 @@ def assemble(estimate: Estimate, evidence: Evidence) -> Record:
     if estimate.weights is not None:
         weights = np.zeros(len(design.names))
         weights[training.kept] = estimate.weights
-    fitted = decide(rule.probabilities(training.x[estimate.index]), evidence.loss)
+    fitted = decide(rule.probabilities(training.values[estimate.index]), evidence.loss)
     names = [str(name) for name in design.names[selection.index]]
     return Record(
         kind=estimate.kind,

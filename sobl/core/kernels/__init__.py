@@ -9,6 +9,7 @@ from sobl.core.kernels.scans import (
     possible_violators,
     rank_scan,
 )
+from sobl.core.kernels.sparse import sparse_moments, sparse_rank_scan
 
 __all__ = [
     "centred_columns",
@@ -19,4 +20,6 @@ __all__ = [
     "pool_violators",
     "possible_violators",
     "rank_scan",
+    "sparse_moments",
+    "sparse_rank_scan",
 ]

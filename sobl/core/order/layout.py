@@ -44,6 +44,9 @@ class Units:
         self._starts = np.flatnonzero(np.append(True, (np.diff(groups) != 0) | (np.diff(y) != 0)))
         self._sizes = np.diff(self._starts, append=len(y))
         self.y = y[self._starts]
+        self.unit = np.repeat(
+            np.arange(len(self._starts)), self._sizes
+        )  # of each sample in `order`
         _, self._group_starts, self.group_sizes = np.unique(
             groups[self._starts], return_index=True, return_counts=True
         )

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints, chunks, divide
 from sobl.core.order.layout import Grouping, Layout, NoResidual, Units, layouts
+from sobl.core.sparse import SparseValues, labels_on
 from sobl.core.training import TrainingSet
 
 _ROUNDING = 1e-12
@@ -25,10 +26,6 @@ class OrderStatistics:
     grouping: Grouping
     designs: list[tuple[Floats, Floats | None]]  # each one's arguments to `level_probabilities`
     design: Ints  # (p,) which of them a variable was fitted in
-
-    def take(self, index: Ints) -> OrderStatistics:
-        names = ("ordered", "between", "within", "rises", "design")
-        return replace(self, **{name: getattr(self, name)[index] for name in names})
 
     @property
     def n_classes(self) -> int:
@@ -61,15 +58,26 @@ def order_statistics(training: TrainingSet) -> OrderStatistics:
     if units.grouping is Grouping.INDEPENDENT and not len(covariates):
         return _plain(training)
 
-    def values(index: Ints | slice) -> Floats:
-        x = training.x[index].take(rows[units.order], axis=1)
-        return units.average((x - moments.mean[index, None]) * divide(1.0, moments.sd[index, None]))
+    def standardised(x: Floats, index: Ints | slice) -> Floats:
+        return (x - moments.mean[index, None]) * divide(1.0, moments.sd[index, None])
 
+    def values(index: Ints | slice) -> Floats:
+        if unit_means is not None:
+            return standardised(unit_means[index], index)
+        return units.average(standardised(x[index].take(rows[units.order], axis=1), index))
+
+    x, unit_means = training.values, None
+    if isinstance(x, SparseValues) and len(units.y) <= len(rows) / 4:
+        label = labels_on(rows[units.order], units.unit, x.shape[1])
+        unit_means = x.class_moments(label, np.bincount(units.unit).astype(float))[0].T
     grouping, models = layouts(units, values(covariates), covariates)
     sums = np.empty((4, len(moments.sd)))
-    design = np.empty(len(moments.sd), np.intp)
-    for part in chunks(len(design), len(rows)):
-        sums[:, part], design[part] = _adjusted(values(part), units, models)
+    design = np.zeros(len(moments.sd), np.intp)
+    if isinstance(x, SparseValues) and grouping is Grouping.INDEPENDENT:
+        sums = _ordered(*_by_products(training, x, rows[units.order], models[0]), models[0])
+    else:
+        for part in chunks(len(design), len(units.y if unit_means is not None else rows)):
+            sums[:, part], design[part] = _adjusted(values(part), units, models)
     rising, falling, between, within = sums
     return OrderStatistics(
         ordered=_better(rising, falling, between),
@@ -111,8 +119,6 @@ def _plain(training: TrainingSet) -> OrderStatistics:
 
 def _adjusted(values: Floats, units: Units, models: list[Layout]) -> tuple[Floats, Ints]:
     """For standardised `values` (m, units): rising S, falling S, B and W; and the model used."""
-    from sobl.core import kernels
-
     fits = [_least_squares(units.whiten(values, model.correlation), model) for model in models]
     criteria = [  # -2 times the restricted log-likelihood
         (model.n - len(model.counts)) * np.log(within + 1e-300) + model.log_determinant
@@ -122,12 +128,36 @@ def _adjusted(values: Floats, units: Units, models: list[Layout]) -> tuple[Float
     sums = np.empty((4, len(values)))
     for i in np.unique(best):
         scores, between, within = (part[best == i] for part in fits[i])
-        explained, n_steps = np.empty((2, len(scores))), np.empty(len(scores), np.intp)
-        kernels.nonnegative_fits(models[i].gram, scores, explained[0], n_steps)
-        kernels.nonnegative_fits(models[i].gram, -scores, explained[1], n_steps)
-        sums[:, best == i] = [*explained, between, within]
-    sums[:, sums[2] + sums[3] < _ROUNDING] = 0.0  # the covariates leave only rounding errors
+        sums[:, best == i] = _ordered(scores, between, within, models[i])
     return sums, best
+
+
+def _ordered(scores: Floats, between: Floats, within: Floats, model: Layout) -> Floats:
+    from sobl.core import kernels
+
+    explained, n_steps = np.empty((2, len(scores))), np.empty(len(scores), np.intp)
+    kernels.nonnegative_fits(model.gram, scores, explained[0], n_steps)
+    kernels.nonnegative_fits(model.gram, -scores, explained[1], n_steps)
+    sums = np.array([*explained, between, within])
+    sums[:, between + within < _ROUNDING] = 0.0  # the covariates leave only rounding errors
+    return sums
+
+
+def _by_products(
+    training: TrainingSet, x: SparseValues, rows: Ints, model: Layout
+) -> tuple[Floats, Floats, Floats]:
+    """As `_least_squares`, without ever centring a sparse variable."""
+    moments, vectors = (
+        training.moments,
+        np.zeros((x.shape[1], len(model.gram) + len(model.nuisance))),
+    )
+    vectors[rows] = np.vstack([model.steps, model.nuisance]).T
+    products = x.products(vectors) - np.outer(moments.mean, vectors.sum(axis=0))
+    scores, taken = np.hsplit(products * divide(1.0, moments.sd[:, None]), [len(model.gram)])
+    total = (moments.n - 1) * (moments.sd > 0) - (taken**2).sum(axis=1)
+    scores = np.where(total[:, None] > 1e-9 * moments.n, scores, 0.0)
+    between = np.einsum("mk,mk->m", scores @ np.linalg.inv(model.gram), scores)
+    return scores, between, np.where(between > 0, total - between, 0.0).clip(0)
 
 
 def _least_squares(values: Floats, model: Layout) -> tuple[Floats, Floats, Floats]:

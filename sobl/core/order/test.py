@@ -26,24 +26,27 @@ class OrderTest:
 
     def pvalues(self, index: Ints) -> Floats:
         """Twice the chance that the rising fit of noise explains as large a share."""
-        from scipy.special import betainc
-
         found = self.statistics
         total = found.between[index] + found.within[index]
-        unexplained = divide(
-            found.between[index] - found.ordered[index] + found.within[index], total
-        )
-        unexplained[total == 0] = 1.0
-        tail = np.zeros(len(index))
+        left = divide(found.between[index] - found.ordered[index] + found.within[index], total)
+        p = np.ones(len(index))
         for design in np.unique(found.design[index]).tolist():
-            if design not in self._levels:
-                self._levels[design] = level_probabilities(*found.designs[design])
-            members = found.design[index] == design
-            for levels, chance in enumerate(self._levels[design], 1):
-                if levels > 1 and chance > _NEGLIGIBLE:
-                    shape = (found.n - levels) / 2, (levels - 1) / 2
-                    tail[members] += chance * betainc(*shape, unexplained[members].clip(0, 1))
-        return np.where(total == 0, 1.0, np.minimum(2 * tail, 1.0))
+            members = (found.design[index] == design) & (total > 0)
+            p[members] = self.pvalues_at(left[members], design)
+        return p
+
+    def pvalues_at(self, unexplained: Floats, design: int = 0) -> Floats:
+        """For given values of 1 - S / T."""
+        from scipy.special import betainc
+
+        if design not in self._levels:
+            self._levels[design] = level_probabilities(*self.statistics.designs[design])
+        tail, unexplained = np.zeros(len(unexplained)), unexplained.clip(0, 1)
+        for levels, chance in enumerate(self._levels[design], 1):
+            if levels > 1 and chance > _NEGLIGIBLE:
+                shape = (self.statistics.n - levels) / 2, (levels - 1) / 2
+                tail += chance * betainc(*shape, unexplained)
+        return np.minimum(2 * tail, 1.0)
 
 
 def with_order(tests: MarginalTests, test: OrderTest, free: Flags) -> MarginalTests:

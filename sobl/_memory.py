@@ -1,4 +1,4 @@
-"""Refuse a job for which R would build p x p matrices beyond the free memory."""
+"""How much memory is free, so that a job too large for it is refused before it starts."""
 
 from __future__ import annotations
 
@@ -6,8 +6,6 @@ import os
 import re
 from contextlib import suppress
 from pathlib import Path
-
-from sobl import InputError
 
 
 def free_memory() -> float:
@@ -21,12 +19,3 @@ def free_memory() -> float:
     with suppress(OSError, ValueError):
         found.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
     return min(found)
-
-
-def check_square(package: str, p: int, copies: int) -> None:
-    needed, free = 8.0 * copies * p * p, free_memory()
-    if needed > free:
-        raise InputError(
-            f"{package} would build {p:,} x {p:,} matrices, about {needed / 1e9:,.1f} GB, and "
-            f"{free / 1e9:,.1f} GB are free. Keep fewer variables, for example with screen=1000."
-        )

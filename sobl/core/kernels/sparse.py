@@ -1,0 +1,89 @@
+"""Kernels over the stored entries of sparse variables. What is not stored is 0."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sobl.core.arrays import Floats, Ints
+from sobl.core.kernels.jit import jit
+
+
+@jit
+def sparse_moments(
+    starts: Ints,
+    samples: Ints,
+    values: Floats,
+    label: Ints,
+    counts: Floats,
+    means: Floats,
+    squares: Floats,
+) -> None:
+    """Fill the class means and sums of squares, both (variables, K).
+
+    Stored values are taken relative to one of them, so that a large offset costs no precision.
+    The zeros are then joined to them as a second sample.
+    """
+    k = len(counts)
+    sums = np.empty((k + 1, 3))  # the last row takes the samples that are left out
+    for j in range(len(starts) - 1):
+        sums[:] = 0.0
+        first = values[starts[j]] if starts[j] < starts[j + 1] else 0.0
+        for entry in range(starts[j], starts[j + 1]):
+            g, value = label[samples[entry]], values[entry] - first
+            sums[g, 0] += 1.0
+            sums[g, 1] += value
+            sums[g, 2] += value * value
+        for g in range(k):
+            stored = sums[g, 0]
+            shift = sums[g, 1] / stored if stored else 0.0
+            mean = first + shift if stored else 0.0
+            means[j, g] = mean * (stored / counts[g])
+            squares[j, g] = max(sums[g, 2] - sums[g, 1] * shift, 0.0)
+            squares[j, g] += mean * mean * stored * (1 - stored / counts[g])
+
+
+@jit
+def sparse_rank_scan(values: Floats, order: Ints, y: Ints, counts: Floats, out: Floats) -> None:
+    """As `rank_scan`, for the non-zero `values` of one variable, whose classes are `y`."""
+    k, n = len(counts), counts.sum()
+    seen, block, class_rank, zeros = np.zeros(k), np.zeros(k), np.empty(k), counts.copy()
+    below = class_spread = 0.0
+    for g in range(k):
+        class_rank[g] = below + (counts[g] - n) / 2
+        class_spread += counts[g] * class_rank[g] ** 2
+        below += counts[g]
+    for g in y:
+        zeros[g] -= 1.0
+    concordance = untied = score = product = spread = start = 0.0
+    position, zeros_are_left = 0, len(values) < n
+    while position < len(values) or zeros_are_left:
+        # The next block of equal values, as a count for each class.
+        if zeros_are_left and (position == len(values) or values[order[position]] > 0):
+            for g in range(k):
+                block[g] = zeros[g]
+            size, zeros_are_left = n - len(values), False
+        else:
+            value, size = values[order[position]], 0.0
+            while position < len(values) and values[order[position]] == value:
+                block[y[order[position]]] += 1.0
+                size += 1.0
+                position += 1
+        rank = start + (size - n) / 2
+        lower = squares = 0.0
+        for g in range(k):
+            concordance += block[g] * (2 * lower + seen[g] - start)
+            product += block[g] * class_rank[g] * rank
+            lower += seen[g]
+            seen[g] += block[g]
+            squares += seen[g] * seen[g] / counts[g]
+            block[g] = 0.0
+        untied += size * start
+        start += size
+        score += size * (squares - start * start / n)
+        spread += size * rank * rank
+    out[0] = concordance
+    out[1] = untied
+    out[2] = max(score, 0.0) / n / n if spread > 0 else 0.0
+    out[3] = product / math.sqrt(spread * class_spread) if spread > 0 else 0.0

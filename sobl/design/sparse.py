@@ -1,0 +1,74 @@
+"""Tables with sparse columns, as a matrix that stays sparse; and going dense where it must."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import InputError
+from sobl._limits import MAX_MAGNITUDE
+from sobl._memory import free_memory
+from sobl.core.arrays import Floats, Ints
+from sobl.core.sparse import SparseValues, Values
+from sobl.design.columns import copy_numeric
+from sobl.io.numbers import as_floats
+
+_COPIES = 3  # of the dense data, which a fit holds at its peak
+
+
+def read_block(frame: pd.DataFrame, source: Ints, stays_sparse: bool) -> Values:
+    """A copy of the numeric columns at `source`, as (variables, samples)."""
+    dtypes = frame.dtypes.to_numpy()[source].tolist()
+    if sum(isinstance(dtype, pd.SparseDtype) for dtype in dtypes) > len(source) / 2:
+        if stays_sparse and (block := _sparse_block(frame, source)) is not None:
+            return block
+        _check_dense_size(len(source), len(frame))
+    dense = np.empty((len(source), len(frame)))
+    copy_numeric(frame, source, dense)
+    return dense
+
+
+def _sparse_block(frame: pd.DataFrame, source: Ints) -> SparseValues | None:
+    """None if a sparse column has a gap, or a value out of range."""
+    from scipy.sparse import csr_array
+
+    arrays = [values.array for _, values in frame.items()]
+    samples, values = [], []
+    for array in (arrays[j] for j in source):
+        if isinstance(array, pd.arrays.SparseArray) and array.fill_value == 0:
+            rows, stored = array.sp_index.to_int_index().indices, array.sp_values
+            if len(stored) and not float(np.abs(stored).max()) <= MAX_MAGNITUDE:
+                return None  # the dense way names the cell, or fills it
+        else:
+            dense = as_floats(pd.Series(array))
+            rows = np.flatnonzero(dense).astype(np.int32)
+            stored = dense[rows]
+        samples.append(rows)
+        values.append(stored)
+    starts = np.append(0, np.cumsum([len(rows) for rows in samples]))
+    starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.int64)
+    parts = np.concatenate(values), np.concatenate(samples), starts
+    return SparseValues(csr_array(parts, shape=(len(source), len(frame))))
+
+
+def stacked(top: Values, bottom: list[Floats]) -> Values:
+    if not isinstance(top, SparseValues):
+        return np.vstack([top, *bottom])
+    from scipy.sparse import csr_array, vstack
+
+    return SparseValues(
+        csr_array(
+            vstack([top.matrix, csr_array(np.reshape(bottom, (-1, top.shape[1])))], format="csr")
+        )
+    )
+
+
+def _check_dense_size(p: int, n: int) -> None:
+    needed, free = 8.0 * _COPIES * p * n, free_memory()
+    if needed > free:
+        raise InputError(
+            f"This model would make the {n:,} x {p:,} sparse data dense, which takes about "
+            f"{needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. StableSOBL (--method "
+            "stable) keeps them sparse, and so does any model with screen=1000, if they have no "
+            "gaps."
+        )
