@@ -20,10 +20,10 @@ from benchmarks.versus import best_time
 from sobl import SOBL, read_table
 from sobl.datasets import load_all, simulate
 
-HEADER = ["Measure", "Found", "Target"]
+HEADER = ["Measure", "Found"]
 
 
-def _memory(field: str) -> int:
+def memory(field: str) -> int:
     return 1024 * int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1])
 
 
@@ -34,14 +34,14 @@ def _fit(data: pd.DataFrame, n_jobs: int = 1, lam: object = None, **options: obj
 def _sized(n: int, p: int, lam: object) -> tuple[float, float]:
     """Seconds for the default fit, and its peak memory over the data's size, the data included."""
     _fit(simulate("S3"))
-    imports = _memory("VmRSS")
+    imports = memory("VmRSS")
     data = simulate("S3", n_per_class=n // 4, n_variables=p)
     seconds = best_time(lambda: _fit(data, lam=lam), 2)
-    return seconds, (_memory("VmHWM") - imports) / (8 * n * p)
+    return seconds, (memory("VmHWM") - imports) / (8 * n * p)
 
 
 def _growth(
-    small: tuple[int, int], large: tuple[int, int], target: int, lam: object = None
+    small: tuple[int, int], large: tuple[int, int], lam: object = None
 ) -> Iterator[list[str]]:
     found = []
     for size in (small, large):
@@ -52,11 +52,10 @@ def _growth(
     yield [
         " to ".join(sizes) + ("" if lam is None else ", on one grid"),
         f"{before:.2f} s to {after:.2f} s: {after / before:.1f} x",
-        f"at most {target} x",
     ]
     if small[1] < large[1]:
         peaks = " and ".join(f"{peak:.2f} x" for _, peak in found)
-        yield ["Their peak memory above the imports", f"{peaks} the data", "at most 3 x"]
+        yield ["Their peak memory above the imports", f"{peaks} the data"]
 
 
 def _process(code: str, repeats: int = 5, **environment: str) -> float:
@@ -71,30 +70,29 @@ def table() -> Iterator[list[str]]:
     for job, lam in (("Tuned fit on the peers' grid", lams), ("Default fit", None)):
         one, two = (best_time(partial(_fit, data, n_jobs, lam), 15) for n_jobs in (1, 2))
         found = f"{one:.3f} s to {two:.3f} s: {one / two:.2f} x faster"
-        yield [f"{job}, from one thread to two", found, "at least 1.6 x"]
+        yield [f"{job}, from one thread to two", found]
     for base in ("msda", "fastpoi"):
         seconds = best_time(partial(_fit, data, base=base))
         yield [
             f"Default fit on the {base} base",
             f"{seconds:.3f} s: {seconds / one:.1f} x",
-            "at most 3 x",
         ]
-    yield from _growth((180, 54_612), (180, 546_120), 12)
-    yield from _growth((2_000, 2_000), (20_000, 2_000), 15, np.geomspace(0.77, 0.77 * 0.05, 50))
-    yield from _growth((2_000, 2_000), (20_000, 2_000), 15)
+    yield from _growth((180, 54_612), (180, 546_120))
+    yield from _growth((2_000, 2_000), (20_000, 2_000), np.geomspace(0.77, 0.77 * 0.05, 50))
+    yield from _growth((2_000, 2_000), (20_000, 2_000))
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "wide.csv")
         simulate("S3", n_per_class=45, n_variables=54_612).round(3).to_csv(path)
         ours, theirs = (best_time(partial(read, path), 3) for read in (read_table, pd.read_csv))
-        yield ["Reading 180 x 54,612", f"{ours:.2f} s", f"pandas.read_csv: {theirs:.2f} s"]
+        yield ["Reading 180 x 54,612", f"{ours:.2f} s; pandas.read_csv takes {theirs:.2f} s"]
         build = partial(SOBL.from_formula, "stage ~ .", pd.read_csv(path, index_col=0))
-        yield ["Building its model", f"{best_time(build):.2f} s", "under 1 s"]
+        yield ["Building its model", f"{best_time(build):.2f} s"]
 
         demo = "import sobl; data = sobl.datasets.load_all(); "
         demo += "str(sobl.SOBL.from_formula('stage ~ .', data).fit().summary())"
         cold, warm = (_process(demo, n, NUMBA_CACHE_DIR=folder) for n in (1, 5))
     imports = _process("import pandas, scipy.stats, sklearn, numba")
-    yield ["First compilation", f"{cold - warm:.1f} s", "under 15 s"]
+    yield ["First compilation", f"{cold - warm:.1f} s"]
     found = f"{warm:.2f} s: {warm / imports:.2f} x the imports' {imports:.2f} s"
-    yield ["A new process, to its first summary", found, "at most 2 x"]
+    yield ["A new process, to its first summary", found]

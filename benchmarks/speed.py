@@ -26,20 +26,22 @@ def machine() -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["peers", "scale"], help="print one table, write nothing")
+    parser.add_argument("--only", choices=["study", "sparse", "peers", "scale"], help="one table")
     parser.add_argument("--peers-python", default=sys.executable, help="with adelie and celer")
     arguments = parser.parse_args()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    from benchmarks import scale, versus  # NumPy reads the thread limits when it is imported
+    from benchmarks import scale, study, versus  # NumPy reads the thread limits when it is imported
 
     tables = {
+        "study": lambda: markdown(study.HEADER, study.table()),
+        "sparse": lambda: markdown(study.SPARSE_HEADER, study.sparse_table()),
         "peers": lambda: markdown(versus.HEADER, versus.table(arguments.peers_python)),
         "scale": lambda: markdown(scale.HEADER, scale.table()),
         "machine": machine,
     }
     for name, make in tables.items():
         if arguments.only in (None, name):
-            publish("speed.md", name, make(), arguments.only is None)
+            publish("speed.md", name, make(), True)
 
 
 if __name__ == "__main__":

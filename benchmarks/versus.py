@@ -20,7 +20,7 @@ from sobl.core.problem import mean_contrasts
 from sobl.core.tuning import FOLD_TOL
 from sobl.datasets import load_all
 
-HEADER = ["Job", "Solver", "Seconds", "KKT violation", "Times ours", "Target"]
+HEADER = ["Job", "Solver", "Seconds", "KKT violation", "Times ours"]
 PATH_TOL = 1e-6
 REPEATS = 5
 
@@ -77,15 +77,15 @@ class Job:
         title: str,
         ours: float,
         kkt: str,
-        peers: dict[str, int],
+        peers: list[str],
         measure: Callable[..., float],
     ) -> Iterator[list[str]]:
-        yield [title, "**sobl**", f"{ours:.3f}", kkt, "", ""]
-        for name, target in peers.items():
+        yield [title, "**sobl**", f"{ours:.3f}", kkt, ""]
+        for name in peers:
             with tempfile.TemporaryDirectory() as folder:
-                found = self._run(name, Path(folder))
+                found = self.run(name, Path(folder))
                 if not found:
-                    yield ["", name, "absent", "", "", f"{target}"]
+                    yield ["", name, "absent", "", ""]
                     continue
                 violation = measure(*(np.fromfile(Path(folder, part)) for part in ("solved", "z")))
             version, seconds = found[0], float(found[1])
@@ -96,20 +96,24 @@ class Job:
                 f"{seconds:.3f}",
                 f"{violation:.1e}",
                 times,
-                f"{target}",
             ]
 
-    def _run(self, name: str, folder: Path) -> list[str]:
+    def run(self, name: str, folder: Path) -> list[str]:
         parts = {"x": self.x, "scaled": self.scaled, "response": self.response, "lams": self.lams}
         for part, values in (parts | {"y": self.y + 1, "folds": self.folds}).items():
             values.T.astype(float).tofile(folder / part)
         is_python = name in ("adelie", "celer")
         program, script = (self.python, "peers.py") if is_python else ("Rscript", "peers.R")
-        if not shutil.which(program):
-            return []
         repeats = REPEATS if is_python or "glmnet" in name else 1
-        command = [program, Path(__file__).with_name(script), name, folder, str(repeats)]
-        return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.split()
+        return run_peer(program, script, name, folder, repeats)
+
+
+def run_peer(program: str, script: str, *arguments: object) -> list[str]:
+    """The words that a script prints: none where the peer is not installed."""
+    if not shutil.which(program):
+        return []
+    command = [program, str(Path(__file__).with_name(script)), *map(str, arguments)]
+    return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.split()
 
 
 def _violation(gradient: np.ndarray, z: np.ndarray, lam: float) -> float:
@@ -124,7 +128,7 @@ def table(python: str) -> Iterator[list[str]]:
     path = model.path(job.lams, tol=PATH_TOL)
     kkt = job.kkt(path.lam, np.array([path.params(i).to_numpy().T * job.sd for i in range(100)]))
     seconds = best_time(lambda: model.path(job.lams, tol=PATH_TOL))
-    peers = dict.fromkeys(["adelie", "glmnet", "celer"], 3)
+    peers = ["adelie", "glmnet", "celer"]
     yield from job.rows("One path", seconds, f"{kkt:.1e}", peers, job.kkt)
 
     def tuned(
@@ -142,13 +146,13 @@ def table(python: str) -> Iterator[list[str]]:
         z = results.params.to_numpy().T * (job.sd if options.get("standardize", True) else 1)
         return seconds, f"{job.kkt([results.lam], z):.1e} (folds {FOLD_TOL:.0e})"
 
-    peers = {"cv.glmnet": 5, "cv.dLDA": 40}
+    peers = ["cv.glmnet", "cv.dLDA"]
     yield from job.rows("Tuned fit", *tuned(data, job, None), peers, job.kkt)
 
     data = data[["stage", *SOBL.from_formula("stage ~ .", data, screen=500).fit(0.3).screened]]
     job = Job(data, "msda", 0.2, python)
     ours = tuned(data, job, None, base="msda", standardize=False)
-    yield from job.rows("Tuned MSDA base, 500 genes", *ours, {"cv.msda": 100}, job.kkt)
+    yield from job.rows("Tuned MSDA base, 500 genes", *ours, ["cv.msda"], job.kkt)
 
     seconds = best_time(lambda: PCLM.from_formula("stage ~ .", data).fit())
     results = PCLM.from_formula("stage ~ .", data).fit()
@@ -156,5 +160,5 @@ def table(python: str) -> Iterator[list[str]]:
     kkt = job.cumulative_kkt(
         None, np.r_[results.thresholds + job.x.mean(axis=0) @ beta, beta * job.sd]
     )
-    peers = {"ordinalgmifs": 100}
+    peers = ["ordinalgmifs"]
     yield from job.rows("PCLM, 500 genes", seconds, f"{kkt:.1e}", peers, job.cumulative_kkt)

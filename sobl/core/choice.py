@@ -71,6 +71,7 @@ class Search:
     loglik: Floats | None = None
     aic: Floats | None = None
     bic: Floats | None = None
+    ended_early: bool = False  # the path was wide, and its held-out loss past its best
 
     @property
     def lam(self) -> float:

@@ -51,13 +51,12 @@ def learn_normalizer(method: Normalize, x: Values, counts: Ints, rows: Ints) -> 
     values = x.variables(counts) if isinstance(x, SparseValues) else x[np.ix_(counts, rows)]
     on_rows = rows if isinstance(x, SparseValues) else slice(None)
     if method == "total":
-        sums, _, n_observed = _sums(values, rows, np.positive)
-        means = divide(sums, n_observed)
+        means = _means(values, rows)
         shares = means / means.sum()
         unit = min(float(np.median(_totals(values, shares)[on_rows])), LARGEST_TOTAL)
         return Normalizer(method=method, counts=counts, basis=counts, reference=shares, unit=unit)
 
-    log_sums, n_positive, n_observed = _sums(values, rows, np.log)
+    log_sums, n_positive, n_observed = _log_sums(values, rows)
     usable = (n_positive == n_observed) & (n_observed > 0)
     skips_zeros = bool(usable.sum() < min(_FEWEST_COMPLETE, len(values) / 10))
     if skips_zeros:
@@ -77,14 +76,19 @@ def learn_normalizer(method: Normalize, x: Values, counts: Ints, rows: Ints) -> 
     )
 
 
-def _sums(values: Values, rows: Ints, function: np.ufunc) -> tuple[Floats, Floats, Floats]:
-    """Each variable's sum of a function of its positive values; their number; and that of all.
+def _means(values: Values, rows: Ints) -> Floats:
+    """Dense `values` are the training rows already, here and below. Sparse ones hold all."""
+    if not isinstance(values, SparseValues):
+        return divide(np.nansum(values, axis=1), (~np.isnan(values)).sum(axis=1) * 1.0)
+    is_training = np.isin(np.arange(values.shape[1]), rows)
+    return values.products(is_training[:, None] / len(rows))[:, 0]
 
-    Dense `values` are the training rows already. Sparse ones hold every sample.
-    """
+
+def _log_sums(values: Values, rows: Ints) -> tuple[Floats, Floats, Floats]:
+    """Each variable's sum of the logs of its positive values; their number; and that of all."""
     if not isinstance(values, SparseValues):
         is_positive = values > 0
-        terms = function(values, out=np.zeros_like(values), where=is_positive)
+        terms = np.log(values, out=np.zeros_like(values), where=is_positive)
         return (
             terms.sum(axis=1),
             is_positive.sum(axis=1) * 1.0,
@@ -95,7 +99,7 @@ def _sums(values: Values, rows: Ints, function: np.ufunc) -> tuple[Floats, Float
     for piece in values.pieces():
         counted = np.flatnonzero((piece.values > 0) & is_training[piece.samples])
         bounds = counted.searchsorted(piece.starts)
-        running = np.append(0.0, np.cumsum(function(piece.values[counted])))
+        running = np.append(0.0, np.cumsum(np.log(piece.values[counted])))
         sums[piece.variables] = np.diff(running[bounds])
         n_positive[piece.variables] = np.diff(bounds)
     return sums, n_positive, np.full(len(values), float(len(rows)))
@@ -104,7 +108,7 @@ def _sums(values: Values, rows: Ints, function: np.ufunc) -> tuple[Floats, Float
 def _totals(values: Values, shares: Floats) -> Floats:
     """A missing count is taken to have its usual share of the sample."""
     if isinstance(values, SparseValues):
-        return values.totals()
+        return values.totals
     totals = values.sum(axis=0)
     for i in np.flatnonzero(np.isnan(totals)):
         known = ~np.isnan(values[:, i])

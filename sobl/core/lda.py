@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, divide, project
+from sobl.core.arrays import Floats, Ints, divide, frozen, project
 from sobl.core.rule import Rule
 from sobl.core.training import TrainingSet
 
@@ -28,10 +28,14 @@ def projected_lda(training: TrainingSet, index: Ints, z: Floats) -> Rule:
     LDA does not depend on the basis of the span, so it is found on standardised variables,
     where the rank does not depend on their units. An empty Z gives the priors.
     """
+    from sobl.core import kernels
+
     moments, y = training.moments, training.y[training.rows]
     centre, sd = moments.mean[index], moments.sd[index]
-    x = training.x[index].take(training.rows, axis=1)
-    x -= centre[:, None]
+    x, ones = np.empty((len(index), len(y))), np.ones(len(moments.mean))
+    kernels.centred_columns(
+        frozen(training.x), index, training.rows, 0 * y, moments.mean[None], ones, x
+    )
     df = max(moments.n - len(moments.counts), 1)
 
     def principal_axes(scores: Floats) -> tuple[Floats, Floats]:

@@ -7,8 +7,8 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from sobl.core.arrays import Flags, Floats, Ints, Mapper, chunks, divide
-from sobl.core.moments import Moments
+from sobl.core.arrays import Flags, Floats, Ints, Mapper, chunks, divide, frozen
+from sobl.core.moments import Moments, by_class
 from sobl.core.sparse import Piece, SparseValues, Values, labels_on
 
 
@@ -49,6 +49,15 @@ def compute_ranks(x: Values, y: Ints, rows: Ints, mapper: Mapper = map) -> Ranks
     untied_classes = pairs - counts @ (counts - 1) / 2
     tau_b = divide(concordance, np.sqrt(untied * untied_classes))
     return Ranks(concordance / pairs, tau_b, spearman, mvsis, 1 - untied / pairs)
+
+
+def tau_by_pairs(x: Floats, y: Ints, rows: Ints) -> Floats:
+    """Kendall's tau-a alone, in O(N^2) a variable."""
+    from sobl.core import kernels
+
+    concordance = np.empty(len(x), np.intp)
+    kernels.concordance(frozen(x), *by_class(y, rows), concordance)
+    return concordance / (len(rows) * (len(rows) - 1) / 2)
 
 
 def _scan_sparse(piece: Piece, label: Ints, counts: Floats) -> Floats:

@@ -34,18 +34,21 @@ class Moments:
         return np.where(np.abs(gap) > _ROUNDING * (np.abs(self.mean) + 4 * self.sd), gap, 0.0)
 
 
+def by_class(y: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """The rows in order of class, and where each class starts among them (K + 1,)."""
+    return rows[np.argsort(y[rows], kind="stable")], np.append(0, np.cumsum(np.bincount(y[rows])))
+
+
 def compute_moments(x: Values, y: Ints, rows: Ints, n_classes: int) -> Moments:
     """Compute the moments of `x` (p, N) on `rows`, which must hold every class."""
     from sobl.core import kernels
 
-    sizes = np.bincount(y[rows], minlength=n_classes)
-    counts = sizes.astype(float)
+    counts = np.bincount(y[rows], minlength=n_classes).astype(float)
     if isinstance(x, SparseValues):
         means, squares = x.class_moments(labels_on(rows, y[rows], len(y)), counts)
     else:
-        by_class = rows[np.argsort(y[rows], kind="stable")]
         means, squares = np.empty((2, n_classes, len(x)))
-        kernels.class_moments(frozen(x), by_class, np.append(0, np.cumsum(sizes)), means, squares)
+        kernels.class_moments(frozen(x), *by_class(y, rows), means, squares)
     mean = means[0] + counts / len(rows) @ (means - means[0])
     between, within = counts @ (means - mean) ** 2, squares.sum(axis=0)
     sd = np.sqrt((between + within) / (len(rows) - 1))

@@ -146,7 +146,8 @@ class _Search:
         problem = learner.problem
         factor = np.where(learner.training.free, 0.0, 1.0)
         index = np.arange(len(factor))
-        self._block = block_of(problem, factor, index, problem.columns(index), gram=True)
+        columns = problem.columns(index)
+        self._block = block_of(problem, factor, index, columns @ columns.T, gram=True)
         self._to_data = problem.to_data
         self._limit = limit
         self._z = np.zeros(problem.m.shape)

@@ -9,6 +9,7 @@ import numpy as np
 from sobl.core.arrays import Floats, Ints, divide, frozen, project, row_norms
 from sobl.core.moments import Moments
 from sobl.core.options import Base
+from sobl.core.scatter import Scatter
 from sobl.core.training import TrainingSet
 
 
@@ -29,6 +30,7 @@ class Problem:
     m: Floats  # (p, q), in column-major order
     unit: Floats  # (p,) turns a row's KKT violation into a share of the standardised lam_max
     to_data: Floats  # (p,) turns a row of Z into the data's units
+    scatter: Scatter | None = None
 
     def columns(self, index: Ints) -> Floats:
         """Columns of A as rows, padded with zeros to a length that suits vector registers."""
@@ -39,6 +41,15 @@ class Problem:
             frozen(self.x), index, self.rows, self.group, self.centres, self.multiplier, out
         )
         return out
+
+    def whole_gram(self) -> Floats | None:
+        """A'A from the products that the folds share. None where that would lose precision."""
+        if self.scatter is None or len(np.unique(self.rows)) < len(self.rows):
+            return None
+        gram = self.scatter.about(self.rows, self.centres, np.bincount(self.group))
+        gram *= np.outer(self.multiplier, self.multiplier)
+        # An outlier among the rows left out would swamp the rest, and show on the diagonal.
+        return gram if np.allclose(gram.diagonal(), self.variance, rtol=1e-12, atol=0) else None
 
     def fitted(self, columns: Floats, z: Floats) -> Floats:
         """(A Z)' for each solution in `z` (L, w, q), as (L, q, N) with 0 on held-out samples."""
@@ -65,6 +76,7 @@ class Problem:
             self,
             centres=self.centres.take(index, axis=1),
             m=np.asfortranarray(self.m[index]),
+            scatter=None,
             **{name: getattr(self, name)[index] for name in names},
         )
 
@@ -95,6 +107,7 @@ def build_problem(training: TrainingSet, base: Base, standardize: bool, ridge: f
         m=m,
         unit=unit,
         to_data=to_data,
+        scatter=training.scatter,
     )
 
 

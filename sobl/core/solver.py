@@ -18,6 +18,8 @@ _RUN_LENGTH = 12  # the most penalties solved between two checks
 _RUN_RATIO = 0.75  # a run ends before the penalty falls below this share of its start
 _DRIFT = 0.3  # how fast gradients are expected to grow, as a share of the penalty's fall
 _CANDIDATES = 250  # the most variables that join the support in a run's first working set
+_DEEP = 0.005  # as a share of lam_max
+_SHARED_GRAM = 300  # with more variables, a fold's whole Gram matrix is found by subtraction
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,8 @@ def solve_path(
     exist, and with a solution that did not converge.
     """
     driver = _Driver(problem, factor, tol, len(factor) if max_support is None else max_support)
+    if len(problem.rows) > len(factor) and len(lams) > 1 and lams[-1] < _DEEP * driver.top:
+        driver.work_on(np.arange(len(factor)))  # such a path comes to need them all
     parts: list[Path] = []
     done = 0
     while done < len(lams) and (not parts or parts[-1].stop is Stop.DONE):
@@ -97,11 +101,10 @@ def largest(index: Ints, score: Floats, most: int) -> Ints:
     return index if len(index) <= most else index[np.argpartition(-score[index], most)[:most]]
 
 
-def block_of(problem: Problem, factor: Floats, index: Ints, columns: Floats, gram: bool) -> Block:
-    """The problem on the variables `index`, whose `columns` of A are given."""
+def block_of(problem: Problem, factor: Floats, index: Ints, rows: Floats, gram: bool) -> Block:
+    """The problem on the variables `index`, whose `rows` of A'A, or else of A', are given."""
     ridge = problem.ridge[index]
     table = [problem.variance[index] + ridge, ridge, factor[index], problem.unit[index]]
-    rows = columns @ columns.T if gram else columns
     return Block(rows, gram, np.ascontiguousarray(problem.m[index]), np.array(table))
 
 
@@ -120,7 +123,7 @@ class _Driver:
             row_norms(problem.m),
         )
         if len(self.free):
-            self._work_on(self.free)
+            self.work_on(self.free)
             self._solve(np.zeros(2), np.zeros(2), (1, 2))
             self.z[0] = self.z[1]
             self.fitted = problem.fitted(self.columns, self.z)[1]
@@ -135,7 +138,7 @@ class _Driver:
         Steps 0 and 1 are the two solutions before the run. Each round solves the steps from
         `first` on, checks them against all variables, and keeps those before the first to fail.
         """
-        self._work_on(self._expected(run[-1]))
+        self.work_on(self._expected(run[-1]))
         lams = np.append(self.lams, run)
         kkt = np.zeros(len(lams))
         self.z = np.concatenate([self.z, np.zeros((len(run), *self.z.shape[1:]))])
@@ -168,7 +171,7 @@ class _Driver:
             n_started = end
             excess = excess.max(axis=0)
             joining = largest(np.flatnonzero(excess > self.tol), excess, max(100, len(self.index)))
-            self._work_on(np.union1d(self.index, suspects[joining]))
+            self.work_on(np.union1d(self.index, suspects[joining]))
 
         solved = Path(lams[2:end], self.index, self.z[2:end], kkt[2:end], stop)
         self.lams = np.minimum(lams[end - 2 : end], self.top)
@@ -194,13 +197,19 @@ class _Driver:
             self.block, lams, self.z, kkt, steps, self.tol, self.max_support, self.budget
         )
 
-    def _work_on(self, index: Ints) -> None:
+    def work_on(self, index: Ints) -> None:
         """Move to another working set, keeping the solutions."""
         if self.block is not None and np.array_equal(index, self.index):
             return
-        self.columns = self.problem.columns(index)
-        gram = len(index) <= 2 * len(self.problem.rows)
-        self.block = block_of(self.problem, self.factor, index, self.columns, gram)
+        n, p = len(self.problem.rows), len(self.factor)
+        gram = len(index) <= 2 * n
+        # With every variable at work nothing is left to check, so the columns are not needed.
+        is_whole = gram and len(self.free) < len(index) == p > _SHARED_GRAM
+        rows = self.problem.whole_gram() if is_whole else None
+        if rows is None:
+            self.columns = self.problem.columns(index)
+            rows = self.columns @ self.columns.T if gram else self.columns
+        self.block = block_of(self.problem, self.factor, index, rows, gram)
         self.z, self.index = _moved(self.z, self.index, index), index
 
     def _check(self, lams: Floats, fitted: Floats) -> tuple[Floats, Ints, Floats]:

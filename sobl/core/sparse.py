@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -111,8 +112,9 @@ class SparseValues:
         matrix.data[:] = np.concatenate([piece.values for piece in self.pieces()])
         return matrix
 
+    @cached_property
     def totals(self) -> Floats:
-        """Each sample's sum (N,)."""
+        """Each sample's sum (N,), which serves every fold."""
         out = np.zeros(self.shape[1])
         for piece in self.pieces():
             out += np.bincount(piece.samples, piece.values, len(out))

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import threading
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints, Mapper
 from sobl.core.counts import Normalizer, learn_normalizer
-from sobl.core.marginal import Ranks, compute_ranks
+from sobl.core.marginal import Ranks, compute_ranks, tau_by_pairs
 from sobl.core.moments import compute_moments
 from sobl.core.options import Normalize
+from sobl.core.scatter import Scatter
 from sobl.core.sparse import SparseValues, Values, subset
+
+_FEW_SAMPLES = 250
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +32,10 @@ class Data:
     groups: Ints | None  # (N,) samples of one group are not independent
     normalize: Normalize | None
     counts: Ints  # the variables that `normalize` applies to
+
+    @cached_property
+    def scatter(self) -> Scatter | None:
+        return None if isinstance(self.x, SparseValues) else Scatter(self.x)
 
 
 class TrainingSet:
@@ -72,6 +80,18 @@ class TrainingSet:
         """The values of a set that is dense, as all are that the solver sees."""
         assert not isinstance(self.values, SparseValues)
         return self.values
+
+    @property
+    def scatter(self) -> Scatter | None:
+        """What the folds share, which serves only where the values are the data's own."""
+        return self._data.scatter if self.values is self._data.x else None
+
+    @property
+    def tau(self) -> Floats:
+        is_few = len(self.rows) <= _FEW_SAMPLES
+        if self._ranks is None and is_few and not isinstance(self.values, SparseValues):
+            return tau_by_pairs(self.values, self.y, self.rows)
+        return self.ranks.tau_a
 
     @property
     def ranks(self) -> Ranks:

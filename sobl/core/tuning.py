@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -28,6 +28,8 @@ from sobl.core.working_set import Stop
 GRID_SIZE = 50
 FOLD_TOL = 1e-5
 """Folds only rank the candidates, so they are solved to this tolerance at the tightest."""
+_WIDE = 1000  # variables, where a default path may end
+_WORSE_STEPS = 3
 
 
 class Learner(Protocol):
@@ -120,6 +122,22 @@ class Tuner:
     def search(self, full: Learner, settings: Sequence[Setting], lams: Floats | None) -> Search:
         """Score every pair of candidates. Ties go to the largest lambda, then the last setting."""
         grid, max_support = candidates(full, settings, lams)
+        wide = _WIDE + int(full.training.free.sum())
+        if max_support is not None and min(max_support, len(full.training.free)) > wide:
+            search, has_turned = self._search(full, settings, grid, wide, is_default=True)
+            if has_turned:
+                return replace(search, ended_early=len(search.lams) < len(grid) * len(settings))
+        return self._search(full, settings, grid, max_support, lams is None)[0]
+
+    def _search(
+        self,
+        full: Learner,
+        settings: Sequence[Setting],
+        grid: Floats,
+        max_support: int | None,
+        is_default: bool,
+    ) -> tuple[Search, bool]:
+        """Also whether every setting's path ran its course, or was getting clearly worse."""
         counts = full.training.moments.counts
         cost = loss_matrix(len(counts), self.loss)
         if self.priors is not None:  # each class's errors count as they will where it has its prior
@@ -141,11 +159,15 @@ class Tuner:
                 curves.append(_Curve(values[: n_converged(path)], path.stop))
             return curves
 
-        jobs = list(self.mapper(score, [None, *self.folds()]))
-        rows = []
+        folds = self.folds()
+        if len(full.training.rows) > len(full.training.free) and full.training.scatter:
+            full.training.scatter.expect(folds)
+        jobs = list(self.mapper(score, [None, *folds]))
+        rows, has_turned = [], True
         for i in range(len(settings)):
             size = min(len(job[i].values) for job in jobs)
             selected, *losses = (job[i].values[:size] for job in jobs)
+            has_turned &= size == len(grid) or _is_past_its_best(np.array(losses))
             se = np.full(size, np.nan)
             if len(losses) > 1:
                 se = np.std(losses, axis=0, ddof=1) / np.sqrt(len(losses))
@@ -154,12 +176,22 @@ class Tuner:
         stops = [curve.stop for job in jobs for curve in job]
         if not len(lam):
             raise NoCandidateSolved(tuple({stop for stop in stops if stop is not Stop.DONE}))
-        return Search(
+        search = Search(
             lams=lam,
             settings=tuple(settings[int(i)] for i in which),
             n_selected=selected.astype(np.intp),
             best=int(np.lexsort((-which, -lam, np.round(loss, 12)))[0]),
-            unsolved=find_unsolved(stops, len(grid) * len(settings) - len(lam), lams is None),
+            unsolved=find_unsolved(stops, len(grid) * len(settings) - len(lam), is_default),
             loss=loss,
             se=se,
         )
+        return search, has_turned
+
+
+def _is_past_its_best(losses: Floats) -> bool:
+    """Whether each of the last steps of `losses` (folds, L) is clearly worse than the best."""
+    if len(losses) < 2 or losses.shape[1] <= _WORSE_STEPS:
+        return False
+    excess = losses[:, -_WORSE_STEPS:] - losses[:, [losses.mean(axis=0).argmin()]]
+    se = excess.std(axis=0, ddof=1) / np.sqrt(len(excess))
+    return bool((excess.mean(axis=0) > 2 * se).all())

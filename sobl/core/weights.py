@@ -29,7 +29,7 @@ def _two_step(training: TrainingSet) -> Floats:
     """1 where |tau| passes the noise threshold and the class means are strictly monotone."""
     from scipy.special import fdtri
 
-    tau = np.abs(training.ranks.tau_a)
+    tau = np.abs(training.tau)
     f, df = f_statistic(training.moments)
     differs = f > fdtri(*df, 1 - _F_LEVEL)
     weakest_signal = tau[differs].min() if differs.any() else 0.0

@@ -60,7 +60,8 @@ class Fit:
         self._progress = None if options.progress is None else flag("progress", options.progress)
         self._mapper = mapper
         self._folds = TuningFolds(self.design, self._cv, self.seed)
-        self.unscreened = TrainingSet.unscreened(self.design.data, mapper=mapper)
+        self._data = self.design.data
+        self.unscreened = TrainingSet.unscreened(self._data, mapper=mapper)
         self.training = self.unscreened.screened()
         # With threads this starts now, beside the folds. Without, it runs when it is asked for.
         self._testing = iter(mapper(partial(all_tests, self.design), [self.unscreened]))
@@ -80,7 +81,7 @@ class Fit:
 
     def training_on(self, rows: Ints) -> TrainingSet:
         """A fold's own imputation and screening."""
-        return TrainingSet.unscreened(self.design.data, rows).screened()
+        return TrainingSet.unscreened(self._data, rows).screened()
 
     def tuner(self, learner: Callable[[TrainingSet], Learner]) -> Tuner:
         def learn(rows: Ints) -> Learner:

@@ -129,6 +129,7 @@ def solution_of(choice: Choice, tol: float, kind: Kind) -> Solution:
         kkt_violation=kkt,
         tol=tol,
         unsolved=tuple(search.unsolved for search in choice.searches if search.unsolved),
+        ended_early=any(search.ended_early for search in choice.searches),
     )
 
 

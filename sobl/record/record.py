@@ -52,6 +52,7 @@ class Solution:
     kkt_violation: float = float("nan")
     tol: float = float("nan")
     unsolved: tuple[Unsolved, ...] = ()
+    ended_early: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -111,6 +111,11 @@ def _method(record: Record) -> Iterator[str]:
         last_step = tuning.lam[tuning.step == tuning.step.max(initial=0)]
         if solution.lam == last_step.min(initial=float("inf")):
             yield "Lambda is the smallest candidate that was scored."
+    if solution.ended_early:
+        yield (
+            "Tuning ended where the path passed 1,000 variables, as the held-out loss was clearly "
+            "worse there than at its best. Give lam= a grid to try smaller penalties."
+        )
     if record.likelihood:
         yield "A positive beta favours the lower classes."
 

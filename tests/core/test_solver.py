@@ -125,7 +125,7 @@ def test_running_out_of_iterations_warns():
     with pytest.warns(ConvergenceWarning, match="did not converge"):
         results = model.fit(0.001, 1)
     assert not results.converged
-    assert "Converged:  NO" in str(results.summary())
+    assert "Converged: NO" in " ".join(str(results.summary()).split())
 
 
 def test_no_p_by_p_matrix(leukaemia, leukaemia_fit):

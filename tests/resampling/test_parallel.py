@@ -10,7 +10,11 @@ import pytest
 from sklearn.model_selection import StratifiedKFold
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from sobl import SOBL, ConvergenceWarning, cross_validate, permutation_test, stability
+from benchmarks.nulls import cells
+from sobl import SOBL, ConvergenceWarning, StableSOBL, cross_validate, permutation_test, stability
+from sobl.core.sparse import SparseValues
+from sobl.io import containers
+from sobl.models.interface import design_of
 from tests.helpers import ROOT, toy
 from tests.resampling.probe import Probe
 
@@ -61,11 +65,17 @@ def test_any_number_of_workers_gives_the_same_numbers():
     assert before.items() <= thread_counts().items()
 
 
-def test_dask_cluster_gets_the_data_once(tmp_path, monkeypatch):
+@pytest.mark.parametrize("is_sparse", [False, True])
+def test_dask_cluster_gets_the_data_once(tmp_path, monkeypatch, is_sparse):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     data = toy(p=300)
     model, probe = SOBL.from_formula("stage ~ .", data), Probe.from_formula("stage ~ .", data)
+    if is_sparse:
+        monkeypatch.setattr(containers, "_LARGEST_DENSE", 0)
+        x, y = cells(1200, 150, 0.3)
+        model, probe = StableSOBL(y, x, normalize="total"), Probe(y, x, normalize="total", screen=9)
+        assert isinstance(design_of(probe).x, SparseValues)
     probe.folder = str(tmp_path)
     expected = everything(model)
     cluster = distributed.LocalCluster(

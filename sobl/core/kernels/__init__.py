@@ -5,6 +5,7 @@ from sobl.core.kernels.isotonic import nonnegative_fits, pool_violators
 from sobl.core.kernels.scans import (
     centred_columns,
     class_moments,
+    concordance,
     gradient_norms,
     possible_violators,
     rank_scan,
@@ -14,6 +15,7 @@ from sobl.core.kernels.sparse import sparse_moments, sparse_rank_scan
 __all__ = [
     "centred_columns",
     "class_moments",
+    "concordance",
     "descend",
     "gradient_norms",
     "nonnegative_fits",

@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from sobl.core.arrays import Floats, Ints
 from sobl.core.kernels.jit import jit
+
+_WIDTH = 64
 
 
 @jit
@@ -72,6 +76,29 @@ def rank_scan(
         out[1, j] = untied
         out[2, j] = max(score, 0.0) / n / n if spread > 0 else 0.0
         out[3, j] = product / math.sqrt(spread * class_spread) if spread > 0 else 0.0
+
+
+@jit
+def concordance(x: Floats, rows: Ints, bounds: Ints, out: Ints) -> None:
+    """Count concordant less discordant pairs one by one, which for few samples beats a sort.
+
+    Classes are given as for `class_moments`. Variables go side by side, in vector registers.
+    """
+    block, balance = np.zeros((len(rows), _WIDTH)), np.zeros(_WIDTH, np.int64)
+    for start in range(0, len(x), _WIDTH):
+        size = min(_WIDTH, len(x) - start)
+        for j in range(size):
+            for i in range(len(rows)):
+                block[i, j] = x[start + j, rows[i]]
+        balance[:] = 0
+        for g in range(1, len(bounds) - 1):
+            for high in range(bounds[g], bounds[g + 1]):
+                for low in range(bounds[g]):
+                    for j in range(_WIDTH):
+                        balance[j] += block[high, j] > block[low, j]
+                        balance[j] -= block[high, j] < block[low, j]
+        for j in range(size):
+            out[start + j] = balance[j]
 
 
 @jit
