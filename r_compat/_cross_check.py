@@ -19,6 +19,7 @@ from sobl._options import checked, one_of
 from sobl.core.arrays import Flags, Floats, Ints, row_norms
 from sobl.core.rule import decide
 from sobl.models.interface import design_of, predictor_of, record_of
+from sobl.report.notebook import display
 
 if TYPE_CHECKING:
     from sobl.report.summary import Summary
@@ -75,6 +76,8 @@ class CrossCheck:
 
     def __bool__(self) -> bool:
         return self.passed
+
+    _repr_html_ = display
 
     def __repr__(self) -> str:
         return f"<CrossCheck: passed={self.passed}>"

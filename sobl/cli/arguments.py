@@ -103,11 +103,16 @@ FIT: _Flags = {
     "n_jobs": ("workers; -1 is every core (1)", {"type": int, "metavar": "N"}),
     "progress": ("show progress on standard error", {"action": argparse.BooleanOptionalAction}),
 }
+_REPORT: _Flags = {
+    "report": ("write a self-contained HTML report", _FILE),
+    "title": ("the report's title", {"metavar": "TEXT"}),
+}
 OUTPUT: _Flags = {
     "save": ("write the model, for 'sobl predict'", _FILE),
     "table": ("write the selected variables as CSV", _FILE),
-    "report": ("write a self-contained HTML report", _FILE),
+    **_REPORT,
     "evaluate": ("also measure held-out error and selection stability", _SWITCH),
+    "permutations": ("also test against N shuffles of the classes", {"type": int, "metavar": "N"}),
 }
 _PREDICT: _Flags = {
     "loss": ("the rule to predict by (the loss tuned on)", {"choices": LOSSES}),
@@ -165,7 +170,7 @@ def _build_parser() -> argparse.ArgumentParser:
 
     for name, text, flags in (
         ("predict", "print classes and probabilities as CSV", _PREDICT | _WHICH),
-        ("evaluate", "measure a saved model on new samples", _PREDICT | _GROUPS),
+        ("evaluate", "measure a saved model on new samples", _PREDICT | _GROUPS | _REPORT),
     ):
         command = commands.add_parser(name, help=text)
         command.add_argument("model", help="a file from 'sobl fit --save'")
@@ -173,7 +178,9 @@ def _build_parser() -> argparse.ArgumentParser:
         command.add_flags("prediction", flags)
         command.add_flags("reading", READING)
 
-    commands.add_parser("demo", help="fit the leukaemia data").add_flags("output", OUTPUT)
+    commands.add_parser("demo", help="fit the leukaemia data; a report is StableSOBL's").add_flags(
+        "output", OUTPUT
+    )
     return parser
 
 

@@ -6,8 +6,9 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -19,6 +20,7 @@ from sobl._options import keywords
 from sobl.cli import arguments, inputs
 from sobl.cli.inputs import Options, among
 from sobl.report.escape import frame_csv, printable
+from sobl.report.notebook import Summarised
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -83,32 +85,54 @@ def _fit(options: Options) -> None:
     model = kind.from_formula(options["formula"], files.table, **model_options)
     results = model.fit(**fit_options)
     _say_how_read(files.table)
-    _present(results, fit_options, options)
+    _report(results, _present(results, fit_options, options), options)
 
 
 def _demo(options: Options) -> None:
+    """The summary is the paper's method's. The report is StableSOBL's, with its evaluation."""
     _check_outputs(options)
-    _present(sobl.SOBL.from_formula("stage ~ .", sobl.datasets.load_all()).fit(), {}, options)
+    data = sobl.datasets.load_all()
+    _present(sobl.SOBL.from_formula("stage ~ .", data).fit(), {}, options)
+    if "report" in options:
+        model = sobl.StableSOBL.from_formula("stage ~ .", data)
+        model.fit().report(
+            options["report"],
+            title=options.get("title", "Probes that follow the stage of B-cell leukaemia"),
+            cross_validation=sobl.cross_validate(model),
+            stability=sobl.stability(model),
+        )
+    _say_written(options)
 
 
-def _present(results: sobl.Results, fit_options: Options, options: Options) -> None:
-    checks = {}
+def _present(results: sobl.Results, fit_options: Options, options: Options) -> Options:
+    """Print and save the fit, and give back the checks that were asked for."""
     print(results.summary(), flush=True)
     if "save" in options:
         results.save(options["save"])
     if "table" in options:
         write_atomically(options["table"], frame_csv(results.table, "variable").encode())
+    checks: dict[str, Callable[..., Summarised]] = {}
     if "evaluate" in options:
-        shared = among(fit_options, ("seed", "n_jobs", "progress"))
-        own = {name: value for name, value in fit_options.items() if name not in shared}
-        for name, check in (
-            ("cross_validation", sobl.cross_validate),
-            ("stability", sobl.stability),
-        ):
-            checks[name] = found = check(results.model, fit_options=own, **shared)
-            print(f"\n{found.summary()}", flush=True)
+        checks = {"cross_validation": sobl.cross_validate, "stability": sobl.stability}
+    if "permutations" in options:
+        count = options["permutations"]
+        checks["permutation_test"] = partial(sobl.permutation_test, n_permutations=count)
+    shared = among(fit_options, ("seed", "n_jobs", "progress"))
+    own = {name: value for name, value in fit_options.items() if name not in shared}
+    outcomes = {}
+    for name, check in checks.items():
+        outcomes[name] = check(results.model, fit_options=own, **shared)
+        print(f"\n{outcomes[name].summary()}", flush=True)
+    return outcomes
+
+
+def _report(results: sobl.Results, outcomes: Options, options: Options) -> None:
     if "report" in options:
-        results.report(options["report"], **checks)
+        results.report(options["report"], title=options.get("title"), **outcomes)
+    _say_written(options)
+
+
+def _say_written(options: Options) -> None:
     for path in _outputs(options).values():
         print(f"Wrote {printable(path)}", file=sys.stderr)
 
@@ -128,10 +152,12 @@ def _predict(options: Options) -> None:
 
 
 def _evaluate(options: Options) -> None:
+    _check_outputs(options)
     results, data = inputs.new_samples(options)
     evaluation = results.evaluate(data, **among(options, ["loss", "align", "groups"]))
     _say_how_read(data)
     print(evaluation.summary())
+    _report(results, {"evaluation": evaluation}, options)
 
 
 def _outputs(options: Options) -> Options:
@@ -142,7 +168,11 @@ def _check_outputs(options: Options) -> None:
     """Refuse before the work, not after it, and never write over an input."""
     if "report" in options:
         require("matplotlib", "plot")
-    sources = among(options, ("data", "samples", "weighting", "annotation")).values()
+    elif "title" in options:
+        raise InputError("--title is the title of a report. Give --report FILE too.")
+    if options.get("permutations", 1) < 1:
+        raise InputError("--permutations must be at least 1; 99 is usual.")
+    sources = among(options, ("model", "data", "samples", "weighting", "annotation")).values()
     taken = {os.path.realpath(os.path.expanduser(path)) for path in sources}
     for name, given in _outputs(options).items():
         path = Path(os.path.realpath(os.path.expanduser(given)))

@@ -17,10 +17,13 @@ from sobl.core.options import LOSSES, Loss
 from sobl.core.rule import confusion
 from sobl.design.groups import column_of, group_codes, group_column
 from sobl.design.recipe import find_columns
+from sobl.models import performance
 from sobl.models.interface import predictor_of
 from sobl.record import tables
 from sobl.record.record import Record
 from sobl.report.facts import title
+from sobl.report.notebook import display
+from sobl.report.study import Provenance
 
 if TYPE_CHECKING:
     from sobl.models.results import Results
@@ -48,9 +51,14 @@ class Evaluation:
     """
 
     def __init__(
-        self, record: Record, rows: Predictions, index: pd.Index, loss: Loss, notes: Sequence[str]
+        self,
+        record: Record,
+        rows: Predictions,
+        index: pd.Index,
+        provenance: Provenance,
+        notes: Sequence[str],
     ) -> None:
-        metrics, classes = measure(rows, loss), record.class_index
+        metrics, classes = measure(rows, provenance.loss), record.class_index
         self.metrics = tables.metrics_frame(metrics)
         self.recall = tables.recall_frame(metrics, classes)
         counts = confusion(rows.observed, rows.predicted, len(classes))
@@ -58,7 +66,7 @@ class Evaluation:
         self.predictions = tables.predictions_frame(rows, classes, index)
         self.notes = list(notes)
         self._title = title(record)
-        self._n_groups = len(np.unique(rows.group))
+        self._provenance = provenance
 
     def summary(self) -> Summary:
         """Summarise the performance.
@@ -69,7 +77,12 @@ class Evaluation:
         """
         from sobl.report import evaluations
 
-        return evaluations.new_samples(self._title, self, self._n_groups, self.notes)
+        return evaluations.new_samples(self._title, self, self._provenance.n_units, self.notes)
+
+    plot_expected = performance.plot_expected
+    plot_calibration = performance.plot_calibration
+    plot_confusion = performance.plot_confusion
+    _repr_html_ = display
 
     def __repr__(self) -> str:
         error, kappa = self.metrics.loc[["error", "kappa"], "estimate"]
@@ -132,16 +145,25 @@ def evaluate(
         sample=np.arange(len(used)),
         group=np.arange(len(used)) if group is None else group,
     )
-    notes = [str(warning) for warning in warnings]
+    n_groups, n_seen = len(np.unique(rows.group)), _n_seen(results, x[:, used])
+    notes = [warning.args[0] for warning in warnings]
     notes += evaluations.cohort_notes(
         record,
         rows.observed,
         n_dropped=len(index) - len(used),
-        n_seen=_n_seen(results, x[:, used]),
+        n_seen=n_seen,
         is_aligned=align,
         has_groups=group is not None,
     )
-    return Evaluation(record, rows, index[used], loss, notes)
+    provenance = Provenance(
+        model=record.kind,
+        n_units=n_groups,
+        unit="group" if n_groups < len(used) else "sample",
+        loss=loss,
+        is_aligned=align,
+        n_seen=n_seen,
+    )
+    return Evaluation(record, rows, index[used], provenance, notes)
 
 
 def _groups(record: Record, frame: pd.DataFrame, groups: Column, used: Ints) -> Ints | None:

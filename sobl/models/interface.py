@@ -12,6 +12,7 @@ from sobl.design.design import Design
 from sobl.models.base import Model
 from sobl.models.predictor import Predictor
 from sobl.record.record import Record
+from sobl.report.study import Provenance
 
 if TYPE_CHECKING:
     from sobl.models.results import Results
@@ -37,3 +38,8 @@ def record_of(results: Results) -> Record:
 def predictor_of(results: Results) -> Predictor:
     """The fit's rule, on arrays and on users' tables."""
     return results._predictor
+
+
+def provenance_of(outcome: object) -> Provenance:
+    """How an evaluation, a cross-validation, a stability run or a permutation test came about."""
+    return vars(outcome)["_provenance"]

@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from sobl._errors import InputError
-from sobl._options import one_of
-from sobl._types import Table
+from sobl._errors import InputError, listing
+from sobl._options import checked, one_of
+from sobl._types import Label, Table
 from sobl.core.arrays import Floats
 from sobl.core.choice import LamRule
 from sobl.design.response import labelled
 from sobl.models.interface import predictor_of, record_of
 from sobl.record.record import Record
-from sobl.report import plots
+from sobl.report import class_plots, plots
+from sobl.report.axes import of_training
 from sobl.report.labels import shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
     from sobl.models.results import DiscriminantResults, Results
+
+_MOST_PANELS = 20
 
 
 def plot_projection(results: Results, data: Table = None, *, ax: Axes | None = None) -> Axes:
@@ -42,7 +47,8 @@ def plot_projection(results: Results, data: Table = None, *, ax: Axes | None = N
         training = results.predict(which="scores"), results.model.endog
     if data is not None:
         new = results.predict(data, "scores"), results.predict(data)
-    return plots.projection(training, new, ax)
+    ax = plots.projection(training, new, ax)
+    return ax if training is None else of_training(ax)
 
 
 def plot_class_means(results: Results, *, ax: Axes | None = None) -> Axes:
@@ -58,7 +64,7 @@ def plot_class_means(results: Results, *, ax: Axes | None = None) -> Axes:
     """
     record = record_of(results)
     means = _standardised(record, record.selection.class_means, results.classes)
-    return plots.class_means(means, _directions(results), ax)
+    return of_training(plots.class_means(means, _directions(results), ax))
 
 
 def plot_heatmap(results: Results, data: Table = None, *, ax: Axes | None = None) -> Axes:
@@ -79,7 +85,48 @@ def plot_heatmap(results: Results, data: Table = None, *, ax: Axes | None = None
     by_tau = np.argsort(results.table["tau"].to_numpy())
     values = _standardised(predictor.record, x.T, index).iloc[:, by_tau]
     classes = labelled(predictor.observed(data), predictor.record.classes, index, None)
-    return plots.heatmap(values, classes, ax)
+    ax = plots.heatmap(values, classes, ax)
+    return of_training(ax) if data is None else ax
+
+
+@checked
+def plot_genes(
+    results: Results,
+    data: Table = None,
+    *,
+    variables: Sequence[Label] | None = None,
+    figure: Figure | None = None,
+) -> Figure:
+    """Plot selected variables' values by class, a panel each.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame, optional
+        With the response among its columns. By default the training samples.
+    variables : sequence of str, optional
+        Names among `selected`. By default the first 20.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw on. It is resized to hold the panels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    predictor, selected = predictor_of(results), results.selected
+    names = list(selected[:_MOST_PANELS])
+    if variables is not None:
+        names = [variables] if isinstance(variables, str) else list(variables)
+    if unknown := [name for name in names if name not in selected]:
+        raise InputError(f"Not selected: {listing(unknown)}. Choose among {listing(selected)}.")
+    x, index = predictor.variables(data)
+    values = pd.DataFrame(x.T, index, selected)[names].rename(columns=shown(predictor.record))
+    classes = labelled(predictor.observed(data), predictor.record.classes, index, None)
+    title = "Values by class"
+    if variables is None and len(names) < len(selected):
+        title += f", for the first {len(names)} of {len(selected):,}"
+    if data is None:
+        title += " (training data)"
+    return class_plots.genes(values, classes, title, figure)
 
 
 def plot_tau(results: Results, *, ax: Axes | None = None) -> Axes:
@@ -95,7 +142,8 @@ def plot_tau(results: Results, *, ax: Axes | None = None) -> Axes:
     """
     table = results.table.rename(shown(record_of(results))).sort_values("tau", ascending=False)
     title = "Rank correlation"
-    return plots.bars(table["tau"], table["direction"], title, "Kendall's tau with the class", ax)
+    label = "Kendall's tau with the class"
+    return of_training(plots.bars(table["tau"], table["direction"], title, label, ax))
 
 
 def plot_path(results: Results, over: str = "lam", *, ax: Axes | None = None) -> Axes:
@@ -168,7 +216,7 @@ def plot_weights(results: DiscriminantResults, *, ax: Axes | None = None) -> Axe
     matplotlib.axes.Axes
     """
     table = results.tests.assign(weight=results.weights).iloc[record_of(results).screened]
-    return plots.weights(table, results.table["direction"], ax)
+    return of_training(plots.weights(table, results.table["direction"], ax))
 
 
 def _standardised(record: Record, values: Floats, index: pd.Index) -> pd.DataFrame:

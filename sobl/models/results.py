@@ -21,6 +21,7 @@ from sobl.record import tables
 from sobl.record.record import Record
 from sobl.record.storage import write_record
 from sobl.report.facts import title
+from sobl.report.notebook import display
 
 if TYPE_CHECKING:
     from sobl.report.summary import Summary
@@ -233,6 +234,8 @@ class Results:
     plot_tau = plotting.plot_tau
     plot_path = plotting.plot_path
     plot_tuning = plotting.plot_tuning
+    plot_genes = plotting.plot_genes
+    _repr_html_ = display
 
     def __repr__(self) -> str:
         record = self._record

@@ -33,6 +33,13 @@ def prepared(ax: Axes | None, title: str, xlabel: str = "", ylabel: str = "") ->
     return ax
 
 
+def of_training(ax: Axes) -> Axes:
+    """Say in the title that the plot shows the samples that chose the variables."""
+    title = f"{ax.get_title('left')} (training data)"
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
+    return ax
+
+
 def blank(ax: Axes, message: str) -> Axes:
     ax.text(0.5, 0.5, message, ha="center", va="center", color="#555555", transform=ax.transAxes)
     ax.set(xticks=[], yticks=[], xlabel="", ylabel="")
@@ -53,17 +60,26 @@ def name_ticks(
     step = -(-len(labels) // MOST_LABELS)
     size = "medium" if len(labels) <= 8 else "x-small"
     axis.set_ticks(at[::step], labels[::step], fontsize=size, **style)
+    if step > 1:
+        axis.set_label_text(f"{axis.get_label_text()} (1 name in {step} is shown)".lstrip())
 
 
 def legend(ax: Axes, entries: Sequence[tuple[str, Style]]) -> None:
     """A legend beside the axes, from labels and `Line2D` styles."""
     line = require("matplotlib.lines", "plot").Line2D
-    entries = entries[:: -(-len(entries) // 16)]
+    step = -(-len(entries) // 16)
+    entries = entries[::step]
     # A label that starts with an underscore would be hidden.
     labels = [f" {label}" for label, _ in entries]
     handles = [line([], [], **style) for _, style in entries]
     ax.legend(
-        handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small"
+        handles,
+        labels,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize="small",
+        title=f"1 in {step} listed" if step > 1 else None,
     )
 
 

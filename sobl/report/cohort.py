@@ -8,6 +8,7 @@ from sobl._errors import counted, listing, quoted
 from sobl.core.arrays import Ints, row_norms
 from sobl.core.shift import Shift
 from sobl.record.record import Record
+from sobl.report.advice import advised
 from sobl.report.labels import with_labels
 
 ALIGNED = (
@@ -33,9 +34,10 @@ def shifted(record: Record, shift: Shift, rows: Ints, is_aligned: bool) -> str:
         remedy += (
             " For a cohort from another platform, with a similar mix of classes, give align=True."
         )
-    return (
+    return advised(
         f"These data are far from the training data, so predictions may be confidently wrong: "
-        f"{worst}. {remedy}"
+        f"{worst}.",
+        remedy,
     )
 
 

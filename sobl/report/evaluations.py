@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from sobl.core.arrays import Floats, Ints
 from sobl.core.options import DIRECTIONS, LOSSES, Loss
 from sobl.record.record import Record
 from sobl.report.cohort import ALIGNED
+from sobl.report.study import Performance
 from sobl.report.summary import Summary, Table, with_se
 
 _SE_NOTE = (
@@ -27,15 +27,6 @@ _MEASURES_NOTE = (
     "probability score. The baseline guesses from the training classes' proportions."
 )
 SELDOM = 0.25  # a class found less often than this is pointed out
-
-
-class Performance(Protocol):
-    """What a cross-validation and an evaluation share."""
-
-    metrics: pd.DataFrame
-    recall: pd.DataFrame
-    confusion: pd.DataFrame
-    predictions: pd.DataFrame
 
 
 def seldom_found(performance: Performance) -> Iterator[str]:

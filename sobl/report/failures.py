@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from sobl._errors import InputError
 from sobl.core.choice import NeedsPenalty, NoCandidateSolved, PathEnded, Unsolved
 from sobl.core.working_set import Stop
+from sobl.report.advice import advised
 
 REMEDY = "Use a larger lam, a larger ridge, or screen=."
 _STOPS = {
@@ -24,7 +25,7 @@ def _reasons(stops: Iterable[Stop]) -> str:
 
 def unsolved_message(unsolved: Unsolved) -> str:
     reasons = _reasons(unsolved.stops)
-    return f"The {unsolved.count} smallest candidate(s) were left out: {reasons}. {REMEDY}"
+    return advised(f"The {unsolved.count} smallest candidate(s) were left out: {reasons}.", REMEDY)
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from sobl._errors import (
 )
 from sobl.core.choice import LamRule, SettingRule
 from sobl.record.record import Record
+from sobl.report.advice import advised
 from sobl.report.emptiness import why_empty
 from sobl.report.failures import REMEDY, unsolved_message
 from sobl.report.order import order_notes
@@ -34,7 +35,7 @@ _TUNING_NOTES = {
 
 
 def fit_warnings(record: Record) -> list[SoblWarning]:
-    found: list[SoblWarning] = [ConvergenceWarning(text) for text in _solver_trouble(record)]
+    found: list[SoblWarning] = [ConvergenceWarning(text) for text in solver_trouble(record)]
     found += [EmptyModelWarning(text) for text in _emptiness(record)]
     found += [DataWarning(text) for text in data_warnings(record)]
     return found
@@ -49,8 +50,8 @@ def notes(record: Record) -> list[str]:
         *order_notes(record),
         *method,
         *data_warnings(record),
-        *_data(record),
-        *_folds(record),
+        *data_notes(record),
+        *fold_notes(record),
     ]
 
 
@@ -62,16 +63,17 @@ def _emptiness(record: Record) -> Iterator[str]:
 def data_warnings(record: Record) -> Iterator[str]:
     cleaning = record.data.cleaning
     if cleaning.looks_like_counts:
-        yield (
+        yield advised(
             "The variables look like raw counts, in which a sample's depth can pass for an effect "
-            "of its class. If they are, give normalize='median-ratio', or normalize='total' for "
-            "single cells and microbiomes."
+            "of its class.",
+            "If they are, give normalize='median-ratio', or normalize='total' for "
+            "single cells and microbiomes.",
         )
     if record.normalizer and cleaning.n_counts_outside > max(len(record.normalizer.counts), 10):
-        yield (
+        yield advised(
             f"Size factors come from the {len(record.normalizer.counts):,} counts in the formula "
-            f"alone, and the table has {cleaning.n_counts_outside:,} more numeric columns. If "
-            "those are counts too, use the dot."
+            f"alone, and the table has {cleaning.n_counts_outside:,} more numeric columns.",
+            "If those are counts too, use the dot.",
         )
     if record.calibration and not record.calibration.n_folds:
         yield (
@@ -80,15 +82,16 @@ def data_warnings(record: Record) -> Iterator[str]:
         )
 
 
-def _solver_trouble(record: Record) -> Iterator[str]:
+def solver_trouble(record: Record) -> Iterator[str]:
     if record.kind == "R":  # R's own warnings have been passed on
         return
     solution = record.solution
     yield from dict.fromkeys(map(unsolved_message, solution.unsolved))
     if not solution.converged:
-        yield (
-            f"The solver did not converge at lam={solution.lam:.4g}: the KKT violation is "
-            f"{solution.kkt_violation:.1e}, so these numbers are not the solution. {REMEDY}"
+        yield advised(
+            f"The solver did not converge at lambda = {solution.lam:.4g}: the KKT violation is "
+            f"{solution.kkt_violation:.1e}, so these numbers are not the solution.",
+            REMEDY,
         )
     if record.likelihood and record.likelihood.is_separated:
         yield (
@@ -99,7 +102,7 @@ def _solver_trouble(record: Record) -> Iterator[str]:
 
 def _method(record: Record) -> Iterator[str]:
     solution, tuning = record.solution, record.tuning
-    yield from _solver_trouble(record)
+    yield from solver_trouble(record)
     if solution.setting_rule is SettingRule.UPPER_LIMIT:
         yield (
             "The basis did not settle on variables of weight 1 as eta rose, so eta is at its upper "
@@ -120,7 +123,7 @@ def _method(record: Record) -> Iterator[str]:
         yield "A positive beta favours the lower classes."
 
 
-def _data(record: Record) -> Iterator[str]:
+def data_notes(record: Record) -> Iterator[str]:
     cleaning = record.data.cleaning
     if cleaning.unused_classes:
         yield f"Classes with no samples were left out: {listing(cleaning.unused_classes)}."
@@ -143,7 +146,7 @@ def _data(record: Record) -> Iterator[str]:
         yield f"Constant within every class, and so perhaps a copy of the outcome: {shown}."
 
 
-def _folds(record: Record) -> Iterator[str]:
+def fold_notes(record: Record) -> Iterator[str]:
     folds = record.data.folds
     if folds and folds.n_skipped:
         yield f"{folds.n_skipped} tuning fold(s) lacked a class and were passed over."

@@ -12,6 +12,7 @@ from sobl._types import Label
 from sobl.core.order.layout import Grouping
 from sobl.core.order.test import LEVEL
 from sobl.record.record import OrderFacts, Record
+from sobl.report.advice import advised
 from sobl.report.labels import with_labels
 
 STABLE = "StableSOBL (--method stable)"
@@ -74,15 +75,17 @@ def groups_fact(record: Record) -> Iterator[tuple[str, str]]:
         yield "Groups", "; ".join(parts)
 
 
-def order_notes(record: Record) -> Iterator[str]:
+def untested(record: Record) -> Iterator[str]:
     order, groups = record.order, record.data.groups
-    if order is None:
-        return
-    if order.obstacle:
+    if order and order.obstacle:
         cause = obstacle(order, record.names, record.classes, groups is not None)
         yield f"The order test cannot be made: {cause}"
         if groups and groups.is_repeated:
             yield "The F and trend tests would ignore the groups, so they are left empty too."
+
+
+def order_notes(record: Record) -> Iterator[str]:
+    yield from untested(record)
     support = n_supported(record)
     if support and support[1] and record.kind != "StableSOBL":
         advice = f"{STABLE} gives a list that is empty on noise and the same for every seed."
@@ -114,9 +117,9 @@ def doubts(record: Record) -> Iterator[str]:
             "not pass. Unequal spread or a few extreme samples can make noise look like this."
         )
     if order.n_mostly_tied > len(record.names) / 10:
-        yield (
+        yield advised(
             f"One value, such as 0, fills most samples of {order.n_mostly_tied:,} of the "
             "variables. A few samples then decide the order test, and with small or unequal "
-            "classes its smallest p-values are too small, so noise can pass. Leave out rare "
-            "variables, or confirm the result with permutation_test."
+            "classes its smallest p-values are too small, so noise can pass.",
+            "Leave out rare variables, or confirm the result with permutation_test.",
         )

@@ -1,64 +1,110 @@
-"""One HTML page with everything in it: no script, and no request to anywhere."""
+"""One HTML page with everything in it, which makes no request to anywhere."""
 
 from __future__ import annotations
 
 import base64
-import html
+import hashlib
 import io
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import resources
+from typing import TYPE_CHECKING, Literal
+
+import pandas as pd
 
 from sobl._errors import require
+from sobl.report import facts, findings, methods, sheets
 from sobl.report.axes import SIZE
+from sobl.report.escape import frame_csv, printable
+from sobl.report.study import Study
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
-       max-width: 68rem; margin: 2rem auto; padding: 0 1rem; }
-h1 { font-size: 1.7rem; }
-h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc; }
-h3 { font-size: 1rem; color: #555; }
-section { overflow-x: auto; }
-table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums; }
-caption { text-align: left; font-weight: 600; white-space: nowrap; }
-th, td { padding: 0.15rem 0.7rem; border-bottom: 1px solid #e4e4e4; vertical-align: top; }
-th { font-weight: 600; }
-p { font-size: 0.85rem; color: #444; margin: 0.3rem 0; overflow-wrap: anywhere; }
-img { width: 33rem; max-width: 100%; margin: 0.5rem 0.5rem 0.5rem 0; }
-"""
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+Section = Literal["variables", "held_out", "cohort", "solver"]
 
 
-def picture(draw: Callable[..., Axes]) -> str:
-    """Draw on axes of our own, apart from pyplot, and embed the result."""
-    figure = require("matplotlib.figure", "plot").Figure(SIZE, dpi=140, layout="constrained")
-    title = draw(ax=figure.subplots()).get_title("left")
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    source: str  # a data URL
+    is_wide: bool
+
+
+def picture(caption: str, draw: Callable[..., object]) -> Picture:
+    """Draw on axes of our own, apart from pyplot."""
+    figure = _figure()
+    draw(ax=figure.subplots())
+    return Picture(caption, _png(figure), is_wide=False)
+
+
+def panels(caption: str, draw: Callable[..., object]) -> Picture:
+    figure = _figure()
+    draw(figure=figure)
+    return Picture(caption, _png(figure), is_wide=figure.get_figwidth() > SIZE[0])
+
+
+def _figure() -> Figure:
+    return require("matplotlib.figure", "plot").Figure(SIZE, dpi=130, layout="constrained")
+
+
+def _png(figure: Figure) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", metadata={"Software": None})
-    encoded = base64.b64encode(buffer.getvalue()).decode()
-    return f'<img alt="{html.escape(title)}" src="data:image/png;base64,{encoded}">'
+    return f"data:image/png;base64,{_encoded(buffer.getvalue())}"
 
 
-def page(title: str, sections: Mapping[str, str]) -> str:
-    """Join sections, whose content is HTML that is already escaped, under their headings."""
-    body = "\n".join(
-        f"<h2>{html.escape(heading)}</h2>\n<section>\n{content}\n</section>"
-        for heading, content in sections.items()
+def _encoded(content: bytes) -> str:
+    return base64.b64encode(content).decode()
+
+
+def _asset(name: str) -> str:
+    return (resources.files("sobl.report") / "templates" / name).read_text(encoding="utf-8")
+
+
+def page(study: Study, title: str | None, pictures: Mapping[Section, Sequence[Picture]]) -> str:
+    import jinja2
+    from markupsafe import Markup
+
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: value if isinstance(value, Markup) else printable(value),
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    return f"""<!DOCTYPE html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{html.escape(title)}</title>
-<style>{_STYLE}</style>
-</head>
-<body>
-<h1>{html.escape(title)}</h1>
-{body}
-</body>
-</html>
-"""
+    record, genes, script = study.record, sheets.genes(study), _asset("sort.js")
+    table = frame_csv(genes.drop(columns="Variable"), "Variable")
+    return environment.from_string(_asset("report.html")).render(
+        title=f"Variables that follow {record.response}" if title is None else title,
+        study=study,
+        samples=findings.samples(record),
+        found=list(findings.found(study)),
+        evidence=list(findings.evidence(study)),
+        accuracy=list(findings.accuracy(study)),
+        cautions=list(findings.cautions(study)),
+        columns={name: pd.api.types.is_float_dtype(kind) for name, kind in genes.dtypes.items()},
+        genes=[_cells(genes.columns, row) for row in genes.itertuples(index=False, name=None)],
+        # The byte-order mark tells a spreadsheet the encoding.
+        download="data:text/csv;base64," + _encoded(table.encode("utf-8-sig", "backslashreplace")),
+        measures=sheets.measures,
+        pictures=pictures,
+        methods=methods.paragraph(study),
+        method=facts.title(record),
+        details=[*facts.facts(record), ("Seed", record.seed), *record.versions.items()],
+        style=Markup(_asset("report.css")),
+        script=Markup(script),
+        script_hash=_encoded(hashlib.sha256(script.encode()).digest()),
+    )
+
+
+def _cells(columns: pd.Index, row: Sequence[object]) -> list[tuple[str, float | None]]:
+    """Each cell's text, and the number that it sorts by."""
+    cells: list[tuple[str, float | None]] = []
+    for name, value in zip(columns, row, strict=True):
+        if isinstance(value, float):
+            text = "" if pd.isna(value) else format(value, sheets.FORMATS.get(name, "#.4g"))
+            cells.append((text, float(value)))
+        else:
+            cells.append((str(value), None))
+    return cells

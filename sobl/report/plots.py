@@ -41,8 +41,8 @@ def projection(
                 style |= {"marker": "*", "s": 130, "edgecolors": "black", "linewidths": 0.7}
             ax.scatter(scores.iloc[codes == g, 0], height[codes == g], color=colour, **style)
     if scores.shape[1] == 1:
-        name_ticks(ax.yaxis, classes)
         ax.set_ylabel("")
+        name_ticks(ax.yaxis, classes)
     entries: list[tuple[str, axes.Style]] = [
         (
             plot_label(label, 20),
@@ -84,9 +84,7 @@ def _lines(ax: Axes, values: pd.DataFrame, x: np.ndarray, direction: pd.Series) 
 
 def class_means(means: pd.DataFrame, direction: pd.Series, ax: Axes | None) -> Axes:
     """Standardised means: a row a class, a column a selected variable."""
-    ax = prepared(
-        ax, "Class means of the selected variables", "", "Standard deviations from the mean"
-    )
+    ax = prepared(ax, "Class means", "", "Standard deviations from the mean")
     if means.empty:
         return blank(ax, NOTHING)
     _lines(ax, means, np.arange(len(means)), direction)
@@ -98,7 +96,7 @@ def class_means(means: pd.DataFrame, direction: pd.Series, ax: Axes | None) -> A
 
 def heatmap(values: pd.DataFrame, labels: pd.Series, ax: Axes | None) -> Axes:
     """Standardised values (samples, variables), with the samples grouped by class."""
-    ax = prepared(ax, "Selected variables, from falling to rising")
+    ax = prepared(ax, "From falling to rising")
     if values.empty:
         return blank(ax, NOTHING)
     codes, classes = labels.cat.codes.to_numpy(), labels.cat.categories

@@ -15,6 +15,7 @@ from statsmodels.iolib.table import SimpleTable
 
 from sobl._options import integer
 from sobl.report.escape import Number, csv_text, latex, printable, shortened
+from sobl.report.notebook import fragment
 
 WIDTH = 100
 _CELL_WIDTH = 36
@@ -210,6 +211,9 @@ class Summary(sm.Summary):
 
     def __repr__(self) -> str:
         return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return fragment(self)
 
     def _repr_latex_(self) -> None:
         """Leave notebooks to the HTML: MathJax cannot set tables."""

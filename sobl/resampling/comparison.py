@@ -14,6 +14,7 @@ from sobl._types import Column, Splitter
 from sobl.core.options import LOSSES, Loss
 from sobl.models.base import Model
 from sobl.report import plots
+from sobl.report.notebook import display
 from sobl.resampling.jobs import checked_model
 from sobl.resampling.validation import CrossValidation, validate_together
 
@@ -78,6 +79,8 @@ class Comparison:
         measure = one_of("measure", measure, list(self.table.index))
         baseline = self.table.iloc[:, 0].get(f"baseline_{measure}")
         return plots.comparison(self.table.loc[measure], self.se.loc[measure], baseline, ax)
+
+    _repr_html_ = display
 
     def __repr__(self) -> str:
         return f"<Comparison: {', '.join(self.results)}>"

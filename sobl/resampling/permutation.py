@@ -18,6 +18,8 @@ from sobl.design.folds import checked_cv, seeds
 from sobl.design.groups import kept_together
 from sobl.models.base import Model
 from sobl.models.interface import design_of
+from sobl.report.notebook import display
+from sobl.report.study import Provenance
 from sobl.resampling.jobs import Refitter, checked_model, run
 from sobl.resampling.validation import hold_out, repeated_folds
 
@@ -43,7 +45,7 @@ class PermutationTest:
     def __init__(self, name: str, loss: Loss, losses: Floats) -> None:
         self.statistic, self.null_distribution = float(losses[0]), losses[1:]
         self.pvalue = float(np.mean(losses <= losses[0] + 1e-12))
-        self._name, self._loss = name, loss
+        self._provenance = Provenance(model=name, n_runs=len(losses) - 1, loss=loss)
 
     def summary(self) -> Summary:
         """Summarise the test.
@@ -54,9 +56,12 @@ class PermutationTest:
         """
         from sobl.report import evaluations
 
+        done = self._provenance
         return evaluations.permutation(
-            self._name, self._loss, self.statistic, self.null_distribution, self.pvalue
+            done.model, done.loss, self.statistic, self.null_distribution, self.pvalue
         )
+
+    _repr_html_ = display
 
     def __repr__(self) -> str:
         return f"<PermutationTest: pvalue={self.pvalue:.3g}>"

@@ -19,6 +19,8 @@ from sobl.models.base import Model
 from sobl.models.interface import design_of, record_of
 from sobl.report import plots
 from sobl.report.labels import display_names
+from sobl.report.notebook import display
+from sobl.report.study import Provenance
 from sobl.resampling.jobs import Refitter, checked_model, run
 
 if TYPE_CHECKING:
@@ -56,7 +58,7 @@ class Stability:
         if (labels := design_of(model).labels) is not None:
             table["label"] = np.array(labels, dtype=object)[ranked]
         self.table = table[table["frequency"] > 0]
-        self._name = type(model).__name__
+        self._provenance = Provenance(model=type(model).__name__, n_runs=len(selections))
 
     def summary(self, max_rows: int | None = 20) -> Summary:
         """Summarise the selection frequencies.
@@ -72,7 +74,7 @@ class Stability:
         """
         from sobl.report import evaluations
 
-        return evaluations.stability(self._name, self.table, self.n_selected, max_rows)
+        return evaluations.stability(self._provenance.model, self.table, self.n_selected, max_rows)
 
     def plot(self, max_rows: int = 20, *, ax: Axes | None = None) -> Axes:
         """Plot the selection frequencies.
@@ -90,9 +92,14 @@ class Stability:
         shown, label = self.table.iloc[: integer("max_rows", max_rows, 1)], "Share of half-samples"
         if "label" in shown:
             shown = shown.rename(display_names(shown.index, shown["label"]))
-        ax = plots.bars(shown["frequency"], shown["direction"], "Selection stability", label, ax)
+        title = "Selection stability"
+        if len(shown) < len(self.table):
+            title += f" (the first {len(shown):,} of {len(self.table):,})"
+        ax = plots.bars(shown["frequency"], shown["direction"], title, label, ax)
         ax.set_xlim(0, 1)
         return ax
+
+    _repr_html_ = display
 
     def __repr__(self) -> str:
         return (

@@ -21,9 +21,12 @@ from sobl.core.training import TrainingSet
 from sobl.design.design import Design
 from sobl.design.folds import checked_cv, make_folds, seeds
 from sobl.design.groups import joined, kept_together
+from sobl.models import performance
 from sobl.models.base import Model
 from sobl.models.interface import design_of, predictor_of
 from sobl.record import tables
+from sobl.report.notebook import display
+from sobl.report.study import Provenance
 from sobl.resampling.jobs import Refitter, checked_model, run
 
 if TYPE_CHECKING:
@@ -161,8 +164,13 @@ class CrossValidation:
         metrics = measure(rows, outcomes[0].loss)
         self.metrics = tables.metrics_frame(metrics)
         self.recall = tables.recall_frame(metrics, classes)
-        self._name = type(model).__name__
-        self._units = len(np.unique(rows.group)), "sample" if groups is None else "group"
+        self._provenance = Provenance(
+            model=type(model).__name__,
+            n_runs=len(flat),
+            n_units=len(np.unique(rows.group)),
+            unit="sample" if groups is None else "group",
+            loss=outcomes[0].loss,
+        )
 
     def summary(self) -> Summary:
         """Summarise the held-out performance.
@@ -173,7 +181,13 @@ class CrossValidation:
         """
         from sobl.report import evaluations
 
-        return evaluations.cross_validation(self._name, self, self.losses, *self._units)
+        done = self._provenance
+        return evaluations.cross_validation(done.model, self, self.losses, done.n_units, done.unit)
+
+    plot_expected = performance.plot_expected
+    plot_calibration = performance.plot_calibration
+    plot_confusion = performance.plot_confusion
+    _repr_html_ = display
 
     def __repr__(self) -> str:
         return f"<CrossValidation: l0 {self.losses['l0'].mean():.3f}, {len(self.losses)} folds>"

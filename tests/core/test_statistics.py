@@ -98,6 +98,7 @@ def test_own_weights_align_by_name(data):
     assert results.weights.tolist() == weights.tolist()
 
 
+@pytest.mark.filterwarnings("ignore:These data are far")  # each seed has its own offsets
 @pytest.mark.parametrize("lam", [0.7, 0.5, 0.1])
 @pytest.mark.parametrize("sizes", [(20, 22), (14, 12, 16), (9, 10, 12, 8, 11)], ids=str)
 def test_projected_lda(sizes, lam):

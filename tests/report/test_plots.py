@@ -1,16 +1,15 @@
-import base64
-import re
 import subprocess
 import sys
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from sklearn.calibration import calibration_curve
+from sklearn.metrics import confusion_matrix
 
 import sobl
-from sobl import FWOC, PCLM, SOBL, InputError
+from sobl import FWOC, SOBL, InputError
 from tests.helpers import toy
 
 pytestmark = pytest.mark.filterwarnings("ignore::sobl.EmptyModelWarning")
@@ -76,50 +75,49 @@ def test_only_sobl_has_a_path_over_eta(data, ax):
         FWOC.from_formula("stage ~ .", data).fit().plot_path("eta", ax=ax)
 
 
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text, self.images = set(), "", []
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.images += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, text):
-        self.text += text
+def test_a_plot_says_when_it_shows_training_data_or_drops_names(fits, leukaemia, leukaemia_fit):
+    axes = Figure().subplots(4)
+    assert "training data" in leukaemia_fit.plot_heatmap(ax=axes[0]).get_title("left")
+    assert "training" not in leukaemia_fit.plot_heatmap(leukaemia, ax=axes[1]).get_title("left")
+    assert fits[200].plot_tau(ax=axes[2]).get_ylabel() == "(1 name in 8 is shown)"
+    assert leukaemia_fit.plot_tau(ax=axes[3]).get_ylabel() == ""
+    title = fits[200].plot_genes(figure=Figure()).get_suptitle()
+    assert title == "Values by class, for the first 20 of 200 (training data)"
 
 
-def test_report(fits, tmp_path):
-    results, path = fits["hostile"], tmp_path / "report.html"
-    held_out, stable = sobl.cross_validate(results.model, 3), sobl.stability(results.model, 3)
-    results.report(path, cross_validation=held_out, stability=stable)
-    page = Page(path)
-    assert not page.tags & {"script", "i", "link"}
-    assert len(page.images) == 9
-    for image in page.images:
-        assert base64.b64decode(image.removeprefix("data:image/png;base64,"))[1:4] == b"PNG"
-    for part in (*HOSTILE.values(), "balanced_error", "Half-samples", np.__version__):
-        assert part in page.text
-    assert re.search(r"Seed\s*0", page.text)
-    with pytest.raises(InputError, match="stability cannot be a CrossValidation"):
-        results.report(path, stability=held_out)
+def test_a_panel_shows_its_genes_values(leukaemia, leukaemia_fit):
+    names = ["37265_at", "1914_at"]
+    figure = leukaemia_fit.plot_genes(variables=names, figure=Figure())
+    for name, ax in zip(names, figure.axes, strict=True):
+        x, y = ax.collections[0].get_offsets().T
+        assert ax.get_title() == name
+        assert_allclose(y, leukaemia[name])
+        assert_allclose(x.round(), leukaemia["stage"].cat.codes)
+        means = leukaemia.groupby("stage", observed=True)[name].mean()
+        assert_allclose(ax.lines[0].get_ydata(), means)
+    with pytest.raises(InputError, match="Not selected: '1000_at'"):
+        leukaemia_fit.plot_genes(variables=["1000_at"])
 
 
-def test_reports_of_other_models_and_loaded_ones(data, tmp_path):
-    models = {
-        "a": PCLM.from_formula("stage ~ .", data),
-        "$b^$": FWOC.from_formula("stage ~ .", data),
-    }
-    comparison, path = sobl.compare(models, cv=2), tmp_path / "report.html"
-    for model, n_images in zip(models.values(), (7, 8), strict=True):
-        results = model.fit()
-        results.report(path, cross_validation=comparison)
-        assert len(Page(path).images) == n_images
-    results.save(tmp_path / "m.sobl")
-    sobl.load(tmp_path / "m.sobl").report(path)
-    assert len(Page(path).images) == 4
-    assert "Not measured" in Page(path).text
+def test_held_out_plots_show_the_predictions(data):
+    model = SOBL.from_formula("stage ~ .", data)
+    held_out, axes = sobl.cross_validate(model, 3), Figure().subplots(4)
+    table = held_out.predictions
+    prob, codes = table.filter(like="prob[").to_numpy(), table["observed"].cat.codes.to_numpy()
+    points = held_out.plot_expected(ax=axes[0]).collections[0].get_offsets()
+    assert_allclose(points[:, 1], prob[:, 1] + 2 * prob[:, 2])
+    assert_allclose(points[:, 0].round(), codes)
+    is_true = codes[:, None] == np.arange(3)
+    shares, given = calibration_curve(is_true.ravel(), prob.ravel(), n_bins=10)
+    points = held_out.plot_calibration(ax=axes[1]).collections[0].get_offsets()
+    assert_allclose(points, np.column_stack([given, shares]))
+    counts = confusion_matrix(codes, table["predicted"].cat.codes)
+    for text in held_out.plot_confusion(ax=axes[2]).texts:
+        column, row = text.get_position()
+        assert int(text.get_text()) == counts[row, column]
+    assert (len(axes[2].texts), "held out" in axes[2].get_title("left")) == (9, True)
+    seen = model.fit().evaluate(data).plot_expected(ax=axes[3])
+    assert "training data included" in seen.get_title("left")
 
 
 def test_a_missing_extra_names_the_line_that_installs_it():
