@@ -55,7 +55,7 @@ def tau_by_pairs(x: Floats, y: Ints, rows: Ints) -> Floats:
     """Kendall's tau-a alone, in O(N^2) a variable."""
     from sobl.core import kernels
 
-    concordance = np.empty(len(x), np.intp)
+    concordance = np.empty(len(x))
     kernels.concordance(frozen(x), *by_class(y, rows), concordance)
     return concordance / (len(rows) * (len(rows) - 1) / 2)
 

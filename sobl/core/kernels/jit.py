@@ -22,7 +22,16 @@ _OPTIONS: dict[str, Any] = {
 
 def jit(function: F) -> F:
     """Compile on first call, release the GIL, and cache on disk where that is possible."""
+    return _compiled(function, _OPTIONS)
+
+
+def jit_in_order(function: F) -> F:
+    """For sums over scattered entries, which vector instructions only slow down."""
+    return _compiled(function, _OPTIONS | {"fastmath": {"contract"}})
+
+
+def _compiled(function: F, options: dict[str, Any]) -> F:
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the installation nor the user's cache folder is writable
-        return cast(F, numba.njit(**_OPTIONS)(function))
+        return cast(F, numba.njit(**options)(function))
