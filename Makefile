@@ -1,17 +1,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+WORKERS ?= --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # Newer releases of rpy2 call functions that R gained in 4.5, and fail at import without them.
 RPY2 = $(shell Rscript -e 'cat(if (getRversion() < "4.5") "rpy2==3.5.17" else "rpy2")' 2>/dev/null)
 
-.PHONY: demo test test-oldest lint wheel docs record reproduce promises speed rpy2
+.PHONY: demo test test-oldest lint wheel docs site record reproduce promises speed rpy2
 
 demo: .venv-demo/.ready
 	.venv-demo/bin/sobl demo --report sobl-report.html
 
 test: rpy2
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest $(WORKERS)
 
 lint: $(VENV)/.ready
 	$(BIN)/ruff check .
@@ -22,7 +23,7 @@ test-oldest: $(VENV)/.ready
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
 	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct --editable '.[test]'
-	SOBL_REQUIRE_R= .venv-oldest/bin/python -m pytest -m 'not r'
+	SOBL_REQUIRE_R= .venv-oldest/bin/python -m pytest $(WORKERS) -m 'not r'
 
 wheel: $(VENV)/.ready
 	rm -rf build dist
@@ -31,10 +32,18 @@ wheel: $(VENV)/.ready
 	$(BIN)/python -m venv "$$scratch/env"; \
 	"$$scratch/env/bin/python" -m pip install --quiet dist/*.whl; \
 	cd "$$scratch"; env/bin/sobl demo; \
+	env/bin/python -m pip install --quiet matplotlib; env/bin/sobl demo --report report.html >/dev/null; \
 	env/bin/python -c 'import r_compat, pathlib; assert any(pathlib.Path(*r_compat.__path__).glob("*.R"))'
 
 docs: rpy2
 	$(BIN)/python vignettes/render.py
+
+site: $(VENV)/.ready
+	rm -rf build/pages
+	mkdir -p build/pages
+	tar -cf - README.md LICENSE docs vignettes/*.md vignettes/figures sobl/datasets/data/NOTICE.txt \
+		| tar -xf - -C build/pages
+	$(BIN)/mkdocs build
 
 record: rpy2
 	$(BIN)/python -m tests.r_compat.record_r

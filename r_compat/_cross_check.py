@@ -37,7 +37,7 @@ class CrossCheck:
     Attributes
     ----------
     table : pandas.DataFrame
-        A row a reference: its ``version``; a ``status`` of "pass", "fail", "no verdict",
+        One row for each reference: its ``version``; a ``status`` of "pass", "fail", "no verdict",
         "not installed" or "does not apply"; the ``max_difference`` of the standardised
         coefficients; the numbers selected; the share of ``same_predictions``; and a ``note``.
     """

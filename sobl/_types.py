@@ -20,7 +20,7 @@ Table: TypeAlias = Any
 """A DataFrame, or whatever can become one: an array, a dict, another library's table."""
 
 Column: TypeAlias = Any
-"""A value a sample or a variable: a Series, an array, a list, another library's column."""
+"""Values by sample or by variable: a Series, an array, a list, another library's column."""
 
 
 class Splitter(Protocol):

@@ -91,7 +91,7 @@ def labels_of(raw: Column, n: int, name: str) -> pd.Series:
     values = raw.values if isinstance(raw, Categorical) else raw
     is_vector = isinstance(values, pd.Series | pd.Categorical | np.ndarray | list)
     if not is_vector or getattr(values, "ndim", 1) != 1 or len(values) != n:
-        raise FormulaError(f"The term {quoted(name)} must give one value a row.")
+        raise FormulaError(f"The term {quoted(name)} must give one value for each row.")
     labels = pd.Series(values).reset_index(drop=True)
     if not all(pd.api.types.is_hashable(label) for label in labels):
         raise FormulaError(f"The term {quoted(name)} holds values that are not labels.")

@@ -31,7 +31,7 @@ class Container:
     values: np.ndarray | sparray  # (samples, variables)
     variables: list[str] | None
     sheet: pd.DataFrame  # indexed by the samples
-    annotation: pd.DataFrame | None = None  # a row a variable
+    annotation: pd.DataFrame | None = None  # indexed by variable
     layer: str | None = None  # which of several matrices this is
     other_layers: tuple[str, ...] = ()
 

@@ -45,7 +45,7 @@ class Evaluation:
     confusion : pandas.DataFrame
         Observed classes in rows, predicted classes in columns.
     predictions : pandas.DataFrame
-        A row a sample: ``observed``, ``predicted`` and a ``prob[class]`` for each class.
+        For each sample: ``observed``, ``predicted`` and a ``prob[class]`` for each class.
     notes : list of str
         What to bear in mind about these data, warnings included.
     """

@@ -68,7 +68,7 @@ class SolutionPath:
 
     @property
     def norms(self) -> pd.DataFrame:
-        """pandas.DataFrame: Standardised row norms; a row a penalty, a column a variable used."""
+        """pandas.DataFrame: Standardised row norms; penalties in rows, variables in columns."""
         index = pd.Index(self.lam, name="lam")
         return pd.DataFrame(row_norms(self._z) * self._sd, index, self._names[self._rows])
 

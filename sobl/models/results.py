@@ -84,7 +84,7 @@ class Results:
 
     @property
     def basis(self) -> pd.DataFrame:
-        """pandas.DataFrame: An orthonormal basis of the span of `params`, a column a rank."""
+        """pandas.DataFrame: An orthonormal basis of the span of `params`, in columns."""
         return tables.basis(self._record)
 
     @property
@@ -107,7 +107,7 @@ class Results:
 
     @property
     def table(self) -> pd.DataFrame:
-        """pandas.DataFrame: A row a selected variable, strongest first.
+        """pandas.DataFrame: One row for each selected variable, strongest first.
 
         ``direction`` (up, down or mixed), ``weight``, the standardised ``norm`` of its
         coefficients, its `tests`, and a ``mean[class]`` for each class.

@@ -67,7 +67,7 @@ class Likelihood:
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
-    """The columns of the tuning table, in order, each with a value a candidate."""
+    """The columns of the tuning table, in order, each with one value for each candidate."""
 
     step: Ints
     lam: Floats

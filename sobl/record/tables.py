@@ -85,7 +85,7 @@ def selected(record: Record) -> pd.DataFrame:
 
 
 def class_means(record: Record) -> pd.DataFrame:
-    """A row a selected variable, a column a class."""
+    """Selected variables in rows, and classes in columns."""
     return pd.DataFrame(record.selection.class_means.T, record.selected, record.class_index)
 
 

@@ -58,7 +58,7 @@ def projection(
 
 
 def _lines(ax: Axes, values: pd.DataFrame, x: np.ndarray, direction: pd.Series) -> None:
-    """A line a column, coloured by `direction`; those not in it are faint. The first are named."""
+    """One line for each column, coloured by `direction`; those not in it are faint. The first are named."""
     others = values.columns.difference(direction.index, sort=False)
     if len(others):
         ax.plot(x, values[others].to_numpy(), color=FAINT, lw=0.6, zorder=1)
@@ -83,7 +83,7 @@ def _lines(ax: Axes, values: pd.DataFrame, x: np.ndarray, direction: pd.Series) 
 
 
 def class_means(means: pd.DataFrame, direction: pd.Series, ax: Axes | None) -> Axes:
-    """Standardised means: a row a class, a column a selected variable."""
+    """Standardised means: classes in rows, and selected variables in columns."""
     ax = prepared(ax, "Class means", "", "Standard deviations from the mean")
     if means.empty:
         return blank(ax, NOTHING)
@@ -159,7 +159,7 @@ def _penalty_axis(ax: Axes, values: pd.Index | pd.Series, chosen: float) -> None
 def path(
     norms: pd.DataFrame, direction: pd.Series, chosen: float, title: str, ax: Axes | None
 ) -> Axes:
-    """Row norms: a row a value of the parameter that the index names, a column a variable."""
+    """Row norms: values of the parameter that the index names in rows, variables in columns."""
     ax = prepared(ax, title, f"{norms.index.name} (dotted: the fit's)", "Standardised norm")
     if norms.empty:
         return blank(ax, NOTHING)

@@ -22,7 +22,7 @@ FORMATS = {"Order q": "#.2g", "Selection frequency": ".0%", "Loading": "#.3g", "
 
 
 def genes(study: Study) -> pd.DataFrame:
-    """A row a selected variable, strongest first, at full precision."""
+    """One row for each selected variable, strongest first, at full precision."""
     record = study.record
     table, free = tables.selected(record), record.selection.free
     columns: dict[str, object] = {"Variable": [str(name) for name in table.index]}

@@ -30,7 +30,7 @@ class Comparison:
     Attributes
     ----------
     table, se : pandas.DataFrame
-        The mean over folds and its standard error; a row a measure, a column a model.
+        The mean over folds and its standard error; measures in rows, and models in columns.
     differences : pandas.DataFrame
         Each model's losses minus the first model's, fold by fold: the mean ``difference``,
         and its ``se`` with Nadeau and Bengio's correction for overlapping training sets.

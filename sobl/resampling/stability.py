@@ -37,7 +37,7 @@ class Stability:
     frequency : pandas.Series
         The share of half-samples that selected each variable, highest first.
     table : pandas.DataFrame
-        A row a variable ever selected: its ``frequency``, its commonest ``direction``, and the
+        For each variable ever selected: its ``frequency``, its commonest ``direction``, and the
         shares of half-samples that selected it as ``up``, ``down`` and ``mixed``.
     n_selected : numpy.ndarray
         The number selected in each half-sample.

@@ -119,7 +119,7 @@ class CrossValidation:
         As in `Evaluation`, over all held-out predictions. The intervals are over samples, or over
         groups, and do not shrink with `repeats`.
     losses : pandas.DataFrame
-        A row a fold: ``l0``, ``l1``, ``l2``; ``balanced_error``, the mean of the classes'
+        For each fold: ``l0``, ``l1``, ``l2``; ``balanced_error``, the mean of the classes'
         error rates (pooled over the folds if one lacks a class);
         ``baseline_l0`` to ``baseline_l2``, from always predicting the training
         majority; ``n_selected``, without unpenalised terms; and the share of those whose
