@@ -13,7 +13,11 @@ from sobl.design.transforms import NUMPY_FUNCTIONS
 from tests.helpers import ROOT
 from vignettes.render import PAGES, render
 
-NEEDS = {"from-r.md": ["reticulate", "SummarizedExperiment", "ALL"], "r.md": ["glmnet"], "3-checking-against-r.md": ["glmnet", "ALL"]}
+NEEDS = {
+    "from-r.md": ["reticulate", "SummarizedExperiment", "ALL"],
+    "r.md": ["glmnet"],
+    "3-checking-against-r.md": ["glmnet", "ALL"],
+}
 WITH_EXAMPLES = [
     pytest.param(
         page, id=page.name, marks=[pytest.mark.r(*NEEDS[page.name])] if page.name in NEEDS else []

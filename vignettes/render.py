@@ -15,8 +15,8 @@ import re
 import shlex
 import subprocess
 import sys
-import warnings
 import tempfile
+import warnings
 from pathlib import Path
 
 import matplotlib
@@ -74,7 +74,11 @@ def render(page: Path, save_figures: bool = False) -> str:
         return example[0][:start] + output + example[0][end:]
 
     matplotlib.use("agg")
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), warnings.catch_warnings():
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        warnings.catch_warnings(),
+    ):
         return _EXAMPLE.sub(run, page.read_text(encoding="utf-8"))
 
 

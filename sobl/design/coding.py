@@ -156,7 +156,9 @@ class Expander:
         def options(factor: Factor, contrast: patsy.ContrastMatrix) -> _Options:
             source = self._sources[factor]
             if len(contrast.matrix) != len(source.levels or ()):
-                raise FormulaError(f"The contrast of {quoted(source.name)} needs one row for each level.")
+                raise FormulaError(
+                    f"The contrast of {quoted(source.name)} needs one row for each level."
+                )
             suffixes = contrast.column_suffixes
             if factor in self._booleans and suffixes == ["[T.True]"]:
                 suffixes = [""]  # it is the column itself

@@ -58,7 +58,8 @@ def projection(
 
 
 def _lines(ax: Axes, values: pd.DataFrame, x: np.ndarray, direction: pd.Series) -> None:
-    """One line for each column, coloured by `direction`; those not in it are faint. The first are named."""
+    """One line for each column, coloured by `direction`; those not in it are faint. The first are "
+    "named."""
     others = values.columns.difference(direction.index, sort=False)
     if len(others):
         ax.plot(x, values[others].to_numpy(), color=FAINT, lw=0.6, zorder=1)

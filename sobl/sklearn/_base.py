@@ -1,9 +1,9 @@
-"""SOBL as a scikit-learn classifier and transformer."""
+"""What the classifiers share: fitting, predicting and transforming as scikit-learn expects."""
 
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import ClassVar, Self
 
 import numpy as np
@@ -15,18 +15,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sobl._errors import DataWarning, InputError, listing, warn
 from sobl._options import keywords, one_of
-from sobl._types import Candidates, Column, Label, Splitter, Table
-from sobl.core.arrays import Fold
-from sobl.core.options import Base, Loss, Normalize, Weighting
+from sobl._types import Column, Label, Table
 from sobl.design.options import Missing
 from sobl.io.containers import matrix_table
-from sobl.models.fitting import DEFAULT_TOL
 from sobl.models.interface import predictor_of, record_of
 from sobl.models.sobl import SOBL
 from sobl.models.stable import StableSOBL
-
-__all__ = ["SOBLClassifier", "StableSOBLClassifier"]
-
 
 Seed = int | np.random.RandomState | None
 
@@ -60,7 +54,7 @@ def _encoded_labels(found: np.ndarray, order: Sequence[Label] | None) -> np.ndar
     return labels
 
 
-class _Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
+class Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
     """Hands its parameters to the `_model` and to its `fit`, by name."""
 
     _model: ClassVar[type[SOBL] | type[StableSOBL]]
@@ -224,135 +218,3 @@ class _Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
     def _checked(self, X: Table) -> np.ndarray:
         check_is_fitted(self, "results_")
         return validate_data(self, X, reset=False, **self._validation)
-
-
-class SOBLClassifier(_Classifier):
-    """Sparse ordinal basis learning, for pipelines and searches.
-
-    Parameters
-    ----------
-    lam, eta, tuning, cv, loss, tol, n_jobs, calibrate
-        As for `sobl.SOBL.fit`. `cv` may also be None, for five folds, or a list of splits.
-    order, base, weighting, standardize, ridge, screen, unpenalized, normalize, priors, annotation
-        As for `sobl.SOBL`. The columns of an array are named ``x0``, ``x1`` and so on. Give
-        `order` for text labels inside an ensemble or `cross_val_predict`, which forget theirs.
-    missing : {"raise", "mean"}
-        Refuse missing values, or fill them with training means.
-    output : {"selected", "scores"}
-        What `transform` gives: the selected columns, or the data projected on the basis.
-    random_state : int, RandomState or None
-        Seeds the tuning folds.
-
-    Attributes
-    ----------
-    results_ : sobl.DiscriminantResults
-        With the summary, the plots, and ``classes`` from low to high.
-    classes_ : numpy.ndarray
-        The labels in sorted order, as scikit-learn's scorers expect of `predict_proba`.
-    n_features_in_ : int
-    feature_names_in_ : numpy.ndarray
-    """
-
-    _model = SOBL
-
-    def __init__(
-        self,
-        lam: Candidates = None,
-        eta: Candidates = None,
-        *,
-        order: Sequence[Label] | None = None,
-        base: Base = "mgsda",
-        weighting: Weighting | Column = "two-step",
-        standardize: bool = True,
-        ridge: float = 1e-3,
-        screen: int | None = None,
-        unpenalized: Sequence[str] = (),
-        missing: Missing = "raise",
-        tuning: str = "two-step",
-        cv: int | Splitter | Iterable[Fold] | None = 5,
-        loss: Loss = "l0",
-        tol: float = DEFAULT_TOL,
-        output: str = "selected",
-        n_jobs: int | None = None,
-        random_state: Seed = 0,
-        calibrate: bool = False,
-        normalize: Normalize | None = None,
-        priors: Column = None,
-        annotation: pd.DataFrame | None = None,
-    ) -> None:
-        self.lam = lam
-        self.eta = eta
-        self.order = order
-        self.base = base
-        self.weighting = weighting
-        self.standardize = standardize
-        self.ridge = ridge
-        self.screen = screen
-        self.unpenalized = unpenalized
-        self.missing = missing
-        self.tuning = tuning
-        self.cv = cv
-        self.loss = loss
-        self.tol = tol
-        self.output = output
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.calibrate = calibrate
-        self.normalize = normalize
-        self.priors = priors
-        self.annotation = annotation
-
-
-class StableSOBLClassifier(_Classifier):
-    """`sobl.StableSOBL`, for pipelines and searches. Its attributes are `SOBLClassifier`'s.
-
-    Parameters
-    ----------
-    order, max_selected, fdr, ridge, screen, unpenalized, normalize, priors, annotation
-        As for `sobl.StableSOBL`.
-    cv, loss, tol, n_jobs, calibrate
-        As for `sobl.StableSOBL.fit`.
-    missing, output, random_state
-        As for `SOBLClassifier`.
-    """
-
-    _model = StableSOBL
-
-    def __init__(
-        self,
-        *,
-        order: Sequence[Label] | None = None,
-        max_selected: int = 15,
-        fdr: float = 0.05,
-        ridge: float = 0.1,
-        screen: int | None = None,
-        unpenalized: Sequence[str] = (),
-        missing: Missing = "raise",
-        cv: int | Splitter | Iterable[Fold] | None = 5,
-        loss: Loss = "l0",
-        tol: float = DEFAULT_TOL,
-        output: str = "selected",
-        n_jobs: int | None = None,
-        random_state: Seed = 0,
-        calibrate: bool = True,
-        normalize: Normalize | None = None,
-        priors: Column = None,
-        annotation: pd.DataFrame | None = None,
-    ) -> None:
-        self.order = order
-        self.max_selected = max_selected
-        self.fdr = fdr
-        self.ridge = ridge
-        self.screen = screen
-        self.unpenalized = unpenalized
-        self.missing = missing
-        self.cv = cv
-        self.loss = loss
-        self.tol = tol
-        self.output = output
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.calibrate = calibrate
-        self.normalize = normalize
-        self.priors = priors
-        self.annotation = annotation
