@@ -217,7 +217,10 @@ class Expression:
 
 def caller_variables(levels: int) -> Mapping[str, object]:
     """The variables of the code `levels` calls above the function that asks."""
-    frame = sys._getframe(levels + 1)
+    try:
+        frame = sys._getframe(levels + 1)
+    except ValueError:  # the caller is not Python: R, through reticulate
+        return {}
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 

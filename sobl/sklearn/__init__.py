@@ -2,26 +2,15 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Iterable, Sequence
-from typing import ClassVar, Self
 
-import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
-from sklearn.utils import Tags, check_random_state
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sobl._errors import DataWarning, InputError, listing, warn
-from sobl._options import keywords, one_of
-from sobl._types import Candidates, Column, Label, Splitter, Table
+from sobl._types import Candidates, Column, Label, Splitter
 from sobl.core.arrays import Fold
 from sobl.core.options import Base, Loss, Normalize, Weighting
 from sobl.design.options import Missing
-from sobl.io.containers import matrix_table
 from sobl.models.fitting import DEFAULT_TOL
-from sobl.models.interface import predictor_of, record_of
 from sobl.models.sobl import SOBL
 from sobl.models.stable import StableSOBL
 from sobl.sklearn._base import Classifier, Seed
