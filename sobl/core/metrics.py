@@ -14,7 +14,7 @@ import numpy as np
 from sobl.core.arrays import Floats, Ints
 from sobl.core.calibration import ranked_probability_scores
 from sobl.core.options import Loss
-from sobl.core.rule import decide
+from sobl.core.rule import loss_matrix
 
 _Measured = tuple[float, Floats]  # an estimate, and each row's influence on it
 
@@ -59,15 +59,28 @@ def measure(rows: Predictions, loss: Loss) -> Metrics:
     found["balanced_error"] = _balanced_error(recall)
     found["log_loss"] = _on_log_scale(rows, _log_loss(rows))
 
-    guess = replace(rows, probabilities=rows.guessed, predicted=decide(rows.guessed, loss))
-    baseline = {name: _MEASURES[name](guess)[0] for name in ("error", "mae", "rps", "log_loss")}
-    baseline |= {
-        "balanced_error": 1 - 1 / len(np.unique(rows.observed)),
-        "kappa": 0,
-        "c_index": 0.5,
-    }
+    baseline = _guessing(rows, loss)
     names = ("error", "balanced_error", "mae", "kappa", "c_index", "rps", "log_loss")
     return Metrics(measures={name: found[name] for name in names}, baseline=baseline, recall=recall)
+
+
+def _guessing(rows: Predictions, loss: Loss) -> dict[str, float]:
+    """From the training proportions alone. Classes that tie as the best guess take turns."""
+    k, y = rows.guessed.shape[1], rows.observed
+    expected = np.round(rows.guessed @ loss_matrix(k, loss), 12)
+    is_best = expected == expected.min(axis=1, keepdims=True)
+    chances = is_best / is_best.sum(axis=1, keepdims=True)
+    recalls = [chances[y == g, g].mean() for g in np.unique(y)]
+    guess = replace(rows, probabilities=rows.guessed)
+    return {
+        "error": float((chances * loss_matrix(k, "l0")[y]).sum(axis=1).mean()),
+        "balanced_error": 1 - (1 / k if len(recalls) == k else float(np.mean(recalls))),
+        "mae": float((chances * loss_matrix(k, "l1")[y]).sum(axis=1).mean()),
+        "kappa": 0,
+        "c_index": 0.5,
+        "rps": _MEASURES["rps"](guess)[0],
+        "log_loss": _log_loss(guess)[0],
+    }
 
 
 def _mean(values: np.ndarray) -> _Measured:

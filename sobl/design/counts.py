@@ -15,6 +15,8 @@ from sobl.design.recipe import Recipe, columns_needed
 _LARGEST_LOG = 40  # log2 of a count is below this, and a sample's largest count seldom is
 _LARGEST_SCORE = 20
 _FEWEST_LARGE = 5
+_MANY_VARIABLES = 200  # more than a questionnaire has
+_LARGEST_GENOTYPE = 4
 
 
 def count_variables(
@@ -91,6 +93,8 @@ def looks_like_counts(x: Values, variables: Ints) -> bool:
     sample = sample[is_whole]
     is_sparse = np.mean(sample == 0) >= 0.5  # as single cells are, whose counts are small too
     limit = _LARGEST_SCORE / 2 if is_sparse else _LARGEST_SCORE
+    if is_sparse and len(variables) >= _MANY_VARIABLES:
+        limit = _LARGEST_GENOTYPE
     if np.sum(sample.max(axis=1) > limit) < _FEWEST_LARGE:
         return False
     # Rounded intensities are alike from variable to variable and sample to sample, and symmetric.

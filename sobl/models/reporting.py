@@ -16,7 +16,7 @@ from sobl.models.interface import predictor_of, provenance_of, record_of
 from sobl.record.record import Record
 from sobl.report import captions
 from sobl.report.page import Picture, Section, page, panels, picture
-from sobl.report.study import Frequencies, Measured, Shuffles, Study
+from sobl.report.study import Fingerprint, Frequencies, Measured, Shuffles, Study
 
 if TYPE_CHECKING:
     from sobl.models.results import Results
@@ -74,6 +74,7 @@ def report(
     study = Study(
         record=record,
         model=None if record.kind == "R" else record.kind,
+        data=_fingerprint(results),
         held_out=held_out,
         compared=compared,
         cohort=None if evaluation is None else _measured(record, evaluation),
@@ -87,6 +88,13 @@ def report(
         "solver": list(_of_solver(results)),
     }
     write_atomically(path, page(study, title, pictures).encode())
+
+
+def _fingerprint(results: Results) -> Fingerprint:
+    record, design = record_of(results), predictor_of(results).design
+    if design is None:
+        return Fingerprint(tuple(record.class_sizes.tolist()), len(record.names))
+    return Fingerprint.of(design)
 
 
 def _check_kind(name: str, outcome: Outcome, *marks: str) -> None:

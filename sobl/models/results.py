@@ -101,7 +101,7 @@ class Results:
         it misses, in units of the noise's variance.
 
         With repeated samples F is adjusted as the order test is, and the trend test is empty. The
-        q-values are Benjamini-Hochberg over all variables. None tests a selected coefficient.
+        q-values are Benjamini-Hochberg over all tested variables. None tests a coefficient.
         """
         return tables.tests(self._record)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from sobl.core.order.layout import Grouping
@@ -47,8 +48,13 @@ def _informative(record: Record) -> pd.DataFrame:
 
 
 def _tests_legend(record: Record, columns: pd.Index) -> Iterator[str]:
+    family, n_free = f"all {len(record.names):,} variables", int(record.selection.free.sum())
+    if record.order and record.tests.order_q is not None and n_free and "order_q" in columns:
+        tested = f"the {np.sum(~np.isnan(record.tests.order_q)):,} penalised variables"
+        is_f_of_all = "F" in columns and record.order.grouping is Grouping.INDEPENDENT
+        family = f"{tested} (for F, {family})" if is_f_of_all else tested
     caveat = (
-        f"marginal, with Benjamini-Hochberg q-values over all {len(record.names):,} variables. "
+        f"marginal, with Benjamini-Hochberg q-values over {family}. "
         "They are not tests of a coefficient after selection, and the same data chose these "
         "variables."
     )

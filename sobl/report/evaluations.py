@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from sobl._errors import counted
+from sobl._errors import counted, listing
 from sobl.core.arrays import Floats, Ints
 from sobl.core.options import DIRECTIONS, LOSSES, Loss
 from sobl.record.record import Record
@@ -31,10 +31,14 @@ SELDOM = 0.25  # a class found less often than this is pointed out
 
 def seldom_found(performance: Performance) -> Iterator[str]:
     for label, recall in performance.recall["estimate"].items():
+        if np.isnan(recall):
+            continue
         if not performance.confusion[label].any():
             yield f"Class {label} was never predicted."
+        elif recall == 0:
+            yield f"Class {label} was never found: none of its samples was recognised."
         elif recall < SELDOM:
-            yield f"Class {label} is seldom found: {recall:.0%} of its samples were."
+            yield f"Class {label} is seldom found: {recall:.0%} of its samples were recognised."
 
 
 def _performance(found: Performance, n_units: int, unit: str) -> tuple[list[Table], list[str]]:
@@ -71,6 +75,11 @@ def cohort_notes(
 ) -> Iterator[str]:
     if n_seen:
         yield f"{n_seen:,} of these are training samples, which flatter the model."
+    if absent := [label for g, label in enumerate(record.classes) if g not in observed]:
+        yield (
+            f"These data have no sample of class {listing(absent)}, so kappa and the error rate "
+            "cannot be set beside those of data with every class."
+        )
     if n_dropped:
         yield f"{counted(n_dropped, 'row')} with missing values left out."
     if record.data.groups and record.data.groups.is_repeated and not has_groups:

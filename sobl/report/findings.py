@@ -31,8 +31,13 @@ def in_words(items: Sequence[object], most: int = _MOST_NAMED) -> str:
     return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
 
 
-def unpenalised(record: Record) -> list[object]:
-    return list(record.selected[record.selection.free])
+def unpenalised(record: Record) -> list[str]:
+    """The table's own columns, in place of their transforms and contrasts."""
+    names: list[str] = []
+    for name in map(str, record.selected[record.selection.free]):
+        parts = record.recipes.get(name, ())
+        names += [column for part in parts for column in part.source.columns] or [name]
+    return list(dict.fromkeys(names))
 
 
 def samples(record: Record) -> str:
@@ -54,7 +59,8 @@ def found(study: Study) -> Iterator[str]:
             yield "Order q is the false discovery rate at which a variable passes a test of order."
     elif not free.all():
         count = int(np.sum(~free))
-        yield f"{counted(count, 'variable')} {'was' if count == 1 else 'were'} selected."
+        also = ", besides those always in the model" if free.any() else ""
+        yield f"{counted(count, 'variable')} {'was' if count == 1 else 'were'} selected{also}."
         yield from _by_direction(record, "up", "Rising", "with the class")
         yield from _by_direction(record, "down", "Falling", "with the class")
         yield from _by_direction(
@@ -125,26 +131,26 @@ def accuracy(study: Study) -> Iterator[str]:
 
 def _verdict(where: str, measured: Measured) -> str:
     kappa, error = (measured.performance.metrics.loc[name] for name in ("kappa", "error"))
-    verdict = "not clearly better"
+    verdict = "are not clearly better than guessing"
     if kappa["low"] > 0:
-        verdict = "better"
+        verdict = "are better than guessing"
     elif kappa["high"] < 0:
-        verdict = "worse"
-    agreement = "Kappa is undefined here."
-    if np.isfinite(kappa["estimate"]):
-        agreement = (
-            f"Kappa is {kappa['estimate']:.2f}{_interval(kappa['low'], kappa['high'], '.2f')}, "
-            "where guessing gives 0 and perfect agreement 1."
-        )
+        verdict = "are worse than guessing"
+    agreement = (
+        f"Kappa is {kappa['estimate']:.2f}{_interval(kappa['low'], kappa['high'], '.2f')}, "
+        "where guessing gives 0 and perfect agreement 1."
+    )
+    if np.isnan(kappa["estimate"]):
+        verdict, agreement = "cannot be judged", "Kappa needs samples of two classes or more."
     return (
-        f"{where}, predictions follow the true class {verdict} than guessing does. {agreement} "
+        f"{where}, the predictions {verdict}. {agreement} "
         f"{error['estimate']:.0%} are wrong{_interval(error['low'], error['high'], '.0%')}, "
         f"against {error['baseline']:.0%} for guessing."
     )
 
 
 def _interval(low: float, high: float, spec: str) -> str:
-    return f" (95% interval {low:{spec}} to {high:{spec}})" if np.isfinite(low + high) else ""
+    return f" (95% interval {low:{spec}} to {high:{spec}})" if low < high else ""
 
 
 def cautions(study: Study) -> Iterator[str]:
@@ -161,6 +167,8 @@ def cautions(study: Study) -> Iterator[str]:
     for name, check in checks.items():
         if check and study.model not in (None, check.provenance.model):
             yield f"The {name} are for {check.provenance.model}, but this fit is {study.model}."
+        if check and not study.data.matches(check.provenance.data):
+            yield f"The {name} come from other samples or variables than this fit's."
     if record.wording:  # from R, or from a file whose notes cannot be told apart
         yield from record.wording.notes
         return

@@ -72,18 +72,19 @@ def _selection(record: Record) -> Iterator[str]:
         yield f"Each variable was given {test}, with Benjamini-Hochberg correction."
     if record.panel and record.problem:
         yield (
-            f"Candidates were the {np.count_nonzero(np.asarray(record.weights)):,} variables that "
-            f"passed at a false discovery rate of {100 * record.panel.fdr:g}%, also met a bound on "
-            "the expected number of false candidates, and had nearly monotone class means. Among "
-            f"them we selected at most {record.panel.max_selected:,} by group-lasso discriminant "
-            f"analysis with a ridge of {record.problem.ridge:g} (StableSOBL, the package's "
-            f"extension of sparse ordinal basis learning; {_PAPER})."
+            "Candidates for selection had to "
+            f"pass at a false discovery rate of {100 * record.panel.fdr:g}%, meet a bound on "
+            "the expected number of false candidates, and have nearly monotone class means. "
+            f"At most {record.panel.max_selected:,} could then be selected, by group-lasso "
+            f"discriminant analysis with a ridge of {record.problem.ridge:g} (StableSOBL, the "
+            f"package's extension of sparse ordinal basis learning; {_PAPER})."
         )
         return
     source = f" ({_PAPER})" if record.kind in ("SOBL", "OSBL") else ""
     method = title(record) if record.kind == "R" else title(record).lower()
-    article = "a " if record.kind == "PCLM" else ""
-    yield f"Variables were selected by {article}{method}{source}."
+    if record.kind == "PCLM":
+        method = "a cumulative logit model with a lasso penalty"
+    yield f"Variables were selected by {method}{source}."
     rule, folds = record.solution.lam_rule, record.data.folds
     if record.wording:
         return
@@ -101,6 +102,7 @@ def _prediction(record: Record) -> Iterator[str]:
     if record.is_empty:
         yield "No variable was selected."
         return
+    yield f"This selected {counted(int(np.sum(~record.selection.free)), 'variable')}."
     if record.rule.link == "softmax" and record.kind != "R":
         on = "the data projected on the learnt basis"
         if record.panel:

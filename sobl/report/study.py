@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import zlib
+from dataclasses import dataclass, replace
 from typing import Literal, Protocol
 
+import numpy as np
 import pandas as pd
 
 from sobl.core.options import Loss
+from sobl.design.design import Design
 from sobl.record.record import Record
 
 
@@ -20,11 +23,33 @@ class Performance(Protocol):
     predictions: pd.DataFrame
 
 
+@dataclass(frozen=True)
+class Fingerprint:
+    """Enough of some training data to notice other data, whatever the order of their rows."""
+
+    class_sizes: tuple[int, ...]
+    n_variables: int
+    checksum: int | None = None  # of a few variables' values; a loaded fit has none
+
+    @classmethod
+    def of(cls, design: Design) -> Fingerprint:
+        count = len(design.names)
+        some = np.linspace(0, count - 1, min(count, 5)).astype(np.intp)
+        checksum = zlib.crc32(np.sort(design.x[some], axis=1).round(8).tobytes())
+        return cls(tuple(np.bincount(design.y).tolist()), count, checksum)
+
+    def matches(self, other: Fingerprint | None) -> bool:
+        if other is None:
+            return True
+        return self == (replace(other, checksum=None) if self.checksum is None else other)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Provenance:
     """How a check came about."""
 
     model: str  # the name of its class
+    data: Fingerprint | None = None
     n_runs: int = 1  # held-out folds, half-samples or shuffles
     n_units: int = 0  # that the intervals are over
     unit: Literal["sample", "group"] = "sample"
@@ -56,6 +81,7 @@ class Shuffles:
 class Study:
     record: Record
     model: str | None  # the name of its class, where that is known
+    data: Fingerprint
     held_out: Measured | None
     compared: dict[str, Measured]
     cohort: Measured | None

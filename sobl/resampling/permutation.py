@@ -19,7 +19,7 @@ from sobl.design.groups import kept_together
 from sobl.models.base import Model
 from sobl.models.interface import design_of
 from sobl.report.notebook import display
-from sobl.report.study import Provenance
+from sobl.report.study import Fingerprint, Provenance
 from sobl.resampling.jobs import Refitter, checked_model, run
 from sobl.resampling.validation import hold_out, repeated_folds
 
@@ -42,10 +42,12 @@ class PermutationTest:
         (1 + shuffles at least as good) / (1 + shuffles).
     """
 
-    def __init__(self, name: str, loss: Loss, losses: Floats) -> None:
+    def __init__(
+        self, name: str, loss: Loss, losses: Floats, *, data: Fingerprint | None = None
+    ) -> None:
         self.statistic, self.null_distribution = float(losses[0]), losses[1:]
         self.pvalue = float(np.mean(losses <= losses[0] + 1e-12))
-        self._provenance = Provenance(model=name, n_runs=len(losses) - 1, loss=loss)
+        self._provenance = Provenance(model=name, data=data, n_runs=len(losses) - 1, loss=loss)
 
     def summary(self) -> Summary:
         """Summarise the test.
@@ -161,4 +163,6 @@ def permutation_test(
     labels = [design.y, *(shuffled(design.y, codes, draw) for draw in draws)]
     tasks = [(refitter, y, repeated_folds(y, cv, 1, seed, codes)[0], loss) for y in labels]
     losses = run(_held_out_loss, tasks, "Permutations", n_jobs, progress)
-    return PermutationTest(type(model).__name__, loss, np.array(losses))
+    return PermutationTest(
+        type(model).__name__, loss, np.array(losses), data=Fingerprint.of(design)
+    )

@@ -20,7 +20,7 @@ from sobl.models.interface import design_of, record_of
 from sobl.report import plots
 from sobl.report.labels import display_names
 from sobl.report.notebook import display
-from sobl.report.study import Provenance
+from sobl.report.study import Fingerprint, Provenance
 from sobl.resampling.jobs import Refitter, checked_model, run
 
 if TYPE_CHECKING:
@@ -58,7 +58,11 @@ class Stability:
         if (labels := design_of(model).labels) is not None:
             table["label"] = np.array(labels, dtype=object)[ranked]
         self.table = table[table["frequency"] > 0]
-        self._provenance = Provenance(model=type(model).__name__, n_runs=len(selections))
+        self._provenance = Provenance(
+            model=type(model).__name__,
+            data=Fingerprint.of(design_of(model)),
+            n_runs=len(selections),
+        )
 
     def summary(self, max_rows: int | None = 20) -> Summary:
         """Summarise the selection frequencies.

@@ -26,7 +26,7 @@ from sobl.models.base import Model
 from sobl.models.interface import design_of, predictor_of
 from sobl.record import tables
 from sobl.report.notebook import display
-from sobl.report.study import Provenance
+from sobl.report.study import Fingerprint, Provenance
 from sobl.resampling.jobs import Refitter, checked_model, run
 
 if TYPE_CHECKING:
@@ -166,6 +166,7 @@ class CrossValidation:
         self.recall = tables.recall_frame(metrics, classes)
         self._provenance = Provenance(
             model=type(model).__name__,
+            data=Fingerprint.of(design),
             n_runs=len(flat),
             n_units=len(np.unique(rows.group)),
             unit="sample" if groups is None else "group",

@@ -145,3 +145,12 @@ def test_the_classifier_transforms_to_normalised_values():
     classifier = StableSOBLClassifier(normalize="total").fit(x, Y)
     expected = StableSOBL(Y, x, normalize="total").exog[classifier.get_feature_names_out()]
     assert_allclose(classifier.transform(x), expected)
+
+
+def test_shallow_counts_are_noticed_and_rare_genotypes_are_not():
+    rng, y = np.random.default_rng(0), np.arange(300) % 3
+    shallow = rng.poisson(np.exp(rng.normal(-1.5, 0.7, 500) + 0.4 * y[:, None]))
+    with pytest.warns(DataWarning, match="raw counts"):
+        StableSOBL(y, shallow).fit(calibrate=False)
+    genotypes = rng.binomial(2, 0.05 + 0.05 * y[:, None], (300, 500))
+    assert "raw counts" not in str(StableSOBL(y, genotypes).fit(calibrate=False).summary())

@@ -62,7 +62,7 @@ def test_the_first_screen_states_the_finding(leukaemia, written):
         names = table.index[table["direction"] == way]
         assert f"{verb} with the class ({len(names)}): {names[0]}, {names[1]}" in top
     kappa, error = held_out.metrics.loc["kappa"], held_out.metrics.loc["error"]
-    assert "class better than guessing" in top
+    assert "predictions are better than guessing" in top
     assert (
         f"{kappa['estimate']:.2f} (95% interval {kappa['low']:.2f} to {kappa['high']:.2f})" in top
     )
@@ -161,6 +161,35 @@ def test_checks_of_other_data_are_refused(data, written):
     ):
         with pytest.raises(InputError, match=message):
             written(results, **options)
+
+
+def test_checks_of_other_samples_are_pointed_out(data, written, tmp_path):
+    results = SOBL.from_formula("stage ~ .", data).fit()
+    results.save(tmp_path / "m.sobl")
+    for fit, table, is_other in (
+        (results, data[::-1], False),
+        (results, toy(seed=5), True),
+        (sobl.load(tmp_path / "m.sobl"), data, False),
+        (sobl.load(tmp_path / "m.sobl"), data[1:], True),
+    ):
+        held_out = sobl.cross_validate(SOBL.from_formula("stage ~ .", table), 2)
+        top = written(fit, cross_validation=held_out).parts["findings"]
+        assert ("come from other samples" in top) == is_other
+
+
+def test_a_cohort_that_lacks_classes(written):
+    data = toy(sizes=(15, 15, 15))
+    data["sex"] = np.resize(["F", "M"], 45)
+    results = StableSOBL.from_formula("stage ~ .", data, unpenalized="sex").fit()
+    assert f"over the {data.shape[1] - 2} penalised" in " ".join(str(results.summary()).split())
+    cohort = results.evaluate(data[data["stage"] == "high"])
+    # The three classes tie, so a guess is right one time in three, and off by 2, 1 or 0.
+    baseline = cohort.metrics.loc[["error", "balanced_error", "mae"], "baseline"]
+    assert_allclose(baseline, [2 / 3, 2 / 3, 1])
+    top = written(results, evaluation=cohort).parts["findings"]
+    for text in ("cannot be judged", "no sample of class 'low', 'mid'", "not tested: sex."):
+        assert text in top
+    assert "never predicted" not in top
 
 
 def test_a_notebook_shows_the_summary(data):
