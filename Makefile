@@ -23,7 +23,8 @@ test-oldest: $(VENV)/.ready
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
 	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct --editable '.[test]'
-	SOBL_REQUIRE_R= .venv-oldest/bin/python -m pytest $(WORKERS) -m 'not r'
+	SOBL_REQUIRE_R= .venv-oldest/bin/python -m pytest $(WORKERS) -m 'not r' \
+		--ignore tests/models/test_reproduction.py
 
 wheel: $(VENV)/.ready
 	rm -rf build dist
