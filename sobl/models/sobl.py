@@ -70,7 +70,9 @@ class SOBL(DiscriminantModel):
 
     References
     ----------
-    Kim, Han, Ahn and Jung, "Variable selection and basis learning for ordinal classification".
+    Kim, Han, Ahn and Jung (2025), "Variable selection and basis learning for ordinal
+    classification", Journal of Computational and Graphical Statistics.
+    doi:10.1080/10618600.2025.2451680
 
     Examples
     --------
