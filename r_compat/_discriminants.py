@@ -161,7 +161,7 @@ class _RDiscriminant(Model):
                 kind="R",
                 index=index,
                 params=z,
-                param_names=tuple(f"z{k + 1}" for k in range(z.shape[1])),
+                param_names=self._param_names,
                 rule=projected_lda(training, index, z[None]).at(0),
                 solution=solution,
                 tuning=tuning,

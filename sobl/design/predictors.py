@@ -55,11 +55,9 @@ def read_formula(
 ) -> tuple[pd.Series, Predictors]:
     """Split a table by a formula into the response and the predictors."""
     frame = as_frame(data, "data", options.get("layer"))
-    positions, roles, groups = (
-        column_positions(frame),
-        Roles.of(frame),
-        as_column(options.get("groups")),
-    )
+    positions = column_positions(frame)
+    roles = Roles.of(frame)
+    groups = as_column(options.get("groups"))
     outside_dot = _outside_dot(roles, groups, options.get("unpenalized"))
     try:
         parsed = parse_formula(formula, positions, frame.index.name, outside_dot)

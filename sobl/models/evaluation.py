@@ -77,7 +77,7 @@ class Evaluation:
         """
         from sobl.report import evaluations
 
-        return evaluations.new_samples(self._title, self, self._provenance.n_units, self.notes)
+        return evaluations.new_samples(self._title, self, self._provenance, self.notes)
 
     plot_expected = performance.plot_expected
     plot_calibration = performance.plot_calibration

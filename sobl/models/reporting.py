@@ -73,7 +73,6 @@ def report(
         shuffles = Shuffles(permutation_test.pvalue, provenance_of(permutation_test))
     study = Study(
         record=record,
-        model=None if record.kind == "R" else record.kind,
         data=_fingerprint(results),
         held_out=held_out,
         compared=compared,

@@ -12,7 +12,7 @@ from sobl.core.arrays import Floats, Ints
 from sobl.core.options import DIRECTIONS, LOSSES, Loss
 from sobl.record.record import Record
 from sobl.report.cohort import ALIGNED
-from sobl.report.study import Performance
+from sobl.report.study import Performance, Provenance
 from sobl.report.summary import Summary, Table, with_se
 
 _SE_NOTE = (
@@ -41,8 +41,8 @@ def seldom_found(performance: Performance) -> Iterator[str]:
             yield f"Class {label} is seldom found: {recall:.0%} of its samples were recognised."
 
 
-def _performance(found: Performance, n_units: int, unit: str) -> tuple[list[Table], list[str]]:
-    heading = f"With 95% intervals over {counted(n_units, unit)}"
+def _performance(found: Performance, done: Provenance) -> tuple[list[Table], list[str]]:
+    heading = f"With 95% intervals over {counted(done.n_units, done.unit)}"
     formats = dict.fromkeys(found.metrics, ".3f")
     recall = found.recall.rename(columns={"estimate": "recall"})
     tables = [
@@ -58,9 +58,8 @@ def _performance(found: Performance, n_units: int, unit: str) -> tuple[list[Tabl
     return tables, notes
 
 
-def new_samples(name: str, found: Performance, n_groups: int, notes: Sequence[str]) -> Summary:
-    unit = "group" if n_groups < len(found.predictions) else "sample"
-    tables, legend = _performance(found, n_groups, unit)
+def new_samples(name: str, found: Performance, done: Provenance, notes: Sequence[str]) -> Summary:
+    tables, legend = _performance(found, done)
     return Summary(f"{name} on New Samples", tables, [*notes, *legend])
 
 
@@ -91,10 +90,8 @@ def cohort_notes(
         yield f"{ALIGNED} The classes are {shares[0]} here, and were {shares[1]}."
 
 
-def cross_validation(
-    name: str, found: Performance, losses: pd.DataFrame, n_units: int, unit: str
-) -> Summary:
-    tables, notes = _performance(found, n_units, unit)
+def cross_validation(found: Performance, losses: pd.DataFrame, done: Provenance) -> Summary:
+    tables, notes = _performance(found, done)
     means = pd.DataFrame({"mean": losses.mean(), "se": losses.sem()})
     n_folds = len(losses)
     formats = dict.fromkeys(means, ".3f")
@@ -108,7 +105,7 @@ def cross_validation(
     ]
     if n_empty := int((losses["n_selected"] == 0).sum()):
         notes.append(f"{n_empty} of {n_folds} fits were empty; the shares leave them out.")
-    return Summary(f"Cross-Validation of {name}", tables, notes)
+    return Summary(f"Cross-Validation of {done.model}", tables, notes)
 
 
 def comparison(

@@ -80,10 +80,14 @@ class Shuffles:
 @dataclass(frozen=True, kw_only=True)
 class Study:
     record: Record
-    model: str | None  # the name of its class, where that is known
     data: Fingerprint
     held_out: Measured | None
     compared: dict[str, Measured]
     cohort: Measured | None
     frequencies: Frequencies | None
     shuffles: Shuffles | None
+
+    @property
+    def model(self) -> str | None:
+        """The name of the fitted model's class, which a fit in R does not record."""
+        return None if self.record.kind == "R" else self.record.kind

@@ -182,8 +182,7 @@ class CrossValidation:
         """
         from sobl.report import evaluations
 
-        done = self._provenance
-        return evaluations.cross_validation(done.model, self, self.losses, done.n_units, done.unit)
+        return evaluations.cross_validation(self, self.losses, self._provenance)
 
     plot_expected = performance.plot_expected
     plot_calibration = performance.plot_calibration

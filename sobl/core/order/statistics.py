@@ -147,10 +147,8 @@ def _by_products(
     training: TrainingSet, x: SparseValues, rows: Ints, model: Layout
 ) -> tuple[Floats, Floats, Floats]:
     """As `_least_squares`, without ever centring a sparse variable."""
-    moments, vectors = (
-        training.moments,
-        np.zeros((x.shape[1], len(model.gram) + len(model.nuisance))),
-    )
+    moments = training.moments
+    vectors = np.zeros((x.shape[1], len(model.gram) + len(model.nuisance)))
     vectors[rows] = np.vstack([model.steps, model.nuisance]).T
     products = x.products(vectors) - np.outer(moments.mean, vectors.sum(axis=0))
     scores, taken = np.hsplit(products * divide(1.0, moments.sd[:, None]), [len(model.gram)])
