@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+Codes = NDArray[np.int16]
 Fold = tuple[Ints, Ints]
 """Training rows, and held-out rows."""
 
@@ -41,6 +42,8 @@ def frozen(array: Floats) -> Floats:
 
 def divide(top: Floats | float, bottom: Floats) -> Floats:
     """Divide, with 0 wherever the denominator is 0."""
+    if bottom.all():
+        return top / bottom
     return np.where(bottom != 0, top / np.where(bottom != 0, bottom, 1.0), 0.0)
 
 

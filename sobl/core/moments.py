@@ -9,8 +9,6 @@ import numpy as np
 from sobl.core.arrays import Floats, Ints, frozen
 from sobl.core.sparse import SparseValues, Values, labels_on
 
-_ROUNDING = 16 * np.finfo(float).eps
-
 
 @dataclass(frozen=True)
 class Moments:
@@ -30,13 +28,17 @@ class Moments:
 
     def difference(self, high: int, low: int) -> Floats:
         """One class's means minus another's, with a gap of mere rounding taken as a tie."""
-        gap = self.means[high] - self.means[low]
-        return np.where(np.abs(gap) > _ROUNDING * (np.abs(self.mean) + 4 * self.sd), gap, 0.0)
+        from sobl.core import kernels
+
+        gap = np.empty(len(self.mean))
+        kernels.differences(self.means[high], self.means[low], self.mean, self.sd, gap)
+        return gap
 
 
 def by_class(y: Ints, rows: Ints) -> tuple[Ints, Ints]:
     """The rows in order of class, and where each class starts among them (K + 1,)."""
-    return rows[np.argsort(y[rows], kind="stable")], np.append(0, np.cumsum(np.bincount(y[rows])))
+    classes = y[rows]
+    return rows[classes.argsort(kind="stable")], np.bincount(classes + 1).cumsum()
 
 
 def compute_moments(x: Values, y: Ints, rows: Ints, n_classes: int) -> Moments:
@@ -49,9 +51,6 @@ def compute_moments(x: Values, y: Ints, rows: Ints, n_classes: int) -> Moments:
     else:
         means, squares = np.empty((2, n_classes, len(x)))
         kernels.class_moments(frozen(x), *by_class(y, rows), means, squares)
-    mean = means[0] + counts / len(rows) @ (means - means[0])
-    between, within = counts @ (means - mean) ** 2, squares.sum(axis=0)
-    sd = np.sqrt((between + within) / (len(rows) - 1))
-    constant = sd <= _ROUNDING * np.abs(mean)
-    sd[constant] = between[constant] = within[constant] = 0.0
-    return Moments(counts, means, squares, mean, between, within, sd)
+    pooled = np.zeros((4, len(x)))
+    kernels.pool_classes(counts, means, squares, pooled)
+    return Moments(counts, means, squares, *pooled)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sobl.core.arrays import Floats, Ints, divide, frozen, project, row_norms
+from sobl.core.coarse import Coarse
 from sobl.core.moments import Moments
 from sobl.core.options import Base
 from sobl.core.scatter import Scatter
@@ -31,6 +32,7 @@ class Problem:
     unit: Floats  # (p,) turns a row's KKT violation into a share of the standardised lam_max
     to_data: Floats  # (p,) turns a row of Z into the data's units
     scatter: Scatter | None = None
+    coarse: Coarse | None = None
 
     def columns(self, index: Ints) -> Floats:
         """Columns of A as rows, padded with zeros to a length that suits vector registers."""
@@ -69,6 +71,12 @@ class Problem:
         kernels.gradient_norms(frozen(self.x), among, frozen(fitted), m, self.multiplier, out)
         return out
 
+    def gradient_bounds(self, fitted: Floats) -> Floats:
+        """Close upper bounds (p,) on `gradient_norms`, for one solution's `fitted` (q, N)."""
+        if self.coarse is None:
+            return np.asarray(self.gradient_norms(fitted[None])[0])
+        return self.coarse.gradient_bounds(self.rows, fitted, frozen(self.m.T), self.multiplier)
+
     def take(self, index: Ints) -> Problem:
         """The same problem with every other row of Z held at 0."""
         names = ("x", "multiplier", "variance", "ridge", "unit", "to_data")
@@ -77,6 +85,7 @@ class Problem:
             centres=self.centres.take(index, axis=1),
             m=np.asfortranarray(self.m[index]),
             scatter=None,
+            coarse=None,
             **{name: getattr(self, name)[index] for name in names},
         )
 
@@ -108,6 +117,7 @@ def build_problem(training: TrainingSet, base: Base, standardize: bool, ridge: f
         unit=unit,
         to_data=to_data,
         scatter=training.scatter,
+        coarse=training.coarse,
     )
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sobl.core.arrays import Flags, Floats, Ints, divide, row_norms
+from sobl.core.arrays import Floats, Ints, divide, row_norms
 from sobl.core.problem import Problem
 from sobl.core.working_set import Block, Budget, Stop, solve_block
 
@@ -18,6 +18,7 @@ _RUN_LENGTH = 12  # the most penalties solved between two checks
 _RUN_RATIO = 0.75  # a run ends before the penalty falls below this share of its start
 _DRIFT = 0.3  # how fast gradients are expected to grow, as a share of the penalty's fall
 _CANDIDATES = 250  # the most variables that join the support in a run's first working set
+_FEW = 100  # variables, which are all put to work at once
 _DEEP = 0.005  # as a share of lam_max
 _SHARED_GRAM = 300  # with more variables, a fold's whole Gram matrix is found by subtraction
 
@@ -70,29 +71,28 @@ def solve_path(
     exist, and with a solution that did not converge.
     """
     driver = _Driver(problem, factor, tol, len(factor) if max_support is None else max_support)
+    if len(factor) <= _FEW:
+        driver.work_on(np.arange(len(factor)))
+        solved = driver.advance(lams)  # no variable is left to check, so one run will do
+        return Path.join([solved], solved.stop)
     if len(problem.rows) > len(factor) and len(lams) > 1 and lams[-1] < _DEEP * driver.top:
         driver.work_on(np.arange(len(factor)))  # such a path comes to need them all
     parts: list[Path] = []
     done = 0
     while done < len(lams) and (not parts or parts[-1].stop is Stop.DONE):
         ahead = lams[done : done + _RUN_LENGTH]
-        size = max(1, int(np.sum(ahead >= _RUN_RATIO * driver.lams[-1])))
+        size = max(1, int(np.count_nonzero(ahead >= _RUN_RATIO * driver.lams[-1])))
         parts.append(driver.advance(ahead[:size]))
         done += size
     return Path.join(parts, parts[-1].stop)
 
 
-def _find(index: Ints, among: Ints) -> tuple[Ints, Flags]:
-    """Each variable's place in the sorted `among`, and whether it is there."""
-    place = among.searchsorted(index)
-    return place, np.concatenate([among, [-1]])[place] == index
-
-
 def _moved(z: Floats, old: Ints, new: Ints) -> Floats:
-    """Lay solutions (L, old, q) out on the sorted variables `new`."""
-    place, stays = _find(old, new)
+    """Lay solutions (L, old, q) out on the variables `new`. Both lists are sorted."""
+    from sobl.core import kernels
+
     out = np.zeros((len(z), len(new), z.shape[2]))
-    out[:, place[stays]] = z[:, stays]
+    kernels.move_rows(z, old, new, out)
     return out
 
 
@@ -105,7 +105,7 @@ def block_of(problem: Problem, factor: Floats, index: Ints, rows: Floats, gram: 
     """The problem on the variables `index`, whose `rows` of A'A, or else of A', are given."""
     ridge = problem.ridge[index]
     table = [problem.variance[index] + ridge, ridge, factor[index], problem.unit[index]]
-    return Block(rows, gram, np.ascontiguousarray(problem.m[index]), np.array(table))
+    return Block(rows, gram, problem.m.T.take(index, axis=1).T.copy(), np.array(table))
 
 
 class _Driver:
@@ -222,13 +222,14 @@ class _Driver:
         from sobl.core import kernels
 
         problem, start = self.problem, self.lams[-1]
-        score, found = problem.gradient_norms(fitted[-1:])[0], np.empty(len(self.factor), np.intp)
-        along = (start - lams).clip(0) / (start - lams[-1]) if lams[-1] < start else 0 * lams
-        line = self.fitted + along[:, None, None] * (fitted[-1] - self.fitted)
-        deviation = np.linalg.norm(fitted - line, axis=(1, 2)).max()
+        score, found = problem.gradient_bounds(fitted[-1]), np.empty(len(self.factor), np.intp)
+        deviation = kernels.distance_from_line(self.fitted, fitted, start, lams)
         count = kernels.possible_violators(
-            score, self.factor, self.score, self.lengths, start, lams[-1], deviation, found
-        )
-        suspects = found[:count][~_find(found[:count], self.index)[1]]
+            score, self.factor, self.score, self.lengths, start, lams[-1], deviation,
+            self.index, found,
+        )  # fmt: skip
+        suspects = found[:count]
+        if not count:
+            return score, suspects, np.empty((len(lams), 0))
         over = problem.gradient_norms(fitted, suspects) - lams[:, None] * self.factor[suspects]
         return score, suspects, over * problem.unit[suspects]

@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints, Mapper
+from sobl.core.coarse import Coarse, is_wide
 from sobl.core.counts import Normalizer, learn_normalizer
 from sobl.core.marginal import Ranks, compute_ranks, tau_by_pairs
-from sobl.core.moments import compute_moments
+from sobl.core.moments import by_class, compute_moments
 from sobl.core.options import Normalize
 from sobl.core.scatter import Scatter
 from sobl.core.sparse import SparseValues, Values, subset
@@ -36,6 +37,10 @@ class Data:
     @cached_property
     def scatter(self) -> Scatter | None:
         return None if isinstance(self.x, SparseValues) else Scatter(self.x)
+
+    @cached_property
+    def coarse(self) -> Coarse | None:
+        return _coarse(self.x)
 
 
 class TrainingSet:
@@ -86,12 +91,31 @@ class TrainingSet:
         """What the folds share, which serves only where the values are the data's own."""
         return self._data.scatter if self.values is self._data.x else None
 
+    @cached_property
+    def coarse(self) -> Coarse | None:
+        return self._data.coarse if self.values is self._data.x else _coarse(self.values)
+
+    def tau(self, index: Ints) -> Floats:
+        """Kendall's tau-a of some variables."""
+        return (
+            tau_by_pairs(self.x[index], self.y, self.rows)
+            if self._by_pairs
+            else self.ranks.tau_a[index]
+        )
+
+    def tau_bounds(self) -> tuple[Floats, Floats]:
+        """Every variable's least and greatest possible |tau|, at less cost than tau itself."""
+        if self._by_pairs and self.coarse is not None:
+            n_pairs = len(self.rows) * (len(self.rows) - 1) / 2
+            low, high = self.coarse.concordance_bounds(*by_class(self.y, self.rows))
+            return low / n_pairs, high / n_pairs
+        size = np.abs(self.tau(np.arange(len(self.kept))))
+        return size, size
+
     @property
-    def tau(self) -> Floats:
+    def _by_pairs(self) -> bool:
         is_few = len(self.rows) <= _FEW_SAMPLES
-        if self._ranks is None and is_few and not isinstance(self.values, SparseValues):
-            return tau_by_pairs(self.values, self.y, self.rows)
-        return self.ranks.tau_a
+        return is_few and self._ranks is None and not isinstance(self.values, SparseValues)
 
     @property
     def ranks(self) -> Ranks:
@@ -121,6 +145,10 @@ class TrainingSet:
         if self._ranks is not None:
             narrow._ranks = self._ranks.take(index)
         return narrow
+
+
+def _coarse(x: Values) -> Coarse | None:
+    return Coarse(x) if not isinstance(x, SparseValues) and is_wide(x) else None
 
 
 def normalised(data: Data, rows: Ints) -> tuple[Values, Normalizer | None]:

@@ -97,6 +97,7 @@ class Tuner:
     tol: float
     mapper: Mapper = map
     priors: Floats | None = None
+    choice_only: bool = False  # nobody will see how many variables the other candidates select
 
     def choose(
         self,
@@ -127,7 +128,7 @@ class Tuner:
             search, has_turned = self._search(full, settings, grid, wide, is_default=True)
             if has_turned:
                 return replace(search, ended_early=len(search.lams) < len(grid) * len(settings))
-        return self._search(full, settings, grid, max_support, lams is None)[0]
+        return self._search(full, settings, grid, max_support, lams is None, self.choice_only)[0]
 
     def _search(
         self,
@@ -136,6 +137,7 @@ class Tuner:
         grid: Floats,
         max_support: int | None,
         is_default: bool,
+        choice_only: bool = False,
     ) -> tuple[Search, bool]:
         """Also whether every setting's path ran its course, or was getting clearly worse."""
         counts = full.training.moments.counts
@@ -143,26 +145,39 @@ class Tuner:
         if self.priors is not None:  # each class's errors count as they will where it has its prior
             cost = cost * self.priors * counts.sum() / counts
 
+        tol = max(self.tol, FOLD_TOL)
+
+        def supports(setting: Setting, n_steps: int) -> _Curve:
+            """The numbers selected on all rows, and -1 past the `n_steps` that are solved."""
+            path = full.path(setting, grid[:n_steps], tol, max_support)
+            values = path.n_selected[: n_converged(path)].astype(float)
+            if path.stop is Stop.DONE:
+                values = np.append(values, np.full(len(grid) - n_steps, -1))
+            return _Curve(values, path.stop)
+
         def score(fold: Fold | None) -> list[_Curve]:
             """For each setting, a fold's held-out losses, or the numbers selected on all rows."""
-            learner = full if fold is None else self.learn(fold[0])
-            curves = []
+            if fold is None:
+                return [supports(setting, len(grid)) for setting in settings]
+            learner, curves = self.learn(fold[0]), []
             for setting in settings:
-                path = learner.path(setting, grid, max(self.tol, FOLD_TOL), max_support)
-                if fold is None:
-                    values = path.n_selected.astype(float)
-                else:
-                    held_out = learner.training.x[np.ix_(path.index, fold[1])]
-                    rule = learner.rule(path).adjusted(learner.training.moments.counts, self.priors)
-                    predicted = decide(rule.probabilities(held_out), self.loss)
-                    values = cost[predicted, learner.training.y[fold[1]]].mean(axis=1)
+                path = learner.path(setting, grid, tol, max_support)
+                held_out = learner.training.x[np.ix_(path.index, fold[1])]
+                rule = learner.rule(path).adjusted(learner.training.moments.counts, self.priors)
+                predicted = decide(rule.probabilities(held_out), self.loss)
+                values = cost[predicted, learner.training.y[fold[1]]].mean(axis=1)
                 curves.append(_Curve(values[: n_converged(path)], path.stop))
             return curves
 
         folds = self.folds()
         if len(full.training.rows) > len(full.training.free) and full.training.scatter:
             full.training.scatter.expect(folds)
-        jobs = list(self.mapper(score, [None, *folds]))
+        if choice_only:  # all rows need only be shown to reach the folds' best candidate
+            jobs = list(self.mapper(score, folds))
+            reach = [_steps_to_best(curves) for curves in zip(*jobs, strict=True)]
+            jobs.insert(0, list(map(supports, settings, reach)))
+        else:
+            jobs = list(self.mapper(score, [None, *folds]))
         rows, has_turned = [], True
         for i in range(len(settings)):
             size = min(len(job[i].values) for job in jobs)
@@ -186,6 +201,13 @@ class Tuner:
             se=se,
         )
         return search, has_turned
+
+
+def _steps_to_best(folds: Sequence[_Curve]) -> int:
+    """The number of penalties down to the first with the least mean loss; at least 1."""
+    size = min(len(fold.values) for fold in folds)
+    loss = np.round(np.mean([fold.values[:size] for fold in folds], axis=0), 12)
+    return int(loss.argmin()) + 1 if size else 1
 
 
 def _is_past_its_best(losses: Floats) -> bool:

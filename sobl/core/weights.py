@@ -29,9 +29,19 @@ def _two_step(training: TrainingSet) -> Floats:
     """1 where |tau| passes the noise threshold and the class means are strictly monotone."""
     from scipy.special import fdtri
 
-    tau = np.abs(training.tau)
     f, df = f_statistic(training.moments)
     differs = f > fdtri(*df, 1 - _F_LEVEL)
+    is_strict = np.abs(tau_of_means(training.moments)) == 1
+
+    # Bounds show which variables may set the threshold or pass it. Only they need their tau.
+    low, high = training.tau_bounds()
+    weakest, loudest = high[differs].min(initial=1.0), low[~differs].max(initial=0.0)
+    may_pass = (is_strict | ~differs) & (high >= loudest)
+    index = np.flatnonzero(may_pass | (differs & (low <= weakest)))
+    tau, differs = np.abs(training.tau(index)), differs[index]
+
     weakest_signal = tau[differs].min() if differs.any() else 0.0
     threshold = max(weakest_signal / 2, tau[~differs].max(initial=0.0))
-    return ((tau > threshold) & (np.abs(tau_of_means(training.moments)) == 1)).astype(float)
+    weights = np.zeros(len(f))
+    weights[index] = (tau > threshold) & is_strict[index]
+    return weights

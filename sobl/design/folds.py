@@ -76,12 +76,17 @@ def make_folds(y: Ints, cv: int | Splitter, seed: int, groups: Ints | None) -> l
     except (ValueError, TypeError, IndexError) as error:
         raise InputError(f"The rows cannot be split by {splitter}: {error}") from error
     labels = everything if groups is None else groups
-    if not folds or any(np.isin(labels[test], labels[train]).any() for train, test in folds):
+    is_own = isinstance(cv, int)  # and then known to be sound
+    if not folds or not (is_own or _are_apart(folds, labels)):
         raise InputError(
             f"{splitter} does not keep held-out {'rows' if groups is None else 'groups'} out of "
             "training. Give a number of folds, or a splitter such as StratifiedGroupKFold."
         )
     return folds
+
+
+def _are_apart(folds: list[Fold], labels: Ints) -> bool:
+    return not any(np.isin(labels[test], labels[train]).any() for train, test in folds)
 
 
 def seeds(seed: int, count: int) -> list[int]:
@@ -90,7 +95,7 @@ def seeds(seed: int, count: int) -> list[int]:
 
 
 def _with_every_class(folds: list[Fold], y: Ints) -> list[Fold]:
-    return [fold for fold in folds if len(np.unique(y[fold[0]])) == y.max() + 1]
+    return [fold for fold in folds if np.count_nonzero(np.bincount(y[fold[0]])) == y.max() + 1]
 
 
 def calibration_folds(design: Design, cv: int | Splitter, seed: int) -> list[Fold]:

@@ -88,7 +88,13 @@ class Fit:
             return learner(self.training_on(rows))
 
         return Tuner(
-            learn, self._folds, self.loss, self.tol, self._tracked("Tuning"), self.design.priors
+            learn,
+            self._folds,
+            self.loss,
+            self.tol,
+            self._tracked("Tuning"),
+            self.design.priors,
+            choice_only=self.design.is_resample,
         )
 
     def refit_at(self, learner: Callable[[TrainingSet], Learner], choice: Choice) -> Refit:

@@ -1,9 +1,16 @@
 """Compiled loops. Imported on first use, so that loading a model does not import numba."""
 
+from sobl.core.kernels.coarse import count_pairs, encode, gradient_bounds
 from sobl.core.kernels.descent import descend
-from sobl.core.kernels.gradients import centred_columns, gradient_norms, possible_violators
-from sobl.core.kernels.isotonic import nonnegative_fits, pool_violators
-from sobl.core.kernels.moments import class_moments
+from sobl.core.kernels.gradients import (
+    centred_columns,
+    distance_from_line,
+    gradient_norms,
+    move_rows,
+    possible_violators,
+)
+from sobl.core.kernels.isotonic import monotone_fits, nonnegative_fits
+from sobl.core.kernels.moments import class_moments, differences, pool_classes
 from sobl.core.kernels.ranks import concordance, rank_scan
 from sobl.core.kernels.sparse import sparse_moments, sparse_rank_scan
 
@@ -11,10 +18,17 @@ __all__ = [
     "centred_columns",
     "class_moments",
     "concordance",
+    "count_pairs",
     "descend",
+    "differences",
+    "distance_from_line",
+    "encode",
+    "gradient_bounds",
     "gradient_norms",
+    "monotone_fits",
+    "move_rows",
     "nonnegative_fits",
-    "pool_violators",
+    "pool_classes",
     "possible_violators",
     "rank_scan",
     "sparse_moments",

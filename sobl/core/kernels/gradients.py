@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from sobl.core.arrays import Floats, Ints
-from sobl.core.kernels.jit import jit
+from sobl.core.kernels.jit import jit, jit_in_order
+from sobl.core.kernels.prefetch import prefetch_row
 
 
 @jit
@@ -17,6 +18,7 @@ def centred_columns(
     """Fill ``out[a, i]`` with variable ``index[a]`` on ``rows[i]``, centred and scaled."""
     for a in range(len(index)):
         j = index[a]
+        prefetch_row(x, index[min(a + 4, len(index) - 1)])
         for i in range(len(rows)):
             out[a, i] = (x[j, np.uintp(rows[i])] - centres[np.uintp(y[i]), j]) * multiplier[j]
 
@@ -33,6 +35,7 @@ def gradient_norms(
     n_steps, q, n = fitted.shape
     for a in range(len(index)):
         j = index[a]
+        prefetch_row(x, index[min(a + 4, len(index) - 1)])
         for step in range(n_steps):
             square = 0.0
             for k in range(0, q, 3):
@@ -48,6 +51,34 @@ def gradient_norms(
             out[step, a] = math.sqrt(square)
 
 
+@jit_in_order
+def move_rows(z: Floats, old: Ints, new: Ints, out: Floats) -> None:
+    """Copy from `z` (L, old, q) to `out` (L, new, q) the variables that both sorted lists have."""
+    b = 0
+    for a in range(len(old)):
+        while b < len(new) and new[b] < old[a]:
+            b += 1
+        if b < len(new) and new[b] == old[a]:
+            for step in range(z.shape[0]):
+                for k in range(z.shape[2]):
+                    out[step, b, k] = z[step, a, k]
+
+
+@jit_in_order
+def distance_from_line(origin: Floats, points: Floats, start: float, lams: Floats) -> float:
+    """How far any of `points` (L, q, N), at `lams`, is from the line from `origin` to the last."""
+    worst = 0.0
+    for step in range(len(lams)):
+        along = max(start - lams[step], 0.0) / (start - lams[-1]) if lams[-1] < start else 0.0
+        square = 0.0
+        for k in range(origin.shape[0]):
+            for i in range(origin.shape[1]):
+                line = origin[k, i] + along * (points[-1, k, i] - origin[k, i])
+                square += (points[step, k, i] - line) ** 2
+        worst = max(worst, square)
+    return math.sqrt(worst)
+
+
 @jit
 def possible_violators(
     norms: Floats,
@@ -57,17 +88,22 @@ def possible_violators(
     start: float,
     end: float,
     deviation: float,
+    working: Ints,
     out: Ints,
 ) -> int:
     """List in `out` the variables that may pass their penalty between `start` and `end`.
 
     `before` holds each gradient's norm over its penalty factor at `start`, and `norms`, the
-    norms at `end`, is turned into the same. Returns how many were listed.
+    norms at `end`, is turned into the same. The `working` set is left out. Returns the count.
     """
-    count = 0
     for j in range(len(norms)):
         norms[j] = norms[j] / factor[j] if factor[j] > 0 else 0.0
-        if factor[j] * min(start - before[j], end - norms[j]) < deviation * lengths[j]:
+        out[j] = factor[j] * min(start - before[j], end - norms[j]) < deviation * lengths[j]
+    for j in working:
+        out[j] = 0
+    count = 0
+    for j in range(len(norms)):
+        if out[j]:
             out[count] = j
             count += 1
     return count

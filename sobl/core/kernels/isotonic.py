@@ -7,32 +7,48 @@ import math
 import numpy as np
 
 from sobl.core.arrays import Floats, Ints
-from sobl.core.kernels.jit import jit
+from sobl.core.kernels.jit import jit, jit_in_order
+
+_WIDTH = 256  # variables that go side by side, in vector registers
 
 
-@jit
-def pool_violators(means: Floats, centre: Floats, counts: Floats, out: Floats) -> None:
-    """Fill `out` (2, p) from class means (K, p), by pooling neighbours that are out of order."""
+@jit_in_order
+def monotone_fits(means: Floats, centre: Floats, counts: Floats, out: Floats) -> None:
+    """Add to `out` (2, p) what the rising and the falling fit of class means (K, p) explain.
+
+    The rising fit of a class is the largest, over where a block around it starts, of the
+    smallest, over where it ends, of the block's mean. Unlike pooling, that needs no branches.
+    """
     n_classes, p = means.shape
-    totals, sizes = np.empty(n_classes), np.empty(n_classes)
-    for j in range(p):
+    totals, sizes = np.zeros((n_classes + 1, _WIDTH)), np.zeros(n_classes + 1)
+    fits, extremes = np.empty((2, n_classes, _WIDTH)), np.empty((2, _WIDTH))
+    least, most = extremes[0], extremes[1]
+    for start in range(0, p, _WIDTH):
+        middle = centre[start : start + _WIDTH]
+        for g in range(n_classes):
+            own, count = means[g][start:], counts[g]
+            sizes[g + 1] = sizes[g] + count
+            below, through = totals[g], totals[g + 1]
+            for j in range(len(middle)):
+                through[j] = below[j] + count * (own[j] - middle[j])
+        for first in range(n_classes):
+            for last in range(n_classes - 1, first - 1, -1):
+                share = 1 / (sizes[last + 1] - sizes[first])
+                below, through = totals[first], totals[last + 1]
+                rising, falling = fits[0, last], fits[1, last]
+                for j in range(len(middle)):
+                    mean = (through[j] - below[j]) * share
+                    low = mean if last == n_classes - 1 else min(least[j], mean)
+                    high = mean if last == n_classes - 1 else max(most[j], mean)
+                    least[j], most[j] = low, high
+                    rising[j] = low if first == 0 else max(rising[j], low)
+                    falling[j] = high if first == 0 else min(falling[j], high)
         for side in range(2):
-            sign = 1.0 - 2.0 * side
-            n_blocks = 0
+            explained = out[side][start:]
             for g in range(n_classes):
-                size = counts[g]
-                total = sign * size * (means[g, j] - centre[j])
-                while n_blocks and totals[n_blocks - 1] * size > total * sizes[n_blocks - 1]:
-                    n_blocks -= 1
-                    total += totals[n_blocks]
-                    size += sizes[n_blocks]
-                totals[n_blocks] = total
-                sizes[n_blocks] = size
-                n_blocks += 1
-            explained = 0.0
-            for block in range(n_blocks):
-                explained += totals[block] * totals[block] / sizes[block]
-            out[side, j] = explained
+                own, count = fits[side, g], counts[g]
+                for j in range(len(middle)):
+                    explained[j] += count * own[j] * own[j]
 
 
 @jit

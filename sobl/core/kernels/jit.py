@@ -26,7 +26,7 @@ def jit(function: F) -> F:
 
 
 def jit_in_order(function: F) -> F:
-    """For sums over scattered entries, which vector instructions only slow down."""
+    """The same, but sums are not reordered: for where that would gain nothing, or slow them."""
     return _compiled(function, _OPTIONS | {"fastmath": {"contract"}})
 
 

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from sobl.core.arrays import Floats, Ints
 from sobl.core.kernels.jit import jit_in_order
+from sobl.core.kernels.prefetch import LINE, prefetch
 
+_ROUNDING = 16 * np.finfo(float).eps
+_AHEAD = 16  # variables
 Four = tuple[float, float, float, float]
 
 
@@ -27,11 +32,13 @@ def class_moments(x: Floats, rows: Ints, bounds: Ints, means: Floats, squares: F
     for j in range(0, len(x), 4):
         own = j, min(j + 1, last), min(j + 2, last), min(j + 3, last)
         a, b, c, d = x[own[0]], x[own[1]], x[own[2]], x[own[3]]
+        ahead = (j + _AHEAD) * x.shape[1]
         for g in range(len(bounds) - 1):
             i = members[bounds[g]]
             first = a[i], b[i], c[i], d[i]
             total = square = 0.0, 0.0, 0.0, 0.0
             for position in range(np.uintp(bounds[g] + 1), np.uintp(bounds[g + 1])):
+                prefetch(x, ahead + LINE * np.intp(position))
                 i = members[position]
                 value = a[i] - first[0], b[i] - first[1], c[i] - first[2], d[i] - first[3]
                 total = _plus_product(total, value, (1.0, 1.0, 1.0, 1.0))
@@ -40,3 +47,40 @@ def class_moments(x: Floats, rows: Ints, bounds: Ints, means: Floats, squares: F
                 shift = total[k] / (bounds[g + 1] - bounds[g])
                 means[g, own[k]] = first[k] + shift
                 squares[g, own[k]] = max(square[k] - total[k] * shift, 0.0)
+
+
+@jit_in_order
+def pool_classes(counts: Floats, means: Floats, squares: Floats, out: Floats) -> None:
+    """Fill `out` (4, p), from 0, with the mean, the between and within sums, and the sd.
+
+    A variable that varies by mere rounding is a constant, and gets exactly 0 for the last three.
+    """
+    mean, between, within, sd = out[0], out[1], out[2], out[3]
+    n, first = 0.0, means[0]
+    for count in counts:
+        n += count
+    for g in range(len(counts)):
+        share, own, own_squares = counts[g] / n, means[g], squares[g]
+        for j in range(len(mean)):
+            mean[j] += share * (own[j] - first[j])
+            within[j] += own_squares[j]
+    for j in range(len(mean)):
+        mean[j] += first[j]
+    for g in range(len(counts)):
+        count, own = counts[g], means[g]
+        for j in range(len(mean)):
+            between[j] += count * (own[j] - mean[j]) ** 2
+    for j in range(len(mean)):
+        spread = math.sqrt((between[j] + within[j]) / (n - 1))
+        is_constant = spread <= _ROUNDING * abs(mean[j])
+        sd[j] = 0.0 if is_constant else spread
+        between[j] = 0.0 if is_constant else between[j]
+        within[j] = 0.0 if is_constant else within[j]
+
+
+@jit_in_order
+def differences(high: Floats, low: Floats, mean: Floats, sd: Floats, out: Floats) -> None:
+    """Fill `out` with ``high - low``, where a gap of mere rounding is taken as a tie."""
+    for j in range(len(out)):
+        gap = high[j] - low[j]
+        out[j] = gap if abs(gap) > _ROUNDING * (abs(mean[j]) + 4 * sd[j]) else 0.0

@@ -8,6 +8,7 @@ import numpy as np
 
 from sobl.core.arrays import Floats, Ints
 from sobl.core.kernels.jit import jit, jit_in_order
+from sobl.core.kernels.prefetch import prefetch_row
 
 _WIDTH = 64
 
@@ -75,6 +76,7 @@ def concordance(x: Floats, rows: Ints, bounds: Ints, out: Floats) -> None:
     for start in range(0, len(x), _WIDTH):
         size = min(_WIDTH, len(x) - start)
         for j in range(size):
+            prefetch_row(x, start + j + 8)
             values = x[start + j]
             for i in range(len(rows)):
                 block[i, j] = values[members[i]]

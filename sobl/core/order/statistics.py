@@ -53,6 +53,8 @@ class OrderStatistics:
 def order_statistics(training: TrainingSet) -> OrderStatistics:
     """Fit every variable, adjusted for the unpenalised ones and for the groups."""
     rows, moments = training.rows, training.moments
+    if training.groups is None and not training.free.any():
+        return _plain(training)
     units = Units(training.y[rows], None if training.groups is None else training.groups[rows])
     covariates = np.flatnonzero(training.free & (moments.sd > 0))
     if units.grouping is Grouping.INDEPENDENT and not len(covariates):
@@ -103,8 +105,8 @@ def _plain(training: TrainingSet) -> OrderStatistics:
     moments = training.moments
     if moments.n <= len(moments.counts):
         raise NoResidual
-    fits = np.empty((2, len(moments.mean)))
-    kernels.pool_violators(moments.means, moments.mean, moments.counts, fits)
+    fits = np.zeros((2, len(moments.mean)))
+    kernels.monotone_fits(moments.means, moments.mean, moments.counts, fits)
     return OrderStatistics(
         ordered=_better(fits[0], fits[1], moments.between),
         between=moments.between,

@@ -1,0 +1,73 @@
+"""A 16-bit copy of wide data, which settles most variables at a quarter of the memory traffic.
+
+It never supplies a result. Whatever it cannot settle is computed from the data themselves.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+
+import numpy as np
+
+from sobl.core.arrays import Codes, Floats, Ints, frozen
+
+_TILE = 448  # variables: whole vector registers, and no power of two, which would share cache sets
+_FEWEST_VARIABLES = 1000
+_LINE_BYTES = 64
+
+
+def is_wide(x: Floats) -> bool:
+    """Whether a coarse copy of `x` (p, N) is worth making."""
+    return len(x) >= max(_FEWEST_VARIABLES, x.shape[1])
+
+
+def _aligned_zeros(shape: tuple[int, ...], dtype: type[np.number]) -> np.ndarray:
+    """An array that starts on a cache line, so that no vector register straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    space = np.zeros(size + _LINE_BYTES, np.uint8)
+    start = -space.ctypes.data % _LINE_BYTES
+    return space[start : start + size].view(dtype).reshape(shape)
+
+
+class Coarse:
+    """Made on first use, and shared by the folds of one fit."""
+
+    def __init__(self, x: Floats) -> None:
+        self._x = x  # (p, N)
+        self._encoded: tuple[Codes, Floats] | None = None
+        self._lock = threading.Lock()
+
+    def gradient_bounds(self, rows: Ints, fitted: Floats, m: Floats, multiplier: Floats) -> Floats:
+        """Upper bounds (p,) on ||m_j - multiplier_j x_j f||, for f (q, N) centred on `rows`."""
+        from sobl.core import kernels
+
+        out = np.empty(len(self._x))
+        sums = _aligned_zeros((len(m) + -len(m) % 3, _TILE), np.float32)
+        kernels.gradient_bounds(*self._codes(), rows, fitted, m, multiplier, sums, out)
+        return out
+
+    def concordance_bounds(self, rows: Ints, bounds: Ints) -> tuple[Codes, Codes]:
+        """Each variable's least and greatest possible |concordant - discordant pairs|.
+
+        Class g is ``rows[bounds[g]:bounds[g + 1]]``. There must be at most 256 rows. Only a pair
+        with equal codes is in doubt.
+        """
+        from sobl.core import kernels
+
+        codes, _ = self._codes()
+        counts = _aligned_zeros((2, len(codes), _TILE), np.int16)
+        kernels.count_pairs(codes, rows, bounds, counts[0], counts[1])
+        rises, falls = counts.reshape(2, -1)[:, : len(self._x)]
+        size, doubt = np.abs(rises - falls), int(np.diff(bounds) @ bounds[:-1]) - rises - falls
+        return size - doubt, size + doubt
+
+    def _codes(self) -> tuple[Codes, Floats]:
+        from sobl.core import kernels
+
+        with self._lock:
+            if self._encoded is None:
+                p, n = self._x.shape
+                self._encoded = _aligned_zeros((-(-p // _TILE), n, _TILE), np.int16), np.empty(p)
+                kernels.encode(frozen(self._x), *self._encoded)
+            return self._encoded
