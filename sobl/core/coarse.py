@@ -17,9 +17,9 @@ _FEWEST_VARIABLES = 1000
 _LINE_BYTES = 64
 
 
-def is_wide(x: Floats) -> bool:
-    """Whether a coarse copy of `x` (p, N) is worth making."""
-    return len(x) >= max(_FEWEST_VARIABLES, x.shape[1])
+def is_wide(n_variables: int, n_samples: int) -> bool:
+    """Whether a coarse copy is worth making."""
+    return n_variables >= max(_FEWEST_VARIABLES, n_samples)
 
 
 def _aligned_zeros(shape: tuple[int, ...], dtype: type[np.number]) -> np.ndarray:

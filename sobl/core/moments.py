@@ -8,6 +8,7 @@ import numpy as np
 
 from sobl.core.arrays import Floats, Ints, frozen
 from sobl.core.sparse import SparseValues, Values, labels_on
+from sobl.core.view import SampleView
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,12 @@ def compute_moments(x: Values, y: Ints, rows: Ints, n_classes: int) -> Moments:
     if isinstance(x, SparseValues):
         means, squares = x.class_moments(labels_on(rows, y[rows], len(y)), counts)
     else:
+        members, bounds = by_class(y, rows)
+        if isinstance(x, SampleView):
+            members = x.samples[members]
+            x = x.whole
         means, squares = np.empty((2, n_classes, len(x)))
-        kernels.class_moments(frozen(x), *by_class(y, rows), means, squares)
+        kernels.class_moments(frozen(x), members, bounds, means, squares)
     pooled = np.zeros((4, len(x)))
     kernels.pool_classes(counts, means, squares, pooled)
     return Moments(counts, means, squares, *pooled)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints
+from sobl.core.view import SampleView
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -131,8 +132,10 @@ class SparseValues:
         return np.ascontiguousarray(means.T), np.ascontiguousarray(squares.T)
 
 
-Values = Floats | SparseValues
-"""A data matrix (p, N). Indexing by variables gives a dense one in either case."""
+Stored = Floats | SparseValues
+"""A data matrix (p, N) that holds its own values."""
+Values = Stored | SampleView
+"""Any data matrix (p, N). Indexing by variables gives a dense one in every case."""
 
 
 def labels_on(rows: Ints, labels: Ints, n_samples: int) -> Ints:
@@ -142,10 +145,16 @@ def labels_on(rows: Ints, labels: Ints, n_samples: int) -> Ints:
     return out
 
 
-def subset(x: Values, variables: Ints) -> Values:
+def subset(x: Values, variables: Ints) -> Stored:
     """Some variables, as sparse as they were."""
     return x.variables(variables) if isinstance(x, SparseValues) else x[variables]
 
 
-def on_samples(x: Values, rows: Ints) -> Values:
-    return x.samples(rows) if isinstance(x, SparseValues) else x.take(rows, axis=1)
+def on_samples(x: Values, rows: Ints) -> Stored:
+    return x.samples(rows) if isinstance(x, SparseValues) else dense(x).take(rows, axis=1)
+
+
+def dense(x: Values) -> Floats:
+    """The whole of a matrix that is not sparse, as an array."""
+    assert not isinstance(x, SparseValues)
+    return x.copied if isinstance(x, SampleView) else x

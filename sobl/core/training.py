@@ -15,7 +15,8 @@ from sobl.core.marginal import Ranks, compute_ranks, tau_by_pairs
 from sobl.core.moments import by_class, compute_moments
 from sobl.core.options import Normalize
 from sobl.core.scatter import Scatter
-from sobl.core.sparse import SparseValues, Values, subset
+from sobl.core.sparse import SparseValues, Values, dense, subset
+from sobl.core.view import SampleView
 
 _FEW_SAMPLES = 250
 
@@ -36,7 +37,7 @@ class Data:
 
     @cached_property
     def scatter(self) -> Scatter | None:
-        return None if isinstance(self.x, SparseValues) else Scatter(self.x)
+        return None if isinstance(self.x, SparseValues) else Scatter(dense(self.x))
 
     @cached_property
     def coarse(self) -> Coarse | None:
@@ -83,8 +84,7 @@ class TrainingSet:
     @property
     def x(self) -> Floats:
         """The values of a set that is dense, as all are that the solver sees."""
-        assert not isinstance(self.values, SparseValues)
-        return self.values
+        return dense(self.values)
 
     @property
     def scatter(self) -> Scatter | None:
@@ -148,13 +148,14 @@ class TrainingSet:
 
 
 def _coarse(x: Values) -> Coarse | None:
-    return Coarse(x) if not isinstance(x, SparseValues) and is_wide(x) else None
+    return Coarse(dense(x)) if not isinstance(x, SparseValues) and is_wide(*x.shape) else None
 
 
 def normalised(data: Data, rows: Ints) -> tuple[Values, Normalizer | None]:
     """All samples, by what the training `rows` teach."""
     if data.normalize is None:
         return data.x, None
+    assert not isinstance(data.x, SampleView)
     normalizer = learn_normalizer(data.normalize, data.x, data.counts, rows)
     factors = np.nan_to_num(normalizer.size_factors(subset(data.x, normalizer.basis)), nan=1.0)
     if isinstance(data.x, SparseValues):
@@ -173,7 +174,7 @@ def _imputed(x: Values, data: Data, rows: Ints) -> Values:
         fill[j] = known[0] + np.mean(known - known[0]) if len(known) else 0.0
     if isinstance(x, SparseValues):
         return replace(x, fill=fill)
-    x = np.array(x) if x is data.x else x
+    x = np.array(dense(x)) if x is data.x else dense(x)
     for j in data.incomplete:
         x[j, np.isnan(x[j])] = fill[j]
     return x

@@ -11,7 +11,7 @@ import pandas as pd
 from sobl._errors import FormulaError, InputError, listing, quoted, suggestion
 from sobl._types import Column, Table
 from sobl.core.arrays import Flags, frozen
-from sobl.core.sparse import SparseValues, Values, on_samples
+from sobl.core.sparse import SparseValues, Stored, on_samples
 from sobl.design import columns as table
 from sobl.design.annotation import labels_of_variables
 from sobl.design.coding import Expander
@@ -46,7 +46,8 @@ def build_design(endog: Column, exog: Table, options: DataOptions, stays_sparse:
     y, classes, unused = encode_response(response[keep], options.order)
     x, names, recipes, by_term = builder.build(keep)
     index = frame.index[keep]
-    incomplete = table.find_gaps(x, names, index)
+    is_known_whole = x is builder.block and not builder.has_gaps
+    incomplete = np.empty(0, np.intp) if is_known_whole else table.find_gaps(x, names, index)
     stateful = [name for name, recipe in recipes.items() if has_state(recipe)]
     inputs = {name: builder.data[name][keep].copy() for name in columns_needed(stateful, recipes)}
     free = _unpenalized(options.unpenalized, names, recipes, by_term)
@@ -110,6 +111,7 @@ class _Builder:
         needed = dict.fromkeys(c for o in self.origins.values() for c in Source(o).columns)
         self.data = {name: self.frame.iloc[:, predictors.positions[name]] for name in needed}
         self.empty: list[str] = []
+        self.has_gaps = False  # in `block`, once `complete_rows` has looked
         self.block = read_block(self.frame, self.source, stays_sparse)
 
     @property
@@ -123,6 +125,7 @@ class _Builder:
         index, names = self.frame.index, self.frame.columns[self.source]
         gaps = {}
         for j in table.find_gaps(self.block, names, index):
+            self.has_gaps = True
             gap = np.isnan(self.block[j : j + 1][0])
             if gap.all() and missing != "raise" and isinstance(self.block, np.ndarray):
                 # It takes no part, as a constant does not.
@@ -167,7 +170,7 @@ class _Builder:
 
     def build(
         self, keep: Flags
-    ) -> tuple[Values, pd.Index, dict[str, Recipe], dict[str, list[str]]]:
+    ) -> tuple[Stored, pd.Index, dict[str, Recipe], dict[str, list[str]]]:
         """The matrix, its names, the recipes, and each derived term's column names."""
         block = self.block if keep.all() else on_samples(self.block, np.flatnonzero(keep))
         names = self.frame.columns[self.source].rename(None)

@@ -12,7 +12,7 @@ from sobl._errors import IN_PANDAS, DataWarning, InputError, counted, listing, q
 from sobl._limits import MAX_MAGNITUDE
 from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints, chunks
-from sobl.core.sparse import SparseValues, Values
+from sobl.core.sparse import SparseValues, Stored
 from sobl.io.cells import is_measured
 from sobl.io.missing import is_usual_code
 from sobl.io.numbers import as_floats
@@ -56,7 +56,7 @@ def copy_numeric(frame: pd.DataFrame, source: Ints, out: Floats) -> None:
             is_plain = isinstance(values, np.ndarray) and values.dtype != object
             out[row] = values if is_plain else as_floats(pd.Series(values))
         return
-    for part in chunks(len(source), len(frame), cells=1 << 21):
+    for part in chunks(len(source), len(frame), cells=1 << 18):  # pandas may copy each piece
         columns = source[part]
         is_run = np.array_equal(columns, np.arange(columns[0], columns[0] + len(columns)))
         piece = frame.iloc[:, slice(columns[0], columns[-1] + 1) if is_run else columns]
@@ -157,7 +157,7 @@ def _check_text_column(values: pd.Series) -> None:
         )
 
 
-def find_gaps(x: Values, names: pd.Index, index: pd.Index) -> Ints:
+def find_gaps(x: Stored, names: pd.Index, index: pd.Index) -> Ints:
     """The variables of `x` (p, N) that have NaN. Infinite and enormous values are refused."""
     incomplete = [np.empty(0, np.intp)]
     if isinstance(x, SparseValues):
@@ -168,12 +168,13 @@ def find_gaps(x: Values, names: pd.Index, index: pd.Index) -> Ints:
                 incomplete.append(found[find_gaps(x[found], names[found], index)])
         return np.concatenate(incomplete)
     for part in chunks(len(x), x.shape[1]):
-        size = np.abs(x[part])
-        if size.max(initial=0.0) <= MAX_MAGNITUDE:
+        values = x[part]
+        if values.max(initial=0.0) <= MAX_MAGNITUDE and values.min(initial=0.0) >= -MAX_MAGNITUDE:
             continue
+        size = np.abs(values)
         for j, i in np.argwhere(size > MAX_MAGNITUDE)[:1]:
             raise InputError(
-                f"The column {quoted(names[part.start + j])} has {x[part][j, i]} in row "
+                f"The column {quoted(names[part.start + j])} has {values[j, i]} in row "
                 f"{quoted(index[i])}. Values must be finite and within {MAX_MAGNITUDE:g}: correct "
                 "it, or make it NaN and choose a missing= option."
             )

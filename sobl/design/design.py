@@ -12,8 +12,9 @@ from sobl._errors import InputError, quoted
 from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints, frozen
 from sobl.core.options import Normalize
-from sobl.core.sparse import SparseValues, Values, on_samples, subset
+from sobl.core.sparse import Values, on_samples, subset
 from sobl.core.training import Data, TrainingSet
+from sobl.core.view import SampleView
 from sobl.design.options import Missing
 from sobl.design.recipe import Recipe, Source, compute_column, has_state, relearnt
 from sobl.design.sparse import stacked
@@ -91,15 +92,9 @@ class Design:
             )
         index, inputs = self.index[rows], self._inputs(rows)
         recipes = self.recipes | relearnt(self.recipes, inputs)
-        x = on_samples(self.x, rows)
-        if self.inputs:  # derived variables come last, and some are learnt anew
-            n_plain = len(self.x) - len(recipes)
-            derived = self.values(np.arange(n_plain, len(self.x)), rows, recipes)
-            x = stacked(subset(x, np.arange(n_plain)), list(derived))
-        x = x if isinstance(x, SparseValues) else frozen(x)
         return replace(
             self,
-            x=x,
+            x=self._on_rows(rows, recipes),
             y=y,
             recipes=recipes,
             inputs=inputs,
@@ -120,6 +115,16 @@ class Design:
                 if name in recipes and has_state(recipes[name]):
                     x[j] = compute_column(recipes[name], inputs, known)
         return x
+
+    def _on_rows(self, rows: Ints, recipes: Mapping[str, Recipe]) -> Values:
+        if isinstance(self.x, np.ndarray) and not (self.inputs or self.normalize):
+            return SampleView(self.x, rows)
+        x = on_samples(self.x, rows)
+        if self.inputs:  # derived variables come last, and some are learnt anew
+            n_plain = len(self.x) - len(recipes)
+            derived = self.values(np.arange(n_plain, len(self.x)), rows, recipes)
+            x = stacked(subset(x, np.arange(n_plain)), list(derived))
+        return frozen(x) if isinstance(x, np.ndarray) else x
 
     def _inputs(self, rows: Ints) -> dict[str, pd.Series]:
         return {name: values.iloc[rows] for name, values in self.inputs.items()}

@@ -14,7 +14,6 @@ from sobl.core.order.statistics import OrderStatistics
 
 LEVEL = 0.05
 """The q-value at which summaries count a variable as found."""
-_NEGLIGIBLE = 1e-15
 
 
 class OrderTest:
@@ -37,16 +36,23 @@ class OrderTest:
 
     def pvalues_at(self, unexplained: Floats, design: int = 0) -> Floats:
         """For given values of 1 - S / T."""
-        from scipy.special import betainc
+        from scipy.special import betainc, betaln
 
         if design not in self._levels:
             self._levels[design] = level_probabilities(*self.statistics.designs[design])
-        tail, unexplained = np.zeros(len(unexplained)), unexplained.clip(0, 1)
-        for levels, chance in enumerate(self._levels[design], 1):
-            if levels > 1 and chance > _NEGLIGIBLE:
-                shape = (self.statistics.n - levels) / 2, (levels - 1) / 2
-                tail += chance * betainc(*shape, unexplained)
-        return np.minimum(2 * tail, 1.0)
+        n, x = self.statistics.n, unexplained.clip(0, 1)
+        # The tail with l levels is I_x((n - l) / 2, (l - 1) / 2). It is the tail with l - 2 plus
+        # a positive term, so one incomplete beta function serves for all.
+        tails = [betainc((n - 2) / 2, 0.5, x), np.zeros(len(x))]  # by the parity of l
+        with np.errstate(divide="ignore"):
+            log_x, log_rest = np.log(x), np.log1p(-x)
+        total = self._levels[design][1] * tails[0]
+        for levels, chance in enumerate(self._levels[design][2:], 3):
+            a, b = (n - levels) / 2, (levels - 3) / 2
+            log_term = a * log_x + (b * log_rest if b else 0.0) - betaln(a, b + 1)
+            tails[levels % 2] += np.exp(log_term) / a
+            total += max(chance, 0.0) * tails[levels % 2]
+        return np.minimum(2 * total, 1.0)
 
 
 def with_order(tests: MarginalTests, test: OrderTest, free: Flags) -> MarginalTests:
