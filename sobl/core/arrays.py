@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol, TypeVar
 
@@ -14,6 +15,8 @@ Flags = NDArray[np.bool_]
 Codes = NDArray[np.int16]
 Fold = tuple[Ints, Ints]
 """Training rows, and held-out rows."""
+
+_LINE_BYTES = 64
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -31,6 +34,14 @@ def chunks(count: int, width: int, cells: int = 1 << 17) -> Iterator[slice]:
     """Cut `count` items of `width` cells each into slices of about `cells` cells."""
     step = max(1, cells // max(width, 1))
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type[np.number]) -> np.ndarray:
+    """An array that starts on a cache line, so that no vector register straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    space = np.zeros(size + _LINE_BYTES, np.uint8)
+    start = -space.__array_interface__["data"][0] % _LINE_BYTES
+    return space[start : start + size].view(dtype).reshape(shape)
 
 
 def frozen(array: Floats) -> Floats:

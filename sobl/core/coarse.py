@@ -5,29 +5,19 @@ It never supplies a result. Whatever it cannot settle is computed from the data 
 
 from __future__ import annotations
 
-import math
 import threading
 
 import numpy as np
 
-from sobl.core.arrays import Codes, Floats, Ints, frozen
+from sobl.core.arrays import Codes, Floats, Ints, aligned_zeros, frozen
 
 _TILE = 448  # variables: whole vector registers, and no power of two, which would share cache sets
 _FEWEST_VARIABLES = 1000
-_LINE_BYTES = 64
 
 
 def is_wide(n_variables: int, n_samples: int) -> bool:
     """Whether a coarse copy is worth making."""
     return n_variables >= max(_FEWEST_VARIABLES, n_samples)
-
-
-def _aligned_zeros(shape: tuple[int, ...], dtype: type[np.number]) -> np.ndarray:
-    """An array that starts on a cache line, so that no vector register straddles two."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    space = np.zeros(size + _LINE_BYTES, np.uint8)
-    start = -space.ctypes.data % _LINE_BYTES
-    return space[start : start + size].view(dtype).reshape(shape)
 
 
 class Coarse:
@@ -43,7 +33,7 @@ class Coarse:
         from sobl.core import kernels
 
         out = np.empty(len(self._x))
-        sums = _aligned_zeros((len(m) + -len(m) % 3, _TILE), np.float32)
+        sums = aligned_zeros((len(m) + -len(m) % 3, _TILE), np.float32)
         kernels.gradient_bounds(*self._codes(), rows, fitted, m, multiplier, sums, out)
         return out
 
@@ -56,7 +46,7 @@ class Coarse:
         from sobl.core import kernels
 
         codes, _ = self._codes()
-        counts = _aligned_zeros((2, len(codes), _TILE), np.int16)
+        counts = aligned_zeros((2, len(codes), _TILE), np.int16)
         kernels.count_pairs(codes, rows, bounds, counts[0], counts[1])
         rises, falls = counts.reshape(2, -1)[:, : len(self._x)]
         size, doubt = np.abs(rises - falls), int(np.diff(bounds) @ bounds[:-1]) - rises - falls
@@ -68,6 +58,6 @@ class Coarse:
         with self._lock:
             if self._encoded is None:
                 p, n = self._x.shape
-                self._encoded = _aligned_zeros((-(-p // _TILE), n, _TILE), np.int16), np.empty(p)
+                self._encoded = aligned_zeros((-(-p // _TILE), n, _TILE), np.int16), np.empty(p)
                 kernels.encode(frozen(self._x), *self._encoded)
             return self._encoded

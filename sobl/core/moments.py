@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, frozen
+from sobl.core.arrays import Floats, Fold, Ints, frozen
 from sobl.core.sparse import SparseValues, Values, labels_on
 from sobl.core.view import SampleView
+
+_MOST_HELD = 1 << 21  # numbers, for the folds that have not yet come
 
 
 @dataclass(frozen=True)
@@ -44,18 +48,60 @@ def by_class(y: Ints, rows: Ints) -> tuple[Ints, Ints]:
 
 def compute_moments(x: Values, y: Ints, rows: Ints, n_classes: int) -> Moments:
     """Compute the moments of `x` (p, N) on `rows`, which must hold every class."""
-    from sobl.core import kernels
-
     counts = np.bincount(y[rows], minlength=n_classes).astype(float)
     if isinstance(x, SparseValues):
-        means, squares = x.class_moments(labels_on(rows, y[rows], len(y)), counts)
-    else:
-        members, bounds = by_class(y, rows)
-        if isinstance(x, SampleView):
-            members = x.samples[members]
-            x = x.whole
-        means, squares = np.empty((2, n_classes, len(x)))
-        kernels.class_moments(frozen(x), members, bounds, means, squares)
-    pooled = np.zeros((4, len(x)))
+        return _pooled(counts, *x.class_moments(labels_on(rows, y[rows], len(y)), counts))
+    return _pooled(counts, *_dense_moments(x, *by_class(y, rows)))
+
+
+class FoldMoments:
+    """The moments of the folds' training rows, from one pass over dense data on first use."""
+
+    def __init__(self, x: Floats | SampleView, y: Ints, n_classes: int) -> None:
+        self._x, self._y, self._n_classes = x, y, n_classes
+        self._expected: list[Ints] = []
+        self._ready: dict[bytes, tuple[Floats, Floats]] = {}
+        self._lock = threading.Lock()
+
+    def expect(self, folds: Sequence[Fold]) -> None:
+        """Name the folds that will be asked for. Too many to hold are computed one by one."""
+        fits = 2 * len(folds) * self._n_classes * len(self._x) <= _MOST_HELD
+        is_new = any(rows.tobytes() not in self._ready for rows, _ in folds)
+        self._expected = [rows for rows, _ in folds] if fits and is_new else []
+
+    def on(self, rows: Ints) -> Moments:
+        """The same numbers as `compute_moments` gives."""
+        with self._lock:
+            if any(rows is expected for expected in self._expected):
+                self._compute()
+        if (ready := self._ready.get(rows.tobytes())) is None:
+            return compute_moments(self._x, self._y, rows, self._n_classes)
+        return _pooled(np.bincount(self._y[rows]).astype(float), *ready)
+
+    def _compute(self) -> None:
+        """Each class of each fold is a class of its own to the kernel."""
+        expected, self._expected = self._expected, []
+        members, bounds = zip(*(by_class(self._y, rows) for rows in expected), strict=True)
+        ends = np.append(0, np.cumsum(np.diff(bounds)))
+        sums = _dense_moments(self._x, np.concatenate(members), ends)
+        means, squares = sums.reshape(2, len(expected), self._n_classes, -1)
+        self._ready = {rows.tobytes(): (means[i], squares[i]) for i, rows in enumerate(expected)}
+
+
+def _dense_moments(x: Floats | SampleView, members: Ints, bounds: Ints) -> Floats:
+    """Means and sums of squares (2, classes, p), with the classes as `by_class` gives them."""
+    from sobl.core import kernels
+
+    if isinstance(x, SampleView):
+        x, members = x.located(members)
+    out = np.empty((2, len(bounds) - 1, len(x)))
+    kernels.class_moments(frozen(x), members, bounds, out[0], out[1])
+    return out
+
+
+def _pooled(counts: Floats, means: Floats, squares: Floats) -> Moments:
+    from sobl.core import kernels
+
+    pooled = np.zeros((4, means.shape[1]))
     kernels.pool_classes(counts, means, squares, pooled)
     return Moments(counts, means, squares, *pooled)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, divide, frozen, project, row_norms
+from sobl.core.arrays import Floats, Ints, aligned_zeros, divide, frozen, project, row_norms
 from sobl.core.coarse import Coarse
 from sobl.core.moments import Moments
 from sobl.core.options import Base
@@ -38,7 +38,7 @@ class Problem:
         """Columns of A as rows, padded with zeros to a length that suits vector registers."""
         from sobl.core import kernels
 
-        out = np.zeros((len(index), -(-len(self.rows) // 16) * 16))
+        out = aligned_zeros((len(index), -(-len(self.rows) // 16) * 16), np.float64)
         kernels.centred_columns(
             frozen(self.x), index, self.rows, self.group, self.centres, self.multiplier, out
         )

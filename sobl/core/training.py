@@ -12,7 +12,7 @@ from sobl.core.arrays import Flags, Floats, Ints, Mapper
 from sobl.core.coarse import Coarse, is_wide
 from sobl.core.counts import Normalizer, learn_normalizer
 from sobl.core.marginal import Ranks, compute_ranks, tau_by_pairs
-from sobl.core.moments import by_class, compute_moments
+from sobl.core.moments import FoldMoments, by_class, compute_moments
 from sobl.core.options import Normalize
 from sobl.core.scatter import Scatter
 from sobl.core.sparse import SparseValues, Values, dense, subset
@@ -43,6 +43,12 @@ class Data:
     def coarse(self) -> Coarse | None:
         return _coarse(self.x)
 
+    @cached_property
+    def fold_moments(self) -> FoldMoments | None:
+        if isinstance(self.x, SparseValues):
+            return None
+        return FoldMoments(self.x, self.y, self.n_classes)
+
 
 class TrainingSet:
     """The variables `kept` from the data, as the training `rows` see them.
@@ -66,7 +72,10 @@ class TrainingSet:
         self.free = data.free[kept]
         self.groups = data.groups
         self.normalizer = normalizer
-        self.moments = compute_moments(x, data.y, rows, data.n_classes)
+        shared = data.fold_moments if x is data.x else None
+        self.moments = (
+            shared.on(rows) if shared else compute_moments(x, data.y, rows, data.n_classes)
+        )
         self._data = data
         self._mapper = mapper
         self._ranks: Ranks | None = None

@@ -30,6 +30,11 @@ class SampleView:
         """A copy of some variables."""
         return self.whole[index].take(self.samples, axis=1)
 
+    def located(self, rows: Ints) -> tuple[Floats, Ints]:
+        """An array that holds these samples, and their places: the compact copy, if there is "
+        "one."""
+        return (self.copied, rows) if "copied" in vars(self) else (self.whole, self.samples[rows])
+
     @cached_property
     def copied(self) -> Floats:
         return frozen(self[:])

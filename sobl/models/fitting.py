@@ -89,7 +89,7 @@ class Fit:
 
         return Tuner(
             learn,
-            self._folds,
+            lambda: self._expecting(self._folds()),
             self.loss,
             self.tol,
             self._tracked("Tuning"),
@@ -113,7 +113,7 @@ class Fit:
         """Calibrate if that was asked for, record the estimate, and give its warnings."""
         calibration = None
         if self._calibrate and len(estimate.index):
-            folds = calibration_folds(self.design, self._cv, self.seed)
+            folds = self._expecting(calibration_folds(self.design, self._cv, self.seed))
             calibration = calibrate(self.design.y, folds, refit, self._tracked("Calibrating"))
         evidence = Evidence(
             design=self.design,
@@ -130,6 +130,11 @@ class Fit:
         for warning in fit_warnings(record):
             warn(warning)
         return record
+
+    def _expecting(self, folds: list[Fold]) -> list[Fold]:
+        if shared := self._data.fold_moments:
+            shared.expect(folds)
+        return folds
 
     def _tracked(self, label: str) -> Mapper:
         def mapper(function: Callable[[Item], Value], items: Iterable[Item]) -> Iterable[Value]:

@@ -21,7 +21,21 @@ _CURVATURE, _RIDGE, _FACTOR, _UNIT = range(4)
 
 
 @jit
+def _products(q: int, rows: Floats, j: int, state: Floats, out: Floats) -> None:
+    """Fill `out` with ``state @ rows[j]``. Three directions at a time overlap in the processor."""
+    for k in range(0, q, 3):
+        k1, k2 = min(k + 1, q - 1), min(k + 2, q - 1)
+        first = second = third = 0.0
+        for i in range(state.shape[1]):
+            first += rows[j, i] * state[k, i]
+            second += rows[j, i] * state[k1, i]
+            third += rows[j, i] * state[k2, i]
+        out[k], out[k1], out[k2] = first, second, third
+
+
+@jit
 def _sweep(
+    q: int,
     rows: Floats,
     gram: bool,
     m: Floats,
@@ -39,20 +53,18 @@ def _sweep(
     With `move` each row is minimised in turn, and its violation is estimated from its step.
     Without, nothing changes and the exact `violations` are filled in.
     """
-    q, width = state.shape
     worst = 0.0
     for j in index:
         curvature, penalty = table[_CURVATURE, j], lam * table[_FACTOR, j]
         keep = (curvature if move else 0.0) - table[_RIDGE, j]
+        if gram:
+            for k in range(q):
+                scratch[k] = state[k, j]
+        else:
+            _products(q, rows, j, state, scratch)
         length = size = 0.0
         for k in range(q):
-            if gram:
-                product = state[k, j]
-            else:
-                product = 0.0
-                for i in range(width):
-                    product += rows[j, i] * state[k, i]
-            scratch[k] = m[j, k] - product + keep * z[j, k]
+            scratch[k] = m[j, k] - scratch[k] + keep * z[j, k]
             length += scratch[k] * scratch[k]
             size += z[j, k] * z[j, k]
         length = math.sqrt(length)
@@ -61,11 +73,13 @@ def _sweep(
             enters = length > penalty and curvature > 0
             shrink = (length - penalty) / (length * curvature) if enters else 0.0
             for k in range(q):
-                step = shrink * scratch[k] - z[j, k]
-                if step != 0.0:
-                    z[j, k] = shrink * scratch[k]
-                    square += step * step
-                    for i in range(width):
+                value = shrink * scratch[k]
+                scratch[k], z[j, k] = value - z[j, k], value
+                square += scratch[k] * scratch[k]
+            if enters or size > 0:
+                for k in range(q):
+                    step = scratch[k]
+                    for i in range(state.shape[1]):
                         state[k, i] += step * rows[j, i]
             square *= curvature * curvature
         elif size > 0:
@@ -80,10 +94,9 @@ def _sweep(
 
 @jit
 def _objective(
-    gram: bool, m: Floats, table: Floats, lam: float, index: Ints, point: Floats, width: int
+    q: int, gram: bool, m: Floats, table: Floats, lam: float, index: Ints, point: Floats, width: int
 ) -> float:
     """The objective at a `point`: the rows in `index`, then the state, flattened."""
-    q = m.shape[1]
     state = point[len(index) * q :]
     total = 0.0
     if not gram:
@@ -100,9 +113,9 @@ def _objective(
 
 
 @jit
-def _exchange(z: Floats, state: Floats, index: Ints, point: Floats, store: bool) -> None:
+def _exchange(q: int, z: Floats, state: Floats, index: Ints, point: Floats, store: bool) -> None:
     """Copy the active rows and the state into `point`, or back out of it."""
-    q, width = state.shape
+    width = state.shape[1]
     for a in range(len(index)):
         for k in range(q):
             if store:
@@ -147,29 +160,29 @@ def _anderson(points: Floats, n_free: int, n_all: int, system: Floats) -> None:
 
 
 @jit
-def _predict(lams: Floats, path: Floats, step: int) -> None:
+def _predict(q: int, lams: Floats, path: Floats, step: int) -> None:
     """Start a solution on the line through the two before it. Rows that pass 0 stay there."""
     gap = lams[step - 1] - lams[step - 2]
     reach = min((lams[step] - lams[step - 1]) / gap, 1.0) if gap != 0 else 0.0
     for j in range(path.shape[1]):
         agreement = 0.0
-        for k in range(path.shape[2]):
+        for k in range(q):
             last = path[step - 1, j, k]
             path[step, j, k] = last + reach * (last - path[step - 2, j, k])
             agreement += last * path[step, j, k]
         if agreement <= 0:
-            for k in range(path.shape[2]):
+            for k in range(q):
                 path[step, j, k] = 0.0
 
 
 @jit
-def _refresh(rows: Floats, z: Floats, state: Floats) -> None:
+def _refresh(q: int, rows: Floats, z: Floats, state: Floats) -> None:
     """Compute the state anew, so that rounding never accumulates into a KKT check."""
-    for k in range(state.shape[0]):
+    for k in range(q):
         for i in range(state.shape[1]):
             state[k, i] = 0.0
     for j in range(z.shape[0]):
-        for k in range(state.shape[0]):
+        for k in range(q):
             value = z[j, k]
             if value != 0.0:
                 for i in range(state.shape[1]):
@@ -178,6 +191,8 @@ def _refresh(rows: Floats, z: Floats, state: Floats) -> None:
 
 @jit
 def descend(
+    directions: tuple[int, ...],
+    state: Floats,
     rows: Floats,
     gram: bool,
     m: Floats,
@@ -196,10 +211,13 @@ def descend(
     Solutions before `n_started` begin where they stand and the others are extrapolated.
     Returns the first step that ran out of epochs or whose support passed `max_support`,
     or L. `kkt` receives each step's violation on the working set.
+
+    `state` (q, width) is room to work in. The length of `directions` is part of its type, so q
+    of them compile a version whose short loops are unrolled. With none, any q will do.
     """
-    w, q = m.shape
+    w, q = len(m), len(directions) if len(directions) else m.shape[1]
     width = rows.shape[1]
-    state, points = np.empty((q, width)), np.empty((_DEPTH + 2, (w + width) * q))
+    points = np.empty((_DEPTH + 2, (w + width) * q))
     system, scratch, violations = np.empty((_DEPTH, _DEPTH + 1)), np.empty(q), np.empty(w)
     everything, chosen = np.empty(w, np.intp), np.empty(w, np.intp)
     for j in range(w):
@@ -207,12 +225,12 @@ def descend(
     yes, no = w >= 0, w < 0  # the literals True and False would compile each helper twice
     for step in range(first, len(lams)):
         if step >= n_started:
-            _predict(lams, path, step)
+            _predict(q, lams, path, step)
         z, lam, epochs = path[step], lams[step], 0
         while True:
-            _refresh(rows, z, state)
+            _refresh(q, rows, z, state)
             kkt[step] = _sweep(
-                rows, gram, m, table, lam, z, state, everything, scratch, violations, no
+                q, rows, gram, m, table, lam, z, state, everything, scratch, violations, no
             )
             support = count = 0
             for j in range(w):
@@ -230,20 +248,20 @@ def descend(
             index, moved = chosen[:count], np.inf
             goal = max(0.7 * tol, 0.01 * kkt[step])
             while moved > goal and epochs < max_epochs:
-                _exchange(z, state, index, points[0], yes)
+                _exchange(q, z, state, index, points[0], yes)
                 for depth in range(_DEPTH):
                     moved = _sweep(
-                        rows, gram, m, table, lam, z, state, index, scratch, violations, yes
+                        q, rows, gram, m, table, lam, z, state, index, scratch, violations, yes
                     )
                     epochs += 1
                     if moved <= goal:
                         break
-                    _exchange(z, state, index, points[depth + 1], yes)
+                    _exchange(q, z, state, index, points[depth + 1], yes)
                 else:
                     _anderson(points, count * q, (count + width) * q, system)
-                    mixed = _objective(gram, m, table, lam, index, points[_DEPTH + 1], width)
-                    if mixed <= _objective(gram, m, table, lam, index, points[_DEPTH], width):
-                        _exchange(z, state, index, points[_DEPTH + 1], no)
+                    mixed = _objective(q, gram, m, table, lam, index, points[_DEPTH + 1], width)
+                    if mixed <= _objective(q, gram, m, table, lam, index, points[_DEPTH], width):
+                        _exchange(q, z, state, index, points[_DEPTH + 1], no)
         if support > max_support:
             return step
     return len(lams)
