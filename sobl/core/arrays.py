@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol, TypeVar
@@ -40,7 +41,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type[np.number]) -> np.ndarray:
     """An array that starts on a cache line, so that no vector register straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     space = np.zeros(size + _LINE_BYTES, np.uint8)
-    start = -space.__array_interface__["data"][0] % _LINE_BYTES
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(space.data)) % _LINE_BYTES
     return space[start : start + size].view(dtype).reshape(shape)
 
 
@@ -61,6 +62,11 @@ def divide(top: Floats | float, bottom: Floats) -> Floats:
 def row_norms(z: Floats) -> Floats:
     """Euclidean norms along the last axis."""
     return np.sqrt(np.einsum("...k,...k->...", z, z))
+
+
+def nonzero_rows(z: Floats) -> Flags:
+    """``z.any(axis=-1)``, which NumPy is slow at along a short axis."""
+    return np.asarray(np.abs(z) @ np.ones(z.shape[-1]) != 0)
 
 
 def project(x: Floats, z: Floats) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, divide, frozen, project
+from sobl.core.arrays import Floats, Ints, divide, frozen, nonzero_rows, project
 from sobl.core.rule import Rule
 from sobl.core.training import TrainingSet
 
@@ -19,7 +19,7 @@ def _span(z: Floats) -> Floats:
     """Orthonormal columns for each Z in `z` (L, s, q), and zero columns past its rank."""
     vectors, values, _ = np.linalg.svd(z, full_matrices=False)
     real = values > _RANK_TOL * values[:, :1]
-    return vectors * real[:, None, :] * z.any(axis=2, keepdims=True)
+    return vectors * real[:, None, :] * nonzero_rows(z)[..., None]
 
 
 def projected_lda(training: TrainingSet, index: Ints, z: Floats) -> Rule:
@@ -33,9 +33,8 @@ def projected_lda(training: TrainingSet, index: Ints, z: Floats) -> Rule:
     moments, y = training.moments, training.y[training.rows]
     centre, sd = moments.mean[index], moments.sd[index]
     x, ones = np.empty((len(index), len(y))), np.ones(len(moments.mean))
-    kernels.centred_columns(
-        frozen(training.x), index, training.rows, 0 * y, moments.mean[None], ones, x
-    )
+    values, rows = training.in_place
+    kernels.centred_columns(frozen(values), index, rows, 0 * y, moments.mean[None], ones, x)
     df = max(moments.n - len(moments.counts), 1)
 
     def principal_axes(scores: Floats) -> tuple[Floats, Floats]:
@@ -77,7 +76,7 @@ def steady_lda(training: TrainingSet, index: Ints) -> Rule:
     """
     moments, y, free = training.moments, training.y[training.rows], training.free[index]
     centre, sd = moments.mean[index], moments.sd[index]
-    x = training.x[index].take(training.rows, axis=1)
+    x = training.values[index].take(training.rows, axis=1)
     tail = min(_WINSORISED, moments.counts.min() / moments.n / 4)
     bounds = np.quantile(x, [tail, 1 - tail], axis=1) if len(index) else np.empty((2, 0))
     bounds[:, free | (bounds[0] == bounds[1])] = [[-np.inf], [np.inf]]

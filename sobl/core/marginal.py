@@ -136,9 +136,10 @@ class MarginalTests:
 
 def q_values(pvalues: Floats) -> Floats:
     """Benjamini and Hochberg's adjustment."""
-    from scipy.stats import false_discovery_control
-
-    return np.atleast_1d(false_discovery_control(pvalues))
+    falling = pvalues.argsort()[::-1]
+    q = np.empty(len(pvalues))
+    q[falling] = np.minimum.accumulate(pvalues[falling] * (len(q) / np.arange(len(q), 0, -1)))
+    return q
 
 
 def marginal_tests(moments: Moments, ranks: Ranks) -> MarginalTests:

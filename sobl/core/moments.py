@@ -10,7 +10,7 @@ import numpy as np
 
 from sobl.core.arrays import Floats, Fold, Ints, frozen
 from sobl.core.sparse import SparseValues, Values, labels_on
-from sobl.core.view import SampleView
+from sobl.core.view import SampleView, located
 
 _MOST_HELD = 1 << 21  # numbers, for the folds that have not yet come
 
@@ -92,8 +92,7 @@ def _dense_moments(x: Floats | SampleView, members: Ints, bounds: Ints) -> Float
     """Means and sums of squares (2, classes, p), with the classes as `by_class` gives them."""
     from sobl.core import kernels
 
-    if isinstance(x, SampleView):
-        x, members = x.located(members)
+    x, members = located(x, members)
     out = np.empty((2, len(bounds) - 1, len(x)))
     kernels.class_moments(frozen(x), members, bounds, out[0], out[1])
     return out

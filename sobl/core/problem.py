@@ -105,9 +105,10 @@ def build_problem(training: TrainingSet, base: Base, standardize: bool, ridge: f
     level = (variance if variance.any() else total).sum() / max(varying.sum(), 1)
     per_sd = divide(1.0, moments.sd * to_data)
     unit = per_sd / ((row_norms(m) * per_sd).max(initial=0.0) or 1.0)
+    x, rows = training.in_place
     return Problem(
-        x=training.x,
-        rows=training.rows,
+        x=x,
+        rows=rows,
         group=group,
         centres=centres,
         multiplier=to_data / np.sqrt(n),

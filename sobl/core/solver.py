@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, divide, row_norms
+from sobl.core.arrays import Floats, Ints, divide, frozen, nonzero_rows, row_norms
 from sobl.core.problem import Problem
 from sobl.core.working_set import Block, Budget, Stop, solve_block
 
@@ -35,7 +35,7 @@ class Path:
 
     @property
     def n_selected(self) -> Ints:
-        return np.asarray(self.z.any(axis=2).sum(axis=1))
+        return np.asarray(nonzero_rows(self.z).sum(axis=1))
 
     def at(self, step: int) -> Path:
         """One solution, as a path of its own."""
@@ -46,7 +46,7 @@ class Path:
     @classmethod
     def join(cls, parts: list[Path], stop: Stop) -> Path:
         """Chain runs of solutions that have different variables."""
-        used = [part.z.any(axis=(0, 2)) for part in parts]
+        used = [nonzero_rows(part.z).any(axis=0) for part in parts]
         index = np.unique(np.concatenate([p.index[u] for p, u in zip(parts, used, strict=True)]))
         return cls(
             np.concatenate([part.lams for part in parts]),
@@ -103,9 +103,13 @@ def largest(index: Ints, score: Floats, most: int) -> Ints:
 
 def block_of(problem: Problem, factor: Floats, index: Ints, rows: Floats, gram: bool) -> Block:
     """The problem on the variables `index`, whose `rows` of A'A, or else of A', are given."""
-    ridge = problem.ridge[index]
-    table = [problem.variance[index] + ridge, ridge, factor[index], problem.unit[index]]
-    return Block(rows, gram, problem.m.T.take(index, axis=1).T.copy(), np.array(table))
+    from sobl.core import kernels
+
+    m, table = np.empty((len(index), problem.m.shape[1])), np.empty((4, len(index)))
+    kernels.gather_block(
+        index, frozen(problem.m.T), problem.variance, problem.ridge, factor, problem.unit, m, table
+    )
+    return Block(rows, gram, m, table)
 
 
 class _Driver:
@@ -183,13 +187,15 @@ class _Driver:
         n, p = len(self.problem.rows), len(self.factor)
         if len(self.index) == p:
             return self.index
+        from sobl.core import kernels
+
         chosen = np.zeros(p, dtype=bool)
-        chosen[self.index[self.z.any(axis=(0, 2))]] = chosen[self.free] = True
+        chosen[self.index[nonzero_rows(self.z).any(axis=0)]] = chosen[self.free] = True
         bound = max(lam - _DRIFT * max(self.lams[-1] - lam, 0.0), 0.0)
-        likely = np.flatnonzero((self.score > bound) & ~chosen)
-        chosen[largest(likely, self.score, _CANDIDATES)] = True
+        kernels.add_highest(self.score, bound, _CANDIDATES, chosen)
+        index = np.flatnonzero(chosen)
         # With more samples than variables, one Gram matrix then serves the rest of the path.
-        return np.flatnonzero(chosen | (n > p and chosen.sum() > p / 8))
+        return np.arange(p) if n > p and len(index) > p / 8 else index
 
     def _solve(self, lams: Floats, kkt: Floats, steps: tuple[int, int]) -> tuple[int, Stop]:
         assert self.block is not None

@@ -16,7 +16,7 @@ from sobl.core.moments import FoldMoments, by_class, compute_moments
 from sobl.core.options import Normalize
 from sobl.core.scatter import Scatter
 from sobl.core.sparse import SparseValues, Values, dense, subset
-from sobl.core.view import SampleView
+from sobl.core.view import SampleView, located
 
 _FEW_SAMPLES = 250
 
@@ -37,7 +37,7 @@ class Data:
 
     @cached_property
     def scatter(self) -> Scatter | None:
-        return None if isinstance(self.x, SparseValues) else Scatter(dense(self.x))
+        return Scatter(self.x) if isinstance(self.x, np.ndarray) else None
 
     @cached_property
     def coarse(self) -> Coarse | None:
@@ -96,6 +96,18 @@ class TrainingSet:
         return dense(self.values)
 
     @property
+    def in_place(self) -> tuple[Floats, Ints]:
+        """As `x` and `rows`, but never a copy. The array may have other samples too."""
+        assert not isinstance(self.values, SparseValues)
+        return located(self.values, self.rows)
+
+    def on(self, index: Ints, rows: Ints) -> Floats:
+        """Some variables (s, n) of some samples."""
+        assert not isinstance(self.values, SparseValues)
+        x, rows = located(self.values, rows)
+        return x[np.ix_(index, rows)]
+
+    @property
     def scatter(self) -> Scatter | None:
         """What the folds share, which serves only where the values are the data's own."""
         return self._data.scatter if self.values is self._data.x else None
@@ -107,7 +119,7 @@ class TrainingSet:
     def tau(self, index: Ints) -> Floats:
         """Kendall's tau-a of some variables."""
         return (
-            tau_by_pairs(self.x[index], self.y, self.rows)
+            tau_by_pairs(self.values[index], self.y, self.rows)
             if self._by_pairs
             else self.ranks.tau_a[index]
         )
@@ -157,7 +169,7 @@ class TrainingSet:
 
 
 def _coarse(x: Values) -> Coarse | None:
-    return Coarse(dense(x)) if not isinstance(x, SparseValues) and is_wide(*x.shape) else None
+    return Coarse(x) if not isinstance(x, SparseValues) and is_wide(*x.shape) else None
 
 
 def normalised(data: Data, rows: Ints) -> tuple[Values, Normalizer | None]:

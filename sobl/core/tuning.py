@@ -64,7 +64,7 @@ def solve_at(learner: Learner, setting: Setting, lam: float, tol: float) -> Path
 
 def held_out_scores(learner: Learner, solution: Path, rows: Ints) -> Floats:
     """The log-probabilities (n, K) that one solution gives to `rows`."""
-    x = learner.training.x[np.ix_(solution.index, rows)]
+    x = learner.training.on(solution.index, rows)
     return learner.rule(solution).at(0).log_probabilities(x)
 
 
@@ -162,7 +162,7 @@ class Tuner:
             learner, curves = self.learn(fold[0]), []
             for setting in settings:
                 path = learner.path(setting, grid, tol, max_support)
-                held_out = learner.training.x[np.ix_(path.index, fold[1])]
+                held_out = learner.training.on(path.index, fold[1])
                 rule = learner.rule(path).adjusted(learner.training.moments.counts, self.priors)
                 predicted = decide(rule.probabilities(held_out), self.loss)
                 values = cost[predicted, learner.training.y[fold[1]]].mean(axis=1)

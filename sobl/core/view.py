@@ -30,11 +30,11 @@ class SampleView:
         """A copy of some variables."""
         return self.whole[index].take(self.samples, axis=1)
 
-    def located(self, rows: Ints) -> tuple[Floats, Ints]:
-        """An array that holds these samples, and their places: the compact copy, if there is "
-        "one."""
-        return (self.copied, rows) if "copied" in vars(self) else (self.whole, self.samples[rows])
-
     @cached_property
     def copied(self) -> Floats:
         return frozen(self[:])
+
+
+def located(x: Floats | SampleView, rows: Ints) -> tuple[Floats, Ints]:
+    """The array that holds the samples `rows` of `x`, and their places in it."""
+    return (x.whole, x.samples[rows]) if isinstance(x, SampleView) else (x, rows)

@@ -182,7 +182,10 @@ class _Parser:
         operator = self._accept("+", "-") or "+"
         while operator:
             is_index = operator == "-" and self._accept(*self.index_tokens)
-            for key, term in ({} if is_index else self._product(depth)).items():
+            operand = {} if is_index else self._product(depth)
+            if operator == "+" and not terms:
+                terms, operand = dict(operand), {}
+            for key, term in operand.items():
                 if operator == "+":
                     terms.setdefault(key, term)
                 elif terms.pop(key, None) is None and len(term) == 1 and isinstance(term[0], str):

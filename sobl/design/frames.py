@@ -78,7 +78,7 @@ def has_labels(data: Table, converted: pd.DataFrame | pd.Series) -> bool:
 def column_names(frame: pd.DataFrame) -> list[str]:
     if isinstance(frame.columns, pd.MultiIndex):
         raise InputError("The table has several levels of column names. Keep one level.")
-    return [str(name) for name in frame.columns.tolist()]
+    return list(map(str, frame.columns.tolist()))
 
 
 def column_positions(frame: pd.DataFrame) -> dict[str, int]:

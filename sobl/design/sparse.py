@@ -19,7 +19,7 @@ _COPIES = 3  # of the dense data, which a fit holds at its peak
 def read_block(frame: pd.DataFrame, source: Ints, stays_sparse: bool) -> Stored:
     """A copy of the numeric columns at `source`, as (variables, samples)."""
     dtypes = frame.dtypes.to_numpy()[source].tolist()
-    if sum(isinstance(dtype, pd.SparseDtype) for dtype in dtypes) > len(source) / 2:
+    if list(map(type, dtypes)).count(pd.SparseDtype) > len(source) / 2:
         if stays_sparse and (block := _sparse_block(frame, source)) is not None:
             return block
         _check_dense_size(len(source), len(frame))

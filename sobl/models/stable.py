@@ -168,7 +168,7 @@ class StableSOBL(Model):
                     training, best, self._max_selected, self._ridge, None
                 )
                 index = choice.solution.index
-                held_out = learner.training.x[np.ix_(index, fold[1])]
+                held_out = learner.training.on(index, fold[1])
                 return steady_lda(learner.training, index).log_probabilities(held_out)
 
             estimate = self._estimate(fit, test.statistics, candidates)

@@ -3,8 +3,10 @@
 from sobl.core.kernels.coarse import count_pairs, encode, gradient_bounds
 from sobl.core.kernels.descent import descend
 from sobl.core.kernels.gradients import (
+    add_highest,
     centred_columns,
     distance_from_line,
+    gather_block,
     gradient_norms,
     move_rows,
     possible_violators,
@@ -15,6 +17,7 @@ from sobl.core.kernels.ranks import concordance, rank_scan
 from sobl.core.kernels.sparse import sparse_moments, sparse_rank_scan
 
 __all__ = [
+    "add_highest",
     "centred_columns",
     "class_moments",
     "concordance",
@@ -23,6 +26,7 @@ __all__ = [
     "differences",
     "distance_from_line",
     "encode",
+    "gather_block",
     "gradient_bounds",
     "gradient_norms",
     "monotone_fits",

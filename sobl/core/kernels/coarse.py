@@ -17,24 +17,23 @@ _FLOAT32_ROUNDING = 2.0**-24
 
 
 @jit_in_order
-def encode(x: Floats, codes: Codes, steps: Floats) -> None:
+def encode(x: Floats, samples: Ints, codes: Codes, steps: Floats) -> None:
     """Fill `codes`, so that a value is ``step * code`` plus a constant, to within half a step."""
-    n, width = x.shape[1], codes.shape[2]
-    own = np.empty(n, np.int16)
+    n, width, places = len(samples), codes.shape[2], samples.astype(np.uintp)
+    own, offsets = np.empty(n, np.int16), np.empty(n)
     for j in range(len(x)):
         prefetch_row(x, j + 16)
-        values, first = x[j], x[j, 0]
-        odd = even = 0.0  # two maxima overlap in the processor
-        for i in range(0, n, 2):
-            even = max(even, abs(values[i] - first))
-            odd = max(odd, abs(values[min(i + 1, n - 1)] - first))
-        steps[j] = max(max(odd, even) / _LARGEST, 1e-300)
+        first, reach = x[j, places[0]], 0.0
+        for i in range(n):
+            offsets[i] = x[j, places[i]] - first
+            reach = max(reach, abs(offsets[i]))
+        steps[j] = max(reach / _LARGEST, 1e-300)
         scale = 1 / steps[j]
         for i in range(n):
-            own[i] = np.int32(np.rint((values[i] - first) * scale))
-        tile, place = codes[j // width], np.uintp(j % width)
+            own[i] = np.int32(np.rint(offsets[i] * scale))
+        tile, column = codes[j // width], np.uintp(j % width)
         for i in range(n):
-            tile[i, place] = own[i]
+            tile[places[i], column] = own[i]
 
 
 @jit

@@ -6,9 +6,11 @@ import math
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints
+from sobl.core.arrays import Flags, Floats, Ints
 from sobl.core.kernels.jit import jit, jit_in_order
 from sobl.core.kernels.prefetch import prefetch_row
+
+_HALVINGS = 30
 
 
 @jit
@@ -49,6 +51,48 @@ def gradient_norms(
                 square += (k1 > k) * (m[k1, j] - multiplier[j] * second) ** 2
                 square += (k2 > k1) * (m[k2, j] - multiplier[j] * third) ** 2
             out[step, a] = math.sqrt(square)
+
+
+@jit_in_order
+def add_highest(score: Floats, bound: float, most: int, chosen: Flags) -> None:
+    """Mark in `chosen` up to `most` more variables: those with the highest scores above `bound`."""
+    low, high, level = bound, bound, bound
+    for _ in range(_HALVINGS):
+        count = 0
+        for j in range(len(score)):
+            count += (score[j] > level) & (not chosen[j])
+        if count <= most:
+            high = level
+            if level == bound or count > 0.9 * most:
+                break
+        elif level == bound:
+            for j in range(len(score)):
+                high = score[j] if score[j] > high else high
+        else:
+            low = level
+        level = (low + high) / 2
+    for j in range(len(score)):
+        chosen[j] |= score[j] > high
+
+
+@jit_in_order
+def gather_block(
+    index: Ints,
+    m_of_all: Floats,
+    variance: Floats,
+    ridge: Floats,
+    factor: Floats,
+    unit: Floats,
+    m: Floats,
+    table: Floats,
+) -> None:
+    """Fill a working set's `m` (w, q) and `table` (4, w), as `descend` takes them."""
+    for a in range(len(index)):
+        j = index[a]
+        for k in range(len(m_of_all)):
+            m[a, k] = m_of_all[k, j]
+        table[0, a], table[1, a] = variance[j] + ridge[j], ridge[j]
+        table[2, a], table[3, a] = factor[j], unit[j]
 
 
 @jit_in_order
