@@ -66,7 +66,11 @@ def row_norms(z: Floats) -> Floats:
 
 def nonzero_rows(z: Floats) -> Flags:
     """``z.any(axis=-1)``, which NumPy is slow at along a short axis."""
-    return np.asarray(np.abs(z) @ np.ones(z.shape[-1]) != 0)
+    is_nonzero = z != 0
+    found = is_nonzero[..., 0].copy()
+    for k in range(1, z.shape[-1]):
+        found |= is_nonzero[..., k]
+    return found
 
 
 def project(x: Floats, z: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from sobl.core.arrays import Codes, Floats, Ints, aligned_zeros, frozen
 from sobl.core.view import SampleView, located
 
-_TILE = 448  # variables: whole vector registers, and no power of two, which would share cache sets
+_TILE = 1088  # variables: whole vector registers, and no power of two, which would share cache sets
 _FEWEST_VARIABLES = 1000
 
 

@@ -67,6 +67,13 @@ def orthonormal_basis(training: TrainingSet, index: Ints, z: Floats) -> Floats:
     return basis * np.where(trend < 0, -1.0, 1.0)
 
 
+def _quantiles(x: Floats, levels: Floats) -> Floats:
+    """NumPy's default quantiles (levels, s) of each row, without its overhead on small arrays."""
+    ordered, places = np.sort(x, axis=1).T, levels * (x.shape[1] - 1)
+    below = places.astype(np.intp)
+    return ordered[below] + (places - below)[:, None] * (ordered[below + 1] - ordered[below])
+
+
 def steady_lda(training: TrainingSet, index: Ints) -> Rule:
     """LDA on a few variables themselves, made steady against outliers and chance correlations.
 
@@ -78,7 +85,7 @@ def steady_lda(training: TrainingSet, index: Ints) -> Rule:
     centre, sd = moments.mean[index], moments.sd[index]
     x = training.values[index].take(training.rows, axis=1)
     tail = min(_WINSORISED, moments.counts.min() / moments.n / 4)
-    bounds = np.quantile(x, [tail, 1 - tail], axis=1) if len(index) else np.empty((2, 0))
+    bounds = _quantiles(x, np.array([tail, 1 - tail]))
     bounds[:, free | (bounds[0] == bounds[1])] = [[-np.inf], [np.inf]]
     x = (x.clip(bounds[0, :, None], bounds[1, :, None]) - centre[:, None]) / sd[:, None]
 

@@ -36,7 +36,7 @@ def compute_ranks(x: Values, y: Ints, rows: Ints, mapper: Mapper = map) -> Ranks
     def scan(part: slice) -> Floats:
         values = x[part].take(rows, axis=1)
         out, work = np.empty((4, len(values))), np.empty((4, len(counts)))
-        kernels.rank_scan(values, np.argsort(values, axis=1), codes, counts, work, out)
+        kernels.rank_scan(values, _near_order(values), codes, counts, work, out)
         return out
 
     if isinstance(x, SparseValues):
@@ -49,6 +49,23 @@ def compute_ranks(x: Values, y: Ints, rows: Ints, mapper: Mapper = map) -> Ranks
     untied_classes = pairs - counts @ (counts - 1) / 2
     tau_b = divide(concordance, np.sqrt(untied * untied_classes))
     return Ranks(concordance / pairs, tau_b, spearman, mvsis, 1 - untied / pairs)
+
+
+def _near_order(values: Floats) -> Ints:
+    """Each row's `argsort`, except that values which are nearly equal may be out of order.
+
+    A short row is sorted as 32-bit keys that carry their places in the last byte, which is
+    several times as fast.
+    """
+    if values.shape[1] > 256:
+        return np.argsort(values, axis=1)
+    with np.errstate(over="ignore"):
+        keys = (values - values[:, :1]).astype(np.float32).view(np.int32)
+    keys ^= (keys >> 31) & 0x7FFFFFFF  # the bits of negative numbers count the other way
+    keys &= ~0xFF
+    keys |= np.arange(values.shape[1], dtype=np.int32)
+    keys.sort(axis=1)
+    return (keys & 0xFF).astype(np.intp)
 
 
 def tau_by_pairs(x: Floats, y: Ints, rows: Ints) -> Floats:
@@ -101,19 +118,34 @@ def trend_pvalue(moments: Moments) -> Floats:
     Each is a two-sample t-test with pooled variance. A pair with no spread and no
     difference gives no evidence for either direction.
     """
+    sizes, squares = moments.counts[:, None], moments.squares
+    df = sizes[:-1] + sizes[1:] - 2
+    steps = np.array([moments.difference(g + 1, g) for g in range(len(df))])
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        pooled = (squares[:-1] + squares[1:]) / df
+        t = steps / np.sqrt(pooled * (1 / sizes[:-1] + 1 / sizes[1:]))
+        tail = _deciding_tails(t, df)
+    rising = np.where(t > 0, tail, 1 - tail).max(axis=0)
+    falling = np.where(t < 0, tail, 1 - tail).max(axis=0)
+    return np.where(np.isnan(t).any(axis=0), 1.0, np.minimum(rising, falling))
+
+
+def _deciding_tails(t: Floats, df: Floats) -> Floats:
+    """P(T > |t|) for the steps (K - 1, p) that may decide the trend test; 0 or 1/2 for the rest.
+
+    The normal quantile of that chance lies between `share` times u and u (Wallace, 1959, Annals
+    of Mathematical Statistics 30), so u shows which step decides, but for near ties.
+    """
     from scipy.special import stdtr
 
-    rising, falling = np.zeros((2, len(moments.mean)))
-    for g in range(len(moments.counts) - 1):
-        n_low, n_high = moments.counts[g : g + 2]
-        df = n_low + n_high - 2
-        with np.errstate(divide="ignore", invalid="ignore"):
-            pooled = (moments.squares[g] + moments.squares[g + 1]) / df
-            t = moments.difference(g + 1, g) / np.sqrt(pooled * (1 / n_low + 1 / n_high))
-        tail = stdtr(df, -np.abs(t))
-        rising = np.maximum(rising, np.where(t > 0, tail, 1 - tail))
-        falling = np.maximum(falling, np.where(t < 0, tail, 1 - tail))
-    return np.nan_to_num(np.minimum(rising, falling), nan=1.0)
+    u, share = np.sqrt(df * np.log1p(t * t / df)), 0.999 * np.sqrt(1 - 0.5 / df.min())
+    signed = np.copysign(u, t)
+    deciding = np.abs(np.maximum(signed.min(axis=0), -signed.max(axis=0)))
+    is_weaker, is_stronger = u < share * deciding, share * u > deciding
+    tail = np.where(is_weaker, 0.5, 0.0)
+    near = ~(is_weaker | is_stronger)
+    tail[near] = stdtr(np.broadcast_to(df, t.shape)[near], -np.abs(t[near]))
+    return tail
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Moments:
     within: Floats  # (p,) within-class sum of squares
     sd: Floats  # (p,) total standard deviation, divisor N - 1; exactly 0 for a constant
 
-    @property
+    @cached_property
     def n(self) -> int:
         return int(self.counts.sum())
 

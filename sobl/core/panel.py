@@ -87,7 +87,7 @@ def choose_panel(
     working = np.sort(largest(candidates, strength, max(_WORKING_SET, 4 * max_selected)))
     while True:
         learner = on_candidates(training, working, ridge)
-        outside = np.setdiff1d(candidates, working)
+        outside = np.setdiff1d(candidates, working, assume_unique=True)
         choice = _lower_lambda(learner, max_selected, tol, is_exact=bool(tol or len(outside)))
         if not len(outside):
             return learner, choice
@@ -118,7 +118,7 @@ def _lower_lambda(
 ) -> Choice:
     problem, free = learner.problem, learner.training.free
     limit = max_selected + int(np.sum(free & (problem.unit > 0)))
-    top = learner.lam_max(PLAIN) if free.any() else float(row_norms(problem.m).max(initial=0.0))
+    top = learner.lam_max(PLAIN) if free.any() else float(problem.m_norms.max(initial=0.0))
     if top == 0:
         solution = solve_at(learner, PLAIN, 1.0, tol or _SEARCH_TOL)
         return Choice(solution, lam_rule=LamRule.NO_CANDIDATE)

@@ -29,6 +29,7 @@ class Problem:
     variance: Floats  # (p,) the diagonal of A'A
     ridge: Floats  # (p,) the diagonal of D
     m: Floats  # (p, q), in column-major order
+    m_norms: Floats  # (p,) of its rows
     unit: Floats  # (p,) turns a row's KKT violation into a share of the standardised lam_max
     to_data: Floats  # (p,) turns a row of Z into the data's units
     scatter: Scatter | None = None
@@ -79,7 +80,7 @@ class Problem:
 
     def take(self, index: Ints) -> Problem:
         """The same problem with every other row of Z held at 0."""
-        names = ("x", "multiplier", "variance", "ridge", "unit", "to_data")
+        names = ("x", "multiplier", "variance", "ridge", "m_norms", "unit", "to_data")
         return replace(
             self,
             centres=self.centres.take(index, axis=1),
@@ -94,27 +95,34 @@ def build_problem(training: TrainingSet, base: Base, standardize: bool, ridge: f
     """Set up one base's problem. Constant variables take no part, not even in the ridge."""
     moments, n = training.moments, len(training.rows)
     varying = moments.sd > 0
-    to_data = divide(1.0, moments.sd) if standardize else varying.astype(float)
-    m = np.asfortranarray(mean_contrasts(base, moments.counts, _offsets(moments) * to_data))
-    total = (moments.within + moments.between) * to_data**2 / n
+    per_sd = divide(1.0, moments.sd)
+    to_data = per_sd if standardize else varying.astype(float)
+    m = _scaled_contrasts(base, moments, to_data)
+    multiplier = to_data / np.sqrt(n)
+
+    def total() -> Floats:
+        return (moments.within + moments.between) * multiplier**2
+
     if base == "mgsda":
-        group, centres, variance = np.zeros(n, np.intp), moments.mean[None], total
+        group, centres, variance = np.zeros(n, np.intp), moments.mean[None], total()
     else:
         group, centres = training.y[training.rows], moments.means
-        variance = moments.within * to_data**2 / n
-    level = (variance if variance.any() else total).sum() / max(varying.sum(), 1)
-    per_sd = divide(1.0, moments.sd * to_data)
-    unit = per_sd / ((row_norms(m) * per_sd).max(initial=0.0) or 1.0)
+        variance = moments.within * multiplier**2
+    level = (variance.sum() or total().sum()) / max(np.count_nonzero(varying), 1)
+    norms = row_norms(m)
+    unit = varying.astype(float) if standardize else per_sd
+    unit = unit / ((norms * unit).max(initial=0.0) or 1.0)
     x, rows = training.in_place
     return Problem(
         x=x,
         rows=rows,
         group=group,
         centres=centres,
-        multiplier=to_data / np.sqrt(n),
+        multiplier=multiplier,
         variance=variance,
         ridge=np.full(len(m), ridge * level),
         m=m,
+        m_norms=norms,
         unit=unit,
         to_data=to_data,
         scatter=training.scatter,
@@ -133,9 +141,16 @@ def blend(problem: Problem, r: float, weights: Floats) -> Problem:
     return replace(problem, multiplier=multiplier, variance=variance, ridge=ridge)
 
 
-def _offsets(moments: Moments) -> Floats:
-    """Class means (K, p) relative to the first class's. M depends only on differences."""
-    return np.array([moments.difference(g, 0) for g in range(len(moments.counts))])
+def _scaled_contrasts(base: Base, moments: Moments, scale: Floats) -> Floats:
+    """M in column-major order. It depends only on the means' differences from the first class's."""
+    from sobl.core import kernels
+
+    identity = np.eye(len(moments.counts))
+    is_linear = base != "fastpoi"
+    contrast = mean_contrasts(base, moments.counts, identity).T.copy() if is_linear else identity
+    out = np.zeros((len(contrast), len(scale)))
+    kernels.contrast_means(contrast, moments.means, moments.mean, moments.sd, scale, out)
+    return out.T if is_linear else np.asfortranarray(mean_contrasts(base, moments.counts, out))
 
 
 def mean_contrasts(base: Base, counts: Floats, means: Floats) -> Floats:
@@ -144,8 +159,8 @@ def mean_contrasts(base: Base, counts: Floats, means: Floats) -> Floats:
         return (means[1:] - means[0]).T
     n, q = counts.sum(), len(counts) - 1
     if base == "mgsda":
-        below = np.cumsum(counts)
-        contrast = np.tril(np.tile(counts, (q, 1))) - np.eye(q, q + 1, 1) * below[:-1, None]
+        below = counts.cumsum()
+        contrast = np.tri(q, q + 1) * counts - np.eye(q, q + 1, 1) * below[:-1, None]
         scale = np.sqrt(counts[1:] / (n * below[:-1] * below[1:]))
         return ((contrast * scale[:, None]) @ means).T
     root = np.sqrt(counts / n)[:, None] * (means - counts / n @ means)

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, divide, frozen, nonzero_rows, row_norms
+from sobl.core.arrays import Floats, Ints, divide, frozen, nonzero_rows
 from sobl.core.problem import Problem
 from sobl.core.working_set import Block, Budget, Stop, solve_block
 
 _RUN_LENGTH = 12  # the most penalties solved between two checks
-_RUN_RATIO = 0.75  # a run ends before the penalty falls below this share of its start
+_RUN_RATIO = 0.72  # a run ends before the penalty falls below this share of its start
 _DRIFT = 0.3  # how fast gradients are expected to grow, as a share of the penalty's fall
 _CANDIDATES = 250  # the most variables that join the support in a run's first working set
 _FEW = 100  # variables, which are all put to work at once
@@ -121,11 +121,9 @@ class _Driver:
         self.index = np.empty(0, np.intp)
         self.z = np.zeros((2, 0, problem.m.shape[1]))
         self.block: Block | None = None
-        self.free = np.flatnonzero((factor == 0) & (problem.unit > 0))
-        self.fitted, norms = (
-            np.zeros((problem.m.shape[1], problem.x.shape[1])),
-            row_norms(problem.m),
-        )
+        free = np.flatnonzero(factor == 0)
+        self.free = free[problem.unit[free] > 0]
+        self.fitted, norms = np.zeros((problem.m.shape[1], problem.x.shape[1])), problem.m_norms
         if len(self.free):
             self.work_on(self.free)
             self._solve(np.zeros(2), np.zeros(2), (1, 2))
@@ -143,7 +141,7 @@ class _Driver:
         `first` on, checks them against all variables, and keeps those before the first to fail.
         """
         self.work_on(self._expected(run[-1]))
-        lams = np.append(self.lams, run)
+        lams = np.concatenate([self.lams, run])
         kkt = np.zeros(len(lams))
         self.z = np.concatenate([self.z, np.zeros((len(run), *self.z.shape[1:]))])
         first = 2  # the first step that has not passed the check

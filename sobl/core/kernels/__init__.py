@@ -12,7 +12,7 @@ from sobl.core.kernels.gradients import (
     possible_violators,
 )
 from sobl.core.kernels.isotonic import monotone_fits, nonnegative_fits
-from sobl.core.kernels.moments import class_moments, differences, pool_classes
+from sobl.core.kernels.moments import class_moments, contrast_means, differences, pool_classes
 from sobl.core.kernels.ranks import concordance, rank_scan
 from sobl.core.kernels.sparse import sparse_moments, sparse_rank_scan
 
@@ -21,6 +21,7 @@ __all__ = [
     "centred_columns",
     "class_moments",
     "concordance",
+    "contrast_means",
     "count_pairs",
     "descend",
     "differences",

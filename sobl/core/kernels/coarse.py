@@ -48,9 +48,9 @@ def _add_products(tile: Codes, rows: Ints, weights: _Singles, k: int, sums: _Sin
         v = weights[k + 1, i], weights[k + 1, i + 1], weights[k + 1, i + 2], weights[k + 1, i + 3]
         w = weights[k + 2, i], weights[k + 2, i + 1], weights[k + 2, i + 2], weights[k + 2, i + 3]
         own = tile[rows[i]], tile[rows[i + 1]], tile[rows[i + 2]], tile[rows[i + 3]]
-        for row in rows[i : i + 4]:  # the same rows of the next tile
+        for row in range(i, i + 4):  # the same rows of the next tile
             for j in range(0, len(first), 4 * LINE):
-                prefetch(tile, tile.size + row * len(first) + j)
+                prefetch(tile, tile.size + rows[row] * len(first) + j)
         for j in range(len(first)):
             a, b = np.float32(own[0][j]), np.float32(own[1][j])
             c, d = np.float32(own[2][j]), np.float32(own[3][j])

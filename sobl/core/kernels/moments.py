@@ -12,6 +12,7 @@ from sobl.core.kernels.prefetch import LINE, prefetch
 
 _ROUNDING = 16 * np.finfo(float).eps
 _AHEAD = 16  # variables
+_WIDTH = 1024  # variables whose intermediate values stay in the cache
 Four = tuple[float, float, float, float]
 
 
@@ -81,6 +82,23 @@ def pool_classes(counts: Floats, means: Floats, squares: Floats, out: Floats) ->
 @jit_in_order
 def differences(high: Floats, low: Floats, mean: Floats, sd: Floats, out: Floats) -> None:
     """Fill `out` with ``high - low``, where a gap of mere rounding is taken as a tie."""
-    for j in range(len(out)):
+    for j in range(len(high)):
         gap = high[j] - low[j]
         out[j] = gap if abs(gap) > _ROUNDING * (abs(mean[j]) + 4 * sd[j]) else 0.0
+
+
+@jit_in_order
+def contrast_means(
+    contrast: Floats, means: Floats, mean: Floats, sd: Floats, scale: Floats, out: Floats
+) -> None:
+    """Add to `out` (q, p) the `contrast` (q, K) of the scaled differences from the first class."""
+    gap = np.empty(_WIDTH)
+    for start in range(0, len(mean), _WIDTH):
+        part = slice(start, start + _WIDTH)
+        own_scale = scale[part]
+        for g in range(1, len(means)):
+            differences(means[g][part], means[0][part], mean[part], sd[part], gap)
+            for k in range(len(contrast)):
+                weight, own = contrast[k, g], out[k][part]
+                for j in range(len(own)):
+                    own[j] += weight * (gap[j] * own_scale[j])

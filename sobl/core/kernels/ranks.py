@@ -21,6 +21,7 @@ def rank_scan(
 
     The rows of `out`: concordant minus discordant pairs; untied pairs; the MV-SIS score;
     Spearman's correlation. `values` and `order` are (columns, n); `work` is (4, K).
+    `order` need only be nearly right: insertion mends it.
     """
     n, n_classes = len(y), len(counts)
     seen, balance, class_rank, per_member = work[0], work[1], work[2], work[3]
@@ -40,7 +41,11 @@ def rank_scan(
         start = 0
         for i in range(n):
             row = np.uintp(order[j, i])
-            ordered[i], classes[i] = values[j, row], y[row]
+            value, place = values[j, row], i
+            while place and ordered[place - 1] > value:
+                ordered[place], classes[place] = ordered[place - 1], classes[place - 1]
+                place -= 1
+            ordered[place], classes[place] = value, y[row]
         for i in range(n):
             if i + 1 < n and ordered[i + 1] == ordered[i]:
                 continue
