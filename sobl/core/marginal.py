@@ -35,16 +35,23 @@ def compute_ranks(x: Values, y: Ints, rows: Ints, mapper: Mapper = map) -> Ranks
 
     def scan(part: slice) -> Floats:
         values = x[part].take(rows, axis=1)
-        out, work = np.empty((4, len(values))), np.empty((4, len(counts)))
-        kernels.rank_scan(values, _near_order(values), codes, counts, work, out)
+        shape = values.shape[::-1]
+        classes, is_last = np.empty(shape, np.int16), np.empty(shape, bool)
+        kernels.sort_classes(values, _near_order(values), codes, classes, is_last)
+        out = np.zeros((5, len(values)))
+        kernels.rank_sums(classes, is_last, counts, out)
         return out
 
     if isinstance(x, SparseValues):
         label = labels_on(rows, codes, len(y))
         parts = [_scan_sparse(piece, label, counts) for piece in x.pieces()]
     else:
-        parts = list(mapper(scan, chunks(len(x), len(rows))))
-    concordance, untied, mvsis, spearman = np.hstack(parts)
+        cells = int(np.clip(16 * len(rows), 1 << 16, 1 << 21))  # enough to fill vector registers
+        parts = list(mapper(scan, chunks(len(x), len(rows), cells)))
+    concordance, untied, score, product, spread = np.hstack(parts)
+    mvsis = np.where(spread > 0, score.clip(0) / len(rows) / len(rows), 0.0)
+    class_ranks = counts.cumsum() - (counts + len(rows)) / 2
+    spearman = divide(product, np.sqrt(spread * (counts @ class_ranks**2)))
     pairs = len(rows) * (len(rows) - 1) / 2
     untied_classes = pairs - counts @ (counts - 1) / 2
     tau_b = divide(concordance, np.sqrt(untied * untied_classes))
@@ -83,7 +90,7 @@ def _scan_sparse(piece: Piece, label: Ints, counts: Floats) -> Floats:
     classes = label[piece.samples]
     counted = np.flatnonzero((classes < len(counts)) & (piece.values != 0))
     values, classes = piece.values[counted], classes[counted]
-    out = np.empty((len(piece.starts) - 1, 4))
+    out = np.empty((len(piece.starts) - 1, 5))
     for j, (start, end) in enumerate(pairwise(counted.searchsorted(piece.starts).tolist())):
         own = values[start:end]
         kernels.sparse_rank_scan(own, own.argsort(), classes[start:end], counts, out[j])

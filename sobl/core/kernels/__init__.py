@@ -13,7 +13,7 @@ from sobl.core.kernels.gradients import (
 )
 from sobl.core.kernels.isotonic import monotone_fits, nonnegative_fits
 from sobl.core.kernels.moments import class_moments, contrast_means, differences, pool_classes
-from sobl.core.kernels.ranks import concordance, rank_scan
+from sobl.core.kernels.ranks import concordance, rank_sums, sort_classes
 from sobl.core.kernels.sparse import sparse_moments, sparse_rank_scan
 
 __all__ = [
@@ -35,7 +35,8 @@ __all__ = [
     "nonnegative_fits",
     "pool_classes",
     "possible_violators",
-    "rank_scan",
+    "rank_sums",
+    "sort_classes",
     "sparse_moments",
     "sparse_rank_scan",
 ]

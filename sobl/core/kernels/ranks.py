@@ -2,72 +2,74 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints
+from sobl.core.arrays import Codes, Flags, Floats, Ints
 from sobl.core.kernels.jit import jit, jit_in_order
 from sobl.core.kernels.prefetch import prefetch_row
 
 _WIDTH = 64
+_ONE = np.uintp(1)  # an unsigned index needs no check
 
 
 @jit_in_order
-def rank_scan(
-    values: Floats, order: Ints, y: Ints, counts: Floats, work: Floats, out: Floats
-) -> None:
-    """Walk each sorted column once and fill `out` (4, columns) with its rank sums.
+def sort_classes(values: Floats, order: Ints, y: Ints, classes: Codes, is_last: Flags) -> None:
+    """Put each variable's classes in the order of its values, and mark the last of equal values.
 
-    The rows of `out`: concordant minus discordant pairs; untied pairs; the MV-SIS score;
-    Spearman's correlation. `values` and `order` are (columns, n); `work` is (4, K).
-    `order` need only be nearly right: insertion mends it.
+    `values` and `order` are (variables, n), and the other two (n, variables). `order` need only
+    be nearly right: insertion mends it.
     """
-    n, n_classes = len(y), len(counts)
-    seen, balance, class_rank, per_member = work[0], work[1], work[2], work[3]
-    ordered, classes = np.empty(n), np.empty(n, np.uintp)
-    signs = np.empty((n_classes, n_classes))
-    below = class_spread = 0.0
-    for g in range(n_classes):
-        class_rank[g], per_member[g] = below + (counts[g] - n) / 2, 1 / counts[g]
-        class_spread += counts[g] * class_rank[g] ** 2
-        below += counts[g]
-        for other in range(n_classes):
-            signs[g, other] = (other > g) - (other < g)
-    for j in range(values.shape[0]):
-        for g in range(n_classes):
-            seen[g] = balance[g] = 0.0  # balance: those seen in lower classes, minus in higher
-        concordance = untied = score = product = spread = squares = 0.0
-        start = 0
+    n = len(y)
+    ordered = np.empty(n)
+    for j in range(len(values)):
         for i in range(n):
             row = np.uintp(order[j, i])
-            value, place = values[j, row], i
-            while place and ordered[place - 1] > value:
-                ordered[place], classes[place] = ordered[place - 1], classes[place - 1]
-                place -= 1
-            ordered[place], classes[place] = value, y[row]
-        for i in range(n):
-            if i + 1 < n and ordered[i + 1] == ordered[i]:
-                continue
-            size = i + 1 - start
-            rank = start + (size - n) / 2
-            for member in range(start, i + 1):
-                concordance += balance[classes[member]]
-            for member in range(start, i + 1):
-                own = classes[member]
-                product += class_rank[own] * rank
-                squares += (2 * seen[own] + 1) * per_member[own]  # sum of seen**2 / counts
-                seen[own] += 1.0
-                for g in range(n_classes):
-                    balance[g] += signs[own, g]
-            untied += size * start
-            score += size * (squares - (i + 1.0) * (i + 1.0) / n)
-            spread += size * rank * rank
-            start = i + 1
-        out[0, j] = concordance
-        out[1, j] = untied
-        out[2, j] = max(score, 0.0) / n / n if spread > 0 else 0.0
-        out[3, j] = product / math.sqrt(spread * class_spread) if spread > 0 else 0.0
+            value, place = values[j, row], np.uintp(i)
+            while place and ordered[place - _ONE] > value:
+                ordered[place], classes[place, j] = ordered[place - _ONE], classes[place - _ONE, j]
+                place -= _ONE
+            ordered[place], classes[place, j] = value, y[row]
+        for i in range(n - 1):
+            is_last[i, j] = ordered[i] != ordered[i + 1]
+        is_last[n - 1, j] = True
+
+
+@jit_in_order
+def rank_sums(classes: Codes, is_last: Flags, counts: Floats, out: Floats) -> None:
+    """Walk up what `sort_classes` gives, with the variables side by side in vector registers.
+
+    Adds to the rows of `out`: concordant minus discordant pairs; untied pairs; n squared times
+    the MV-SIS score; the product of the values' and the classes' centred ranks; and the former's
+    sum of squares.
+    """
+    n, width = classes.shape
+    concordance, untied, score, product, spread = out[0], out[1], out[2], out[3], out[4]
+    seen, passed = np.zeros((len(counts), width)), np.zeros((len(counts), width))
+    start, squares, class_ranks = np.zeros(width), np.zeros(width), np.zeros(width)
+    for i in range(n):
+        own, ends, below = classes[i], is_last[i], 0.0
+        for g in range(len(counts)):
+            class_rank, per_member = below + (counts[g] - n) / 2, 1 / counts[g]
+            below += counts[g]
+            so_far, smaller = seen[g], passed[g]  # with and without the present block of ties
+            for j in range(width):
+                concordance[j] += smaller[j] * ((own[j] > g) - (own[j] < g))
+                member = 1.0 if own[j] == g else 0.0
+                squares[j] += member * (2 * so_far[j] + 1) * per_member  # sum of seen**2 / counts
+                class_ranks[j] += member * class_rank
+                so_far[j] += member
+                smaller[j] = so_far[j] if ends[j] else smaller[j]
+        even = (i + 1.0) * (i + 1.0) / n
+        for j in range(width):
+            size = i + 1 - start[j] if ends[j] else 0.0
+            rank = start[j] + (size - n) / 2
+            untied[j] += size * start[j]
+            score[j] += size * (squares[j] - even)
+            spread[j] += size * rank * rank
+            ranks = class_ranks[j] if ends[j] else 0.0
+            product[j] += ranks * rank
+            class_ranks[j] -= ranks
+            start[j] += size
 
 
 @jit

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from sobl.core.arrays import Floats, Ints
@@ -46,13 +44,12 @@ def sparse_moments(
 
 @jit
 def sparse_rank_scan(values: Floats, order: Ints, y: Ints, counts: Floats, out: Floats) -> None:
-    """As `rank_scan`, for the non-zero `values` of one variable, whose classes are `y`."""
+    """As `rank_sums`, for the non-zero `values` of one variable, whose classes are `y`."""
     k, n = len(counts), counts.sum()
     seen, block, class_rank, zeros = np.zeros(k), np.zeros(k), np.empty(k), counts.copy()
-    below = class_spread = 0.0
+    below = 0.0
     for g in range(k):
         class_rank[g] = below + (counts[g] - n) / 2
-        class_spread += counts[g] * class_rank[g] ** 2
         below += counts[g]
     for g in y:
         zeros[g] -= 1.0
@@ -85,5 +82,6 @@ def sparse_rank_scan(values: Floats, order: Ints, y: Ints, counts: Floats, out: 
         spread += size * rank * rank
     out[0] = concordance
     out[1] = untied
-    out[2] = max(score, 0.0) / n / n if spread > 0 else 0.0
-    out[3] = product / math.sqrt(spread * class_spread) if spread > 0 else 0.0
+    out[2] = score
+    out[3] = product
+    out[4] = spread
