@@ -80,8 +80,9 @@ def _means(values: Stored, rows: Ints) -> Floats:
     """Dense `values` are the training rows already, here and below. Sparse ones hold all."""
     if not isinstance(values, SparseValues):
         return divide(np.nansum(values, axis=1), (~np.isnan(values)).sum(axis=1) * 1.0)
-    is_training = np.isin(np.arange(values.shape[1]), rows)
-    return values.products(is_training[:, None] / len(rows))[:, 0]
+    if len(rows) < values.shape[1]:
+        return np.full(len(values), np.nan)  # shares serve new data's gaps, which no fold meets
+    return values.products(np.full((len(rows), 1), 1 / len(rows)))[:, 0]
 
 
 def _log_sums(values: Stored, rows: Ints) -> tuple[Floats, Floats, Floats]:

@@ -15,7 +15,7 @@ from sobl.core.view import SampleView
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_ENTRIES = 1 << 18  # in a piece: few enough to stay in the cache, and to let Ctrl-C through
+_ENTRIES = 1 << 16  # in a piece: few enough to stay in the cache, and to let Ctrl-C through
 
 
 @dataclass(frozen=True)
@@ -74,23 +74,25 @@ class SparseValues:
 
     def pieces(self) -> Iterator[Piece]:
         matrix, first = self.matrix, 0
+        bounds = matrix.indptr.astype(np.intp)
         while first < len(self):
-            start = int(matrix.indptr[first])
-            last = max(int(matrix.indptr.searchsorted(start + _ENTRIES, "right")) - 1, first + 1)
-            variables, entries = slice(first, last), slice(start, matrix.indptr[last])
-            starts = matrix.indptr[first : last + 1].astype(np.intp) - start
-            samples = matrix.indices[entries].astype(np.intp)
+            start = int(bounds[first])
+            last = max(int(bounds.searchsorted(start + _ENTRIES, "right")) - 1, first + 1)
+            variables, entries = slice(first, last), slice(start, bounds[last])
+            starts = bounds[first : last + 1] - start
+            samples = matrix.indices[entries]
             values = self._read(matrix.data[entries].astype(float), samples, variables, starts)
             yield Piece(variables, starts, samples, values)
             first = last
 
     def _read(self, values: Floats, samples: Ints, variables: slice, starts: Ints) -> Floats:
         if self.is_count is not None and self.size_factors is not None:
+            from sobl.core import kernels
+
             is_count = self.is_count[variables]
             where = True if is_count.all() else np.repeat(is_count, np.diff(starts))
-            scaled = values / self.size_factors[samples]
-            scaled += 1
-            np.log2(scaled, out=values, where=where)
+            kernels.scale_counts(starts, samples, values, is_count, self.size_factors)
+            np.log2(values, out=values, where=where)
         if self.fill is not None and len(gaps := np.flatnonzero(np.isnan(values))):
             values[gaps] = self.fill[variables][starts.searchsorted(gaps, "right") - 1]
         return values
@@ -100,11 +102,11 @@ class SparseValues:
         from scipy.sparse import csr_array
 
         out = np.empty((len(self), vectors.shape[1]))
+        vectors = np.ascontiguousarray(vectors)
         for piece in self.pieces():
             shape = len(piece.starts) - 1, self.shape[1]
-            out[piece.variables] = (
-                csr_array((piece.values, piece.samples, piece.starts), shape) @ vectors
-            )
+            starts = piece.starts.astype(piece.samples.dtype)  # or SciPy would widen the samples
+            out[piece.variables] = csr_array((piece.values, piece.samples, starts), shape) @ vectors
         return out
 
     def as_matrix(self) -> csr_array:
@@ -126,6 +128,7 @@ class SparseValues:
         from sobl.core import kernels
 
         means, squares = np.empty((2, len(self), len(counts)))
+        label = label.astype(np.min_scalar_type(len(counts)))  # so that it stays in the cache
         for piece in self.pieces():
             own = means[piece.variables], squares[piece.variables]
             kernels.sparse_moments(piece.starts, piece.samples, piece.values, label, counts, *own)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
+from pandas.api.extensions import ExtensionArray
 
 from sobl._errors import IN_PANDAS, DataWarning, InputError, counted, listing, quoted, warn
 from sobl._limits import MAX_MAGNITUDE
@@ -44,15 +45,18 @@ def numeric_flags(frame: pd.DataFrame) -> Flags:
     return flags
 
 
+def column_arrays(frame: pd.DataFrame, source: Ints) -> Iterator[np.ndarray | ExtensionArray]:
+    """The arrays behind the columns at `source`, which must not be written to."""
+    # Making a Series of each costs ten times as much. Only a private accessor avoids that.
+    column = getattr(frame, "_get_column_array", lambda j: frame.iloc[:, j].array)
+    return map(column, source.tolist())
+
+
 def copy_numeric(frame: pd.DataFrame, source: Ints, out: Floats) -> None:
     """Copy the columns at `source` into the rows of `out`, a chunk at a time."""
     # pandas 3 reads a file into one block a column, and slicing those costs ten times the copy.
-    # Only its private accessor avoids that, so it is used where it exists and pays.
-    column = getattr(frame, "_get_column_array", None)
-    is_scattered = getattr(getattr(frame, "_mgr", None), "nblocks", 0) > len(source) / 2
-    if column is not None and is_scattered:
-        for row, j in enumerate(source.tolist()):
-            values = column(j)
+    if getattr(getattr(frame, "_mgr", None), "nblocks", 0) > len(source) / 2:
+        for row, values in enumerate(column_arrays(frame, source)):
             is_plain = isinstance(values, np.ndarray) and values.dtype != object
             out[row] = values if is_plain else as_floats(pd.Series(values))
         return

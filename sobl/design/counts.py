@@ -53,7 +53,7 @@ def check_counts(x: Stored, counts: Ints, names: pd.Index, samples: pd.Index) ->
         is_fraction = values > np.floor(values)
         n_positive += np.bincount(rows, values > 0, len(samples))
         n_fractional += np.bincount(rows[is_fraction], minlength=len(samples))
-        np.maximum.at(largest, rows, np.nan_to_num(values))
+        np.maximum.at(largest, rows, np.fmax(values, 0.0))
     is_logged = (n_fractional > n_positive / 2) & (largest < _LARGEST_LOG)
     if is_logged.any():
         raise InputError(

@@ -10,7 +10,7 @@ from sobl._limits import MAX_MAGNITUDE
 from sobl._memory import free_memory
 from sobl.core.arrays import Floats, Ints
 from sobl.core.sparse import SparseValues, Stored
-from sobl.design.columns import copy_numeric
+from sobl.design.columns import column_arrays, copy_numeric
 from sobl.io.numbers import as_floats
 
 _COPIES = 3  # of the dense data, which a fit holds at its peak
@@ -32,9 +32,8 @@ def _sparse_block(frame: pd.DataFrame, source: Ints) -> SparseValues | None:
     """None if a sparse column has a gap, or a value out of range."""
     from scipy.sparse import csr_array
 
-    arrays = [values.array for _, values in frame.items()]
     samples, values = [], []
-    for array in (arrays[j] for j in source):
+    for array in column_arrays(frame, source):
         if isinstance(array, pd.arrays.SparseArray) and array.fill_value == 0:
             rows, stored = array.sp_index.to_int_index().indices, array.sp_values
             if len(stored) and not float(np.abs(stored).max()) <= MAX_MAGNITUDE:

@@ -14,7 +14,7 @@ from sobl.core.kernels.gradients import (
 from sobl.core.kernels.isotonic import monotone_fits, nonnegative_fits
 from sobl.core.kernels.moments import class_moments, contrast_means, differences, pool_classes
 from sobl.core.kernels.ranks import concordance, rank_sums, sort_classes
-from sobl.core.kernels.sparse import sparse_moments, sparse_rank_scan
+from sobl.core.kernels.sparse import scale_counts, sparse_moments, sparse_rank_scan
 
 __all__ = [
     "add_highest",
@@ -36,6 +36,7 @@ __all__ = [
     "pool_classes",
     "possible_violators",
     "rank_sums",
+    "scale_counts",
     "sort_classes",
     "sparse_moments",
     "sparse_rank_scan",

@@ -4,11 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints
-from sobl.core.kernels.jit import jit
+from sobl.core.arrays import Flags, Floats, Ints
+from sobl.core.kernels.jit import jit, jit_in_order
 
 
-@jit
+@jit_in_order
+def scale_counts(
+    starts: Ints, samples: Ints, values: Floats, is_count: Flags, size_factors: Floats
+) -> None:
+    """Turn the `values` of the variables that are counts into 1 + count / size factor."""
+    for j in range(len(starts) - 1):
+        if is_count[j]:
+            for entry in range(np.uintp(starts[j]), np.uintp(starts[j + 1])):
+                values[entry] = 1 + values[entry] / size_factors[np.uintp(samples[entry])]
+
+
+@jit_in_order
 def sparse_moments(
     starts: Ints,
     samples: Ints,
@@ -28,8 +39,8 @@ def sparse_moments(
     for j in range(len(starts) - 1):
         sums[:] = 0.0
         first = values[starts[j]] if starts[j] < starts[j + 1] else 0.0
-        for entry in range(starts[j], starts[j + 1]):
-            g, value = label[samples[entry]], values[entry] - first
+        for entry in range(np.uintp(starts[j]), np.uintp(starts[j + 1])):
+            g, value = label[np.uintp(samples[entry])], values[entry] - first
             sums[g, 0] += 1.0
             sums[g, 1] += value
             sums[g, 2] += value * value
