@@ -15,7 +15,7 @@ from sobl.core.problem import Problem
 from sobl.core.working_set import Block, Budget, Stop, solve_block
 
 _RUN_LENGTH = 12  # the most penalties solved between two checks
-_RUN_RATIO = 0.72  # a run ends before the penalty falls below this share of its start
+_RUN_RATIO = 0.75  # a run ends before the penalty falls below this share of its start
 _DRIFT = 0.3  # how fast gradients are expected to grow, as a share of the penalty's fall
 _CANDIDATES = 250  # the most variables that join the support in a run's first working set
 _FEW = 100  # variables, which are all put to work at once

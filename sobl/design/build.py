@@ -25,7 +25,7 @@ from sobl.design.options import DataOptions, Missing
 from sobl.design.predictors import Predictors, from_arrays, unpenalized_names
 from sobl.design.recipe import Recipe, Source, columns_needed, has_state
 from sobl.design.response import class_priors, encode_response, plain
-from sobl.design.sparse import read_block, stacked
+from sobl.design.sparse import made_dense, read_block, stacked
 
 
 def build_design(endog: Column, exog: Table, options: DataOptions, stays_sparse: bool) -> Design:
@@ -54,6 +54,8 @@ def build_design(endog: Column, exog: Table, options: DataOptions, stays_sparse:
     counts = np.empty(0, np.intp)
     if options.normalize:
         counts = count_variables(names, free, recipes, [*builder.covariates, *roles.covariates])
+        if isinstance(x, SparseValues) and np.isin(incomplete, counts).any():
+            x = made_dense(x)  # only dense size factors allow for a gap among the counts
         check_counts(x, counts, names, index)
     plain_variables = np.flatnonzero(~free[: len(builder.source)])
     design = Design(

@@ -62,6 +62,11 @@ def stacked(top: Stored, bottom: list[Floats]) -> Stored:
     )
 
 
+def made_dense(x: SparseValues) -> Floats:
+    _check_dense_size(*x.shape)
+    return x[:]
+
+
 def _check_dense_size(p: int, n: int) -> None:
     needed, free = 8.0 * _COPIES * p * n, free_memory()
     if needed > free:

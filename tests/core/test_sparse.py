@@ -76,6 +76,16 @@ def test_the_same_as_the_dense_copy(model, formula, options):
     assert_allclose(*held_out, atol=1e-5)
 
 
+@pytest.mark.parametrize("normalize", ["total", "median-ratio"])
+def test_a_gap_in_one_dense_column_of_counts(normalize):
+    x, y = cells(300, 40, 0.5)
+    dense = pd.DataFrame(x.toarray()).add_prefix("g")
+    dense.loc[3, "g9"] = np.nan
+    mixed = dense.astype({name: pd.SparseDtype("float32", 0) for name in dense if name != "g9"})
+    ours, expected = (StableSOBL(y, t, normalize=normalize, missing="mean") for t in (mixed, dense))
+    assert_allclose(ours.exog.to_numpy(float), expected.exog)
+
+
 def test_candidates_outside_the_first_working_set_can_enter(monkeypatch):
     """Copies of the strongest gene fill the first set, so the panel must come from outside it."""
     x, y = cells(600, 200, 0.3)
