@@ -14,6 +14,7 @@ from sobl.core.sparse import SparseValues, Values, labels_on
 from sobl.core.view import SampleView, located
 
 _MOST_HELD = 1 << 21  # numbers, for the folds that have not yet come
+_MOST_READ = 1 << 29  # values in one pass, which Ctrl-C cannot stop
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,9 @@ class FoldMoments:
 
     def expect(self, folds: Sequence[Fold]) -> None:
         """Name the folds that will be asked for. Too many to hold are computed one by one."""
-        fits = 2 * len(folds) * self._n_classes * len(self._x) <= _MOST_HELD
+        p, n = self._x.shape
+        fits = 2 * len(folds) * self._n_classes * p <= _MOST_HELD
+        fits &= len(folds) * n * p <= _MOST_READ
         is_new = any(rows.tobytes() not in self._ready for rows, _ in folds)
         self._expected = [rows for rows, _ in folds] if fits and is_new else []
 

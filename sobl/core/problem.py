@@ -57,7 +57,9 @@ class Problem:
     def fitted(self, columns: Floats, z: Floats) -> Floats:
         """(A Z)' for each solution in `z` (L, w, q), as (L, q, N) with 0 on held-out samples."""
         out = np.zeros((len(z), z.shape[2], self.x.shape[1]))
-        out[:, :, self.rows] = project(columns, z).transpose(0, 2, 1)[:, :, : len(self.rows)]
+        values = project(columns, z).transpose(0, 2, 1)[:, :, : len(self.rows)]
+        # The centres' rounding leaves a small mean, which a variable's offset would magnify.
+        out[:, :, self.rows] = values - values.sum(axis=2, keepdims=True) / len(self.rows)
         return out
 
     def gradient_norms(self, fitted: Floats, among: Ints | None = None) -> Floats:

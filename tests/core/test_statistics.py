@@ -52,6 +52,22 @@ def test_tests(tied):
     assert_allclose(tests["tau_means"], [tau_a(m, np.arange(len(m))) for m in means.T])
 
 
+def test_trend_where_the_steps_have_very_different_degrees_of_freedom():
+    x, y = split(toy(sizes=(2, 2, 60, 70, 3), p=3000))
+    x[:, 3:1500] += np.outer(y, np.linspace(-6, 6, 1497))
+    assert_allclose(fit(x, y).tests["trend_p"], trend_p(x, y), rtol=1e-8)
+
+
+@pytest.mark.parametrize("n", [30, 256, 257])
+def test_ranks_of_values_that_differ_in_their_last_digits(n):
+    rng, y = np.random.default_rng(0), np.arange(n) % 3
+    x = rng.choice([-1e50, -1.0, 0.0, 1.0], (n, 20)) * (1 + 1e-13 * rng.integers(0, 50, (n, 20)))
+    results = SOBL(y, x, weighting="spearman").fit(lam=0.01, eta=1)
+    assert_allclose(results.tests["tau"], [tau_a(column, y) for column in x.T], atol=1e-14)
+    spearman = [abs(stats.spearmanr(column, y).statistic) for column in x.T]
+    assert_allclose(results.weights, spearman, atol=1e-14)
+
+
 def test_mvsis(tied):
     x, y = tied
 
