@@ -26,7 +26,11 @@ def ordinal_weights(training: TrainingSet, weighting: NamedWeights | Floats) -> 
 
 
 def _two_step(training: TrainingSet) -> Floats:
-    """1 where |tau| passes the noise threshold and the class means are strictly monotone."""
+    """1 where |tau| passes the noise threshold and the class means are strictly monotone.
+
+    The threshold is the largest |tau| among the variables whose F test finds nothing. The paper
+    also holds it above half the smallest among the others, which excludes no further variable.
+    """
     from scipy.special import fdtri
 
     f, df = f_statistic(training.moments)
@@ -35,13 +39,8 @@ def _two_step(training: TrainingSet) -> Floats:
 
     # Bounds show which variables may set the threshold or pass it. Only they need their tau.
     low, high = training.tau_bounds()
-    weakest, loudest = high[differs].min(initial=1.0), low[~differs].max(initial=0.0)
-    may_pass = (is_strict | ~differs) & (high >= loudest)
-    index = np.flatnonzero(may_pass | (differs & (low <= weakest)))
-    tau, differs = np.abs(training.tau(index)), differs[index]
-
-    weakest_signal = tau[differs].min() if differs.any() else 0.0
-    threshold = max(weakest_signal / 2, tau[~differs].max(initial=0.0))
+    index = np.flatnonzero((is_strict | ~differs) & (high >= low[~differs].max(initial=0.0)))
+    tau = np.abs(training.tau(index))
     weights = np.zeros(len(f))
-    weights[index] = (tau > threshold) & is_strict[index]
+    weights[index] = (tau > tau[~differs[index]].max(initial=0.0)) & is_strict[index]
     return weights

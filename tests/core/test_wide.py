@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from sobl import PCLM, SOBL, SparseLDA, StableSOBL
+from sobl.core import solver
 from sobl.core.coarse import Coarse
 from sobl.core.moments import FoldMoments
 from sobl.core.view import SampleView
@@ -61,6 +62,19 @@ def test_every_solution_of_a_path_meets_kkt(sizes, base, offset):
         assert kkt_violation(sigma, m, z, np.full(1300, lam)) < (1e-7 if offset else 1e-9)
 
 
+def test_a_variable_that_enters_and_leaves_between_two_checks(monkeypatch):
+    """With the whole path as one run, these data have such a variable."""
+    monkeypatch.setattr(solver, "_RUN_RATIO", 0.0)
+    monkeypatch.setattr(solver, "_RUN_LENGTH", 50)
+    monkeypatch.setattr(solver, "_CANDIDATES", 0)
+    x, y = split(toy(24, (8, 7), 1000))
+    sigma, m, scale = dense_problem(x, y, "mgsda")
+    path = SOBL(y, x).path()
+    for i, lam in enumerate(path.lam):
+        z = path.params(i).to_numpy() * scale[:, None]
+        assert kkt_violation(sigma, m, z, np.full(1000, lam)) < 1e-9
+
+
 def test_more_copies_of_a_variable_than_a_working_set_takes():
     x, y = split(toy(3, p=1300))
     x[:, 100:700] = x[:, :1]
@@ -74,6 +88,8 @@ def test_more_copies_of_a_variable_than_a_working_set_takes():
 def test_two_step_weights_are_those_of_every_variables_tau(seed, decimals):
     x, y = split(toy(seed, (14, 12, 16), 1300))
     x[:, 3:200] += np.outer(y, np.linspace(0, 2, 197))
+    x[:, 200] = 0.6 * y + stats.zscore(x[:, 200])
+    x[np.flatnonzero(y == 1)[0], 200] = 500  # a large tau, with no F and no monotone means
     x = x.round(decimals) + 1e-9 * np.random.default_rng(seed).normal(size=x.shape)
     pairs = np.sign(x[:, None] - x[None]) * np.sign(y[:, None] - y[None])[..., None]
     tau, groups = np.abs(pairs.sum(axis=(0, 1))), [x[y == g] for g in range(3)]
