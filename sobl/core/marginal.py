@@ -30,11 +30,11 @@ def compute_ranks(x: Values, y: Ints, rows: Ints, mapper: Mapper = map) -> Ranks
     """Compute the rank statistics of `x` (p, N) on `rows`, in O(N log N + N K) a variable."""
     from sobl.core import kernels
 
-    codes = y[rows]
+    codes, is_every_row = y[rows], np.array_equal(rows, np.arange(len(y)))
     counts = np.bincount(codes).astype(float)
 
     def scan(part: slice) -> Floats:
-        values = x[part].take(rows, axis=1)
+        values = frozen(x[part] if is_every_row else x[part].take(rows, axis=1))
         shape = values.shape[::-1]
         classes, is_last = np.empty(shape, np.int16), np.empty(shape, bool)
         kernels.sort_classes(values, _near_order(values), codes, classes, is_last)
@@ -64,15 +64,14 @@ def _near_order(values: Floats) -> Ints:
     A short row is sorted as 32-bit keys that carry their places in the last byte, which is
     several times as fast.
     """
+    from sobl.core import kernels
+
     if values.shape[1] > 256:
         return np.argsort(values, axis=1)
-    with np.errstate(over="ignore"):
-        keys = (values - values[:, :1]).astype(np.float32).view(np.int32)
-    keys ^= (keys >> 31) & 0x7FFFFFFF  # the bits of negative numbers count the other way
-    keys &= ~0xFF
-    keys |= np.arange(values.shape[1], dtype=np.int32)
+    keys = np.empty(values.shape, np.int32)
+    kernels.sort_keys(values, keys.view(np.float32), keys)
     keys.sort(axis=1)
-    return (keys & 0xFF).astype(np.intp)
+    return np.bitwise_and(keys, 0xFF, dtype=np.intp)
 
 
 def tau_by_pairs(x: Floats, y: Ints, rows: Ints) -> Floats:

@@ -87,9 +87,10 @@ def choose_panel(
     working = np.sort(largest(candidates, strength, max(_WORKING_SET, 4 * max_selected)))
     while True:
         learner = on_candidates(training, working, ridge)
-        outside = np.setdiff1d(candidates, working, assume_unique=True)
-        choice = _lower_lambda(learner, max_selected, tol, is_exact=bool(tol or len(outside)))
-        if not len(outside):
+        is_all = len(working) == len(candidates)
+        outside = working[:0] if is_all else np.setdiff1d(candidates, working)
+        choice = _lower_lambda(learner, max_selected, tol, is_exact=bool(tol) or not is_all)
+        if is_all:
             return learner, choice
         excess = (
             _gradient_norms(training, outside, learner, choice.solution) - choice.solution.lams[0]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from itertools import chain, compress
+from itertools import compress
+from operator import not_
 
 import numpy as np
 import pandas as pd
@@ -104,8 +105,8 @@ class _Builder:
         numeric = table.numeric_flags(self.frame).tolist()
         self.n_numeric = sum(numeric)
         is_plain = [len(t) == 1 and isinstance(t[0], int) and numeric[t[0]] for t in self.terms]
-        self.others = list(compress(self.terms, np.logical_not(is_plain).tolist()))
-        self.source = np.fromiter(chain.from_iterable(compress(self.terms, is_plain)), np.intp)
+        self.others = [] if all(is_plain) else list(compress(self.terms, map(not_, is_plain)))
+        self.source = np.array([t[0] for t in compress(self.terms, is_plain)], np.intp)
         self.origins: dict[Factor, str | Expression] = {
             f: predictors.expressions[f] if isinstance(f, str) else str(self.frame.columns[f])
             for f in dict.fromkeys(f for term in self.others for f in term)

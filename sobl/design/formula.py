@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, product
 
 from sobl._errors import DataWarning, FormulaError, listing, quoted, suggestion, warn
@@ -35,10 +36,14 @@ class Formula:
     response: int
     terms: list[Term]
 
+    @cached_property
+    def factors(self) -> set[Factor]:
+        return set(chain.from_iterable(self.terms))
+
     @property
     def codes(self) -> list[str]:
         """The expressions among the factors."""
-        return sorted(f for f in set(chain.from_iterable(self.terms)) if isinstance(f, str))
+        return sorted([factor for factor in self.factors if isinstance(factor, str)])
 
 
 def parse_formula(

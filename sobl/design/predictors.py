@@ -75,7 +75,7 @@ def read_formula(
     expressions = {code: Expression.bind(code, positions, caller) for code in parsed.codes}
     response = frame.iloc[:, parsed.response]
     in_expression = any(str(response.name) in e.columns for e in expressions.values())
-    if in_expression or parsed.response in chain.from_iterable(parsed.terms):
+    if in_expression or parsed.response in parsed.factors:
         raise FormulaError(f"The response {quoted(response.name)} cannot also be a predictor.")
     predictors = Predictors(
         frame=frame,

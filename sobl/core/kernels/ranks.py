@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sobl.core.arrays import Codes, Flags, Floats, Ints
 from sobl.core.kernels.jit import jit, jit_in_order
@@ -10,6 +11,22 @@ from sobl.core.kernels.prefetch import prefetch_row
 
 _WIDTH = 64
 _ONE = np.uintp(1)  # an unsigned index needs no check
+
+
+@jit_in_order
+def sort_keys(values: Floats, singles: NDArray[np.float32], keys: NDArray[np.int32]) -> None:
+    """Fill `keys` with integers that rise with each row's values, and end in a byte for the place.
+
+    `singles` is the same memory as `keys`.
+    """
+    for j in range(len(values)):
+        first = values[j, 0]
+        for i in range(values.shape[1]):
+            singles[j, i] = values[j, i] - first
+        for i in range(values.shape[1]):
+            bits = keys[j, i]
+            bits ^= (bits >> 31) & 0x7FFFFFFF  # those of negative numbers count the other way
+            keys[j, i] = (bits & ~0xFF) | i
 
 
 @jit_in_order
@@ -87,7 +104,8 @@ def concordance(x: Floats, rows: Ints, bounds: Ints, out: Floats) -> None:
             values = x[start + j]
             for i in range(len(rows)):
                 block[i, j] = values[members[i]]
-        balance[:] = 0.0
+        for j in range(_WIDTH):
+            balance[j] = 0.0
         for g in range(1, len(bounds) - 1):
             for high in range(bounds[g], bounds[g + 1]):
                 for low in range(bounds[g]):
@@ -95,4 +113,5 @@ def concordance(x: Floats, rows: Ints, bounds: Ints, out: Floats) -> None:
                     for j in range(len(balance)):
                         rise = 1.0 if above[j] > below[j] else 0.0
                         balance[j] += -1.0 if above[j] < below[j] else rise
-        out[start : start + size] = balance[:size]
+        for j in range(size):
+            out[start + j] = balance[j]
