@@ -35,9 +35,9 @@ run <- switch(name,
     y ~ 1, data.frame(y), x = `colnames<-`(x, seq_len(ncol(x))), epsilon = 0.01
   )
 )
-seconds <- Inf
+seconds <- c()
 for (i in seq_len(as.integer(arguments[3]))) {
-  utils::capture.output(seconds <- min(seconds, system.time(fit <- run())[["elapsed"]]))
+  utils::capture.output(seconds <- c(seconds, system.time(fit <- run())[["elapsed"]]))
 }
 
 # The solutions whose KKT violation is measured, outside the timing.

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import tempfile
+import timeit
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -19,8 +20,9 @@ from benchmarks.scale import memory
 from benchmarks.versus import Job, best_time, run_peer
 from sobl import SOBL, StableSOBL
 
-HEADER = ["Job", "Seconds", "Beside cv.glmnet"]
+HEADER = ["Job", "Mean seconds", "Beside cv.glmnet's mean", "Best seconds", "Beside its best"]
 SPARSE_HEADER = ["Cells x genes", "normalize", "Seconds", "Peak memory", "cv.glmnet, seconds"]
+_ROUNDS = 3
 _SIZES = [(5_000, 1_500), (5_000, 15_000), (50_000, 1_500), (50_000, 15_000)]
 
 
@@ -30,18 +32,40 @@ def _study(model: SOBL | StableSOBL) -> None:
     sobl.permutation_test(model, 99, progress=False)
 
 
-def table() -> Iterator[list[str]]:
-    data = sobl.datasets.load_all()
+def _peer_times(job: Job) -> list[float]:
+    """Without the first run, which loads R's packages."""
     with tempfile.TemporaryDirectory() as folder:
-        found = Job(data, "mgsda", 0.1, "").run("cv.glmnet", Path(folder))
-    peer = float(found[1]) if found else np.nan
-    yield ["One cv.glmnet", f"{peer:.2f}", ""]
-    seconds = best_time(lambda: StableSOBL.from_formula("stage ~ .", data).fit(), 15)
-    yield ["StableSOBL's default fit", f"{seconds:.3f}", f"{peer / seconds:.0f} x faster"]
+        return [float(word) for word in job.run("cv.glmnet", Path(folder))[2:]] or [np.nan]
+
+
+def table() -> Iterator[list[str]]:
+    """The jobs take turns, so that a machine whose speed drifts treats them alike."""
+    data = sobl.datasets.load_all()
+    job, fit_name = Job(data, "mgsda", 0.1, ""), "StableSOBL's default fit"
+    jobs: dict[str, tuple[Callable[[], object], int]] = {
+        fit_name: (lambda: StableSOBL.from_formula("stage ~ .", data).fit(), 15)
+    }
     for kind in (StableSOBL, SOBL):
-        seconds = best_time(partial(_study, kind.from_formula("stage ~ .", data)), 1)
-        name = f"A whole study with {kind.__name__}"
-        yield [name, f"{seconds:.1f}", f"{seconds / peer:.1f} x the time"]
+        model = kind.from_formula("stage ~ .", data)
+        model.fit()  # loads the kernels
+        jobs[f"A whole study with {kind.__name__}"] = partial(_study, model), 1
+    peer: list[float] = []
+    times: dict[str, list[float]] = {name: [] for name in jobs}
+    for _ in range(_ROUNDS):
+        peer += _peer_times(job)
+        for name, (run, repeats) in jobs.items():
+            times[name] += timeit.repeat(run, number=1, repeat=repeats)
+
+    yield ["One cv.glmnet", f"{np.mean(peer):.2f}", "", f"{min(peer):.2f}", ""]
+    for name, seconds in times.items():
+        row = [name]
+        for summary in (np.mean, np.min):
+            ours, theirs = summary(seconds), summary(peer)
+            if name == fit_name:
+                row += [f"{ours:.3f}", f"{theirs / ours:.0f} x faster"]
+            else:
+                row += [f"{ours:.1f}", f"{ours / theirs:.1f} x the time"]
+        yield row
 
 
 def _sparse_fit(path: Path, normalize: str | None) -> tuple[float, int]:

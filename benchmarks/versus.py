@@ -88,7 +88,7 @@ class Job:
                     yield ["", name, "absent", "", ""]
                     continue
                 violation = measure(*(np.fromfile(Path(folder, part)) for part in ("solved", "z")))
-            version, seconds = found[0], float(found[1])
+            version, seconds = found[0], min(map(float, found[1:]))
             times = f"{seconds / ours:.1f}"
             yield [
                 "",
