@@ -7,7 +7,8 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+import timeit
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -20,6 +21,7 @@ from benchmarks.versus import best_time
 from sobl import SOBL, read_table
 from sobl.datasets import load_all, simulate
 
+_ROUNDS = 3
 HEADER = ["Measure", "Found"]
 
 
@@ -31,27 +33,34 @@ def _fit(data: pd.DataFrame, n_jobs: int = 1, lam: object = None, **options: obj
     return SOBL.from_formula("stage ~ .", data, **options).fit(lam, n_jobs=n_jobs)
 
 
-def _sized(n: int, p: int, lam: object) -> tuple[float, float]:
-    """Seconds for the default fit, and its peak memory over the data's size, the data included."""
-    _fit(simulate("S3"))
+def _sized(n: int, p: int, lam: object) -> tuple[list[float], float]:
+    """Two times of the default fit, and its peak memory over the data's size, the data included."""
+    _fit(simulate("S3", n_variables=1000))  # loads the kernels
     imports = memory("VmRSS")
     data = simulate("S3", n_per_class=n // 4, n_variables=p)
-    seconds = best_time(lambda: _fit(data, lam=lam), 2)
+    seconds = timeit.repeat(lambda: _fit(data, lam=lam), number=1, repeat=2)
     return seconds, (memory("VmHWM") - imports) / (8 * n * p)
+
+
+def _in_turns(*jobs: Callable[[], object], repeats: int) -> list[float]:
+    """Each job's best time, on a machine whose speed drifts."""
+    return np.min([[best_time(job, 1) for job in jobs] for _ in range(repeats)], axis=0).tolist()
 
 
 def _growth(
     small: tuple[int, int], large: tuple[int, int], lam: object = None
 ) -> Iterator[list[str]]:
     found = []
-    for size in (small, large):
+    for size in (small, large) * _ROUNDS:
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
             found.append(fresh.submit(_sized, *size, lam).result())
-    (before, _), (after, _) = found
+    times = [[seconds for seconds, _ in found[i::2]] for i in range(2)]
+    before, after = np.mean(times, axis=(1, 2))
     sizes = ["{:,} x {:,}".format(*size) for size in (small, large)]
     yield [
         " to ".join(sizes) + ("" if lam is None else ", on one grid"),
-        f"{before:.2f} s to {after:.2f} s: {after / before:.1f} x",
+        f"{before:.2f} s to {after:.2f} s: {after / before:.1f} x; at their best, "
+        f"{np.min(times[1]) / np.min(times[0]):.1f} x",
     ]
     if small[1] < large[1]:
         peaks = " and ".join(f"{peak:.2f} x" for _, peak in found)
@@ -68,11 +77,11 @@ def table() -> Iterator[list[str]]:
     data = load_all()
     lams = SOBL.from_formula("stage ~ .", data).path().lam[0] * np.geomspace(1, 0.1, 100)
     for job, lam in (("Tuned fit on the peers' grid", lams), ("Default fit", None)):
-        one, two = (best_time(partial(_fit, data, n_jobs, lam), 15) for n_jobs in (1, 2))
+        one, two = _in_turns(*(partial(_fit, data, n, lam) for n in (1, 2)), repeats=15)
         found = f"{one:.3f} s to {two:.3f} s: {one / two:.2f} x faster"
         yield [f"{job}, from one thread to two", found]
     for base in ("msda", "fastpoi"):
-        seconds = best_time(partial(_fit, data, base=base))
+        one, seconds = _in_turns(partial(_fit, data), partial(_fit, data, base=base), repeats=9)
         yield [
             f"Default fit on the {base} base",
             f"{seconds:.3f} s: {seconds / one:.1f} x",

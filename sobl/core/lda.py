@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, divide, frozen, nonzero_rows, project
+from sobl.core.arrays import Floats, Ints, chunks, divide, frozen, nonzero_rows
 from sobl.core.rule import Rule
 from sobl.core.training import TrainingSet
 
@@ -22,30 +22,44 @@ def _span(z: Floats) -> Floats:
     return vectors * real[:, None, :] * nonzero_rows(z)[..., None]
 
 
+def _scores(training: TrainingSet, index: Ints, z: Floats) -> Floats:
+    """The centred training samples' scores (L, q, n) on each Z in `z` (L, s, q)."""
+    from sobl.core import kernels
+
+    (values, rows), mean = training.in_place, training.moments.mean
+    directions = z.transpose(0, 2, 1).reshape(len(z) * z.shape[2], len(index))
+    scores, ones = np.zeros((len(directions), len(rows))), np.ones(len(mean))
+    # A block of variables matters only from the step at which the first of them enters.
+    entry = nonzero_rows(z).argmax(axis=0) * z.shape[2] if len(z) else index * 0
+    by_entry = entry.argsort(kind="stable")
+    for part in chunks(len(index), len(rows), cells=1 << 21):
+        block = by_entry[part]
+        x, first = np.empty((len(block), len(rows))), entry[block[0]]
+        kernels.centred_columns(frozen(values), index[block], rows, 0 * rows, mean[None], ones, x)
+        scores[first:] += directions[first:, block] @ x
+    return scores.reshape(len(z), z.shape[2], len(rows))
+
+
 def projected_lda(training: TrainingSet, index: Ints, z: Floats) -> Rule:
     """Fit LDA to the data projected on each Z in `z` (L, s, q), given in the data's units.
 
     LDA does not depend on the basis of the span, so it is found on standardised variables,
     where the rank does not depend on their units. An empty Z gives the priors.
     """
-    from sobl.core import kernels
-
     moments, y = training.moments, training.y[training.rows]
     centre, sd = moments.mean[index], moments.sd[index]
-    x, ones = np.empty((len(index), len(y))), np.ones(len(moments.mean))
-    values, rows = training.in_place
-    kernels.centred_columns(frozen(values), index, rows, 0 * y, moments.mean[None], ones, x)
     df = max(moments.n - len(moments.counts), 1)
 
     def principal_axes(scores: Floats) -> tuple[Floats, Floats]:
-        return np.linalg.eigh(scores.transpose(0, 2, 1) @ scores / df)
+        return np.linalg.eigh(scores @ scores.transpose(0, 2, 1) / df)
 
     span = _span(z * sd[:, None]) / sd[:, None]
-    scores, means = project(x, span), (moments.means[:, index] - centre) @ span
+    scores, means = _scores(training, index, span), (moments.means[:, index] - centre) @ span
     total, axes = principal_axes(scores)
     total = np.where(total > 1e-13 * total[:, -1:], total, 0.0)
     whiten = axes * divide(1.0, np.sqrt(total))[:, None, :]
-    within, axes = principal_axes((scores - means[:, y]) @ whiten)
+    scores -= means.transpose(0, 2, 1).take(y, axis=2)
+    within, axes = principal_axes(whiten.transpose(0, 2, 1) @ scores)
     whiten = whiten @ axes / np.sqrt(np.maximum(within, _MIN_WITHIN))[:, None, :]
     centroids = means @ whiten
     coef = span @ (whiten @ centroids.transpose(0, 2, 1))
@@ -83,7 +97,7 @@ def steady_lda(training: TrainingSet, index: Ints) -> Rule:
     """
     moments, y, free = training.moments, training.y[training.rows], training.free[index]
     centre, sd = moments.mean[index], moments.sd[index]
-    x = training.values[index].take(training.rows, axis=1)
+    x = training.on(index, training.rows)
     tail = min(_WINSORISED, moments.counts.min() / moments.n / 4)
     bounds = _quantiles(x, np.array([tail, 1 - tail]))
     bounds[:, free | (bounds[0] == bounds[1])] = [[-np.inf], [np.inf]]

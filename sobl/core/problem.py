@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, aligned_zeros, divide, frozen, project, row_norms
+from sobl.core.arrays import Floats, Ints, aligned_zeros, chunks, divide, frozen, project, row_norms
 from sobl.core.coarse import Coarse
 from sobl.core.moments import Moments
 from sobl.core.options import Base
@@ -47,10 +47,11 @@ class Problem:
 
     def whole_gram(self) -> Floats | None:
         """A'A from the products that the folds share. None where that would lose precision."""
-        if self.scatter is None or len(np.unique(self.rows)) < len(self.rows):
+        if self.scatter is None or np.bincount(self.rows).max() > 1:
             return None
         gram = self.scatter.about(self.rows, self.centres, np.bincount(self.group))
-        gram *= np.outer(self.multiplier, self.multiplier)
+        for part in chunks(len(gram), len(gram)):
+            gram[part] *= np.outer(self.multiplier[part], self.multiplier)
         # An outlier among the rows left out would swamp the rest, and show on the diagonal.
         return gram if np.allclose(gram.diagonal(), self.variance, rtol=1e-12, atol=0) else None
 

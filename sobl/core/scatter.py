@@ -6,7 +6,9 @@ import threading
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Fold, Ints, chunks
+from sobl.core.arrays import Floats, Fold, Ints, chunks, frozen
+
+_CELLS = 1 << 23  # of centred values at a time
 
 
 class Scatter:
@@ -22,31 +24,43 @@ class Scatter:
     def expect(self, folds: list[Fold]) -> None:
         """If the folds' held-out rows are a partition, the whole is the sum of their products."""
         everyone = np.arange(self._x.shape[1])
-        parts = [np.setdiff1d(everyone, rows) for rows, _ in folds]
+        parts = [self._left_out(rows) for rows, _ in folds]
         fits = len(parts) * len(self._x) <= len(everyone)  # in as much memory as the data take
         if fits and np.array_equal(np.sort(np.concatenate(parts)), everyone):
             self._parts = parts
 
     def about(self, rows: Ints, centres: Floats, sizes: Ints) -> Floats:
         """The products (p, p) of `rows` about the means `centres` (G, p) of groups of `sizes`."""
+        room = np.empty(min(max(_CELLS, len(self._x)), self._x.size))  # costs only where it is used
         with self._lock:
             if not self._products:
                 self._centre = self._x.mean(axis=1)  # so that a large offset costs no precision
-                self._products = {part.tobytes(): self._sum_over(part) for part in self._parts}
-        left_out = np.setdiff1d(np.arange(self._x.shape[1]), rows)
+                self._products = {
+                    part.tobytes(): self._sum_over(part, room) for part in self._parts
+                }
+        left_out = self._left_out(rows)
         shifts = (centres - self._centre) * np.sqrt(sizes)[:, None]
         total = -shifts.T @ shifts
         for key, products in self._products.items():
             if key != left_out.tobytes():
                 total += products
-        if left_out.tobytes() not in self._products:
-            total -= self._sum_over(left_out)
+        if len(left_out) and left_out.tobytes() not in self._products:
+            total -= self._sum_over(left_out, room)
         return np.asarray(total)
 
-    def _sum_over(self, rows: Ints) -> Floats:
-        total = np.zeros((len(self._x), len(self._x)))
-        for part in chunks(len(rows), len(self._x), cells=1 << 23):
-            values = self._x.take(rows[part], axis=1)
-            values -= self._centre[:, None]
-            total += values @ values.T
-        return total
+    def _sum_over(self, rows: Ints, room: Floats) -> Floats:
+        from sobl.core import kernels
+
+        p, centre = len(self._x), self._centre[None]
+        total = None
+        for part in chunks(len(rows), p, _CELLS):
+            own = rows[part]
+            values = room[: p * len(own)].reshape(p, len(own))
+            kernels.centred_columns(
+                frozen(self._x), np.arange(p), own, 0 * own, centre, np.ones(p), values
+            )
+            total = values @ values.T if total is None else total + values @ values.T
+        return np.zeros((p, p)) if total is None else total
+
+    def _left_out(self, rows: Ints) -> Ints:
+        return np.flatnonzero(np.bincount(rows, minlength=self._x.shape[1]) == 0)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sobl.core.arrays import Flags, Floats, Ints, Mapper
+from sobl.core.arrays import Flags, Floats, Ints, Mapper, chunks
 from sobl.core.coarse import Coarse, is_wide
 from sobl.core.counts import Normalizer, learn_normalizer
 from sobl.core.marginal import Ranks, compute_ranks, tau_by_pairs
@@ -105,7 +105,10 @@ class TrainingSet:
         """Some variables (s, n) of some samples."""
         assert not isinstance(self.values, SparseValues)
         x, rows = located(self.values, rows)
-        return x[np.ix_(index, rows)]
+        out = np.empty((len(index), len(rows)))
+        for part in chunks(len(index), x.shape[1]):
+            x[index[part]].take(rows, axis=1, out=out[part])
+        return out
 
     @property
     def scatter(self) -> Scatter | None:

@@ -60,7 +60,9 @@ def copy_numeric(frame: pd.DataFrame, source: Ints, out: Floats) -> None:
             is_plain = isinstance(values, np.ndarray) and values.dtype != object
             out[row] = values if is_plain else as_floats(pd.Series(values))
         return
-    for part in chunks(len(source), len(frame), cells=1 << 18):  # pandas may copy each piece
+    # pandas may copy each piece. Very narrow ones would read a table of rows many times over.
+    cells = int(np.clip(64 * len(frame), 1 << 18, 1 << 21))
+    for part in chunks(len(source), len(frame), cells):
         columns = source[part]
         is_run = np.array_equal(columns, np.arange(columns[0], columns[0] + len(columns)))
         piece = frame.iloc[:, slice(columns[0], columns[-1] + 1) if is_run else columns]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sobl._errors import InputError, listing, quoted
 from sobl.core.arrays import Flags, Floats, Ints, chunks
-from sobl.core.sparse import SparseValues, Stored, on_samples, subset
+from sobl.core.sparse import SparseValues, Stored
 from sobl.design.recipe import Recipe, columns_needed
 
 _LARGEST_LOG = 40  # log2 of a count is below this, and a sample's largest count seldom is
@@ -85,8 +85,11 @@ def looks_like_counts(x: Stored, variables: Ints) -> bool:
     """Whole numbers from 0 up, in many variables, that reach past genotypes and scores."""
     if len(variables) < 2 * _FEWEST_LARGE:
         return False
-    some = subset(x, variables[:: -(-len(variables) // 500)])
-    sample = np.nan_to_num(on_samples(some, np.arange(min(x.shape[1], 2000)))[:])
+    some, rows = variables[:: -(-len(variables) // 500)], np.arange(min(x.shape[1], 2000))
+    if isinstance(x, SparseValues):
+        sample = np.nan_to_num(x.variables(some).samples(rows)[:])
+    else:
+        sample = np.nan_to_num(x[some, : len(rows)])
     is_whole = ((sample >= 0) & (sample == np.floor(sample))).all(axis=1)
     if is_whole.mean() < 0.8:
         return False

@@ -13,6 +13,7 @@ from sobl.core.kernels.prefetch import LINE, prefetch, prefetch_row
 
 _Singles = NDArray[np.float32]
 _LARGEST = 32_000  # the largest code, with room for rounding
+_AHEAD = 8  # rows
 _FLOAT32_ROUNDING = 2.0**-24
 
 
@@ -48,9 +49,10 @@ def _add_products(tile: Codes, rows: Ints, weights: _Singles, k: int, sums: _Sin
         v = weights[k + 1, i], weights[k + 1, i + 1], weights[k + 1, i + 2], weights[k + 1, i + 3]
         w = weights[k + 2, i], weights[k + 2, i + 1], weights[k + 2, i + 2], weights[k + 2, i + 3]
         own = tile[rows[i]], tile[rows[i + 1]], tile[rows[i + 2]], tile[rows[i + 3]]
-        for row in range(i, i + 4):  # the same rows of the next tile
+        for ahead in range(i + _AHEAD, i + _AHEAD + 4):  # past the last row comes the next tile
+            start = ahead // len(rows) * tile.size + rows[ahead % len(rows)] * len(first)
             for j in range(0, len(first), 4 * LINE):
-                prefetch(tile, tile.size + rows[row] * len(first) + j)
+                prefetch(tile, start + j)
         for j in range(len(first)):
             a, b = np.float32(own[0][j]), np.float32(own[1][j])
             c, d = np.float32(own[2][j]), np.float32(own[3][j])
