@@ -63,7 +63,7 @@ def _growth(
         f"{np.min(times[1]) / np.min(times[0]):.1f} x",
     ]
     if small[1] < large[1]:
-        peaks = " and ".join(f"{peak:.2f} x" for _, peak in found)
+        peaks = " and ".join(f"{peak:.2f} x" for _, peak in found[:2])
         yield ["Their peak memory above the imports", f"{peaks} the data"]
 
 

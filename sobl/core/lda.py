@@ -30,7 +30,7 @@ def _scores(training: TrainingSet, index: Ints, z: Floats) -> Floats:
     directions = z.transpose(0, 2, 1).reshape(len(z) * z.shape[2], len(index))
     scores, ones = np.zeros((len(directions), len(rows))), np.ones(len(mean))
     # A block of variables matters only from the step at which the first of them enters.
-    entry = nonzero_rows(z).argmax(axis=0) * z.shape[2] if len(z) else index * 0
+    entry = nonzero_rows(z).argmax(axis=0) * z.shape[2] if z.size else index * 0
     by_entry = entry.argsort(kind="stable")
     for part in chunks(len(index), len(rows), cells=1 << 21):
         block = by_entry[part]
