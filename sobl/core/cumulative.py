@@ -206,6 +206,6 @@ class CumulativeLogit:
     def _gradient_sizes(self, likelihood: _Likelihood, theta: Floats) -> Floats:
         """The size of the gradient in every standardised coefficient."""
         rows, residual = self.training.rows, likelihood.residual(theta)
-        padded = np.zeros(self.training.x.shape[1])
-        padded[rows] = (residual - residual.mean()) / len(rows)
+        centred = (residual - residual.mean()) / len(rows)
+        padded = np.bincount(rows, centred, self.training.x.shape[1])
         return np.abs(self.training.x @ padded) * self._scaled.to_data

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -35,6 +36,11 @@ class Problem:
     scatter: Scatter | None = None
     coarse: Coarse | None = None
 
+    @cached_property
+    def _copies(self) -> Ints:
+        """How often each sample is among the rows, which a user's splitter may repeat."""
+        return np.bincount(self.rows)
+
     def columns(self, index: Ints) -> Floats:
         """Columns of A as rows, padded with zeros to a length that suits vector registers."""
         from sobl.core import kernels
@@ -47,7 +53,7 @@ class Problem:
 
     def whole_gram(self) -> Floats | None:
         """A'A from the products that the folds share. None where that would lose precision."""
-        if self.scatter is None or np.bincount(self.rows).max() > 1:
+        if self.scatter is None or self._copies.max() > 1:
             return None
         gram = self.scatter.about(self.rows, self.centres, np.bincount(self.group))
         for part in chunks(len(gram), len(gram)):
@@ -56,11 +62,15 @@ class Problem:
         return gram if np.allclose(gram.diagonal(), self.variance, rtol=1e-12, atol=0) else None
 
     def fitted(self, columns: Floats, z: Floats) -> Floats:
-        """(A Z)' for each solution in `z` (L, w, q), as (L, q, N) with 0 on held-out samples."""
+        """(A Z)' for each solution in `z` (L, w, q), as (L, q, N) with 0 on held-out samples.
+
+        A sample that is among the rows more than once gets their sum.
+        """
         out = np.zeros((len(z), z.shape[2], self.x.shape[1]))
         values = project(columns, z).transpose(0, 2, 1)[:, :, : len(self.rows)]
         # The centres' rounding leaves a small mean, which a variable's offset would magnify.
-        out[:, :, self.rows] = values - values.sum(axis=2, keepdims=True) / len(self.rows)
+        values = values - values.sum(axis=2, keepdims=True) / len(self.rows)
+        out[:, :, self.rows] = values * self._copies[self.rows]
         return out
 
     def gradient_norms(self, fitted: Floats, among: Ints | None = None) -> Floats:
@@ -79,7 +89,8 @@ class Problem:
         """Close upper bounds (p,) on `gradient_norms`, for one solution's `fitted` (q, N)."""
         if self.coarse is None:
             return np.asarray(self.gradient_norms(fitted[None])[0])
-        return self.coarse.gradient_bounds(self.rows, fitted, frozen(self.m.T), self.multiplier)
+        rows = np.flatnonzero(self._copies)
+        return self.coarse.gradient_bounds(rows, fitted, frozen(self.m.T), self.multiplier)
 
     def take(self, index: Ints) -> Problem:
         """The same problem with every other row of Z held at 0."""

@@ -1,7 +1,7 @@
 """The path driver: choose a working set, solve a run of penalties on it, check them all.
 
 No solution is accepted until every variable has been checked. That needs one product with the
-whole matrix a run: gradients are exact at both ends of the run, and safely bounded between.
+whole matrix a run: gradients are known at both ends of the run, and safely bounded between.
 """
 
 from __future__ import annotations
@@ -182,11 +182,11 @@ class _Driver:
 
     def _expected(self, lam: float) -> Ints:
         """The variables likely to be in use down to `lam`."""
+        from sobl.core import kernels
+
         n, p = len(self.problem.rows), len(self.factor)
         if len(self.index) == p:
             return self.index
-        from sobl.core import kernels
-
         chosen = np.zeros(p, dtype=bool)
         chosen[self.index[nonzero_rows(self.z).any(axis=0)]] = chosen[self.free] = True
         bound = max(lam - _DRIFT * max(self.lams[-1] - lam, 0.0), 0.0)

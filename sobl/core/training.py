@@ -121,11 +121,9 @@ class TrainingSet:
 
     def tau(self, index: Ints) -> Floats:
         """Kendall's tau-a of some variables."""
-        return (
-            tau_by_pairs(self.values[index], self.y, self.rows)
-            if self._by_pairs
-            else self.ranks.tau_a[index]
-        )
+        if self._by_pairs:
+            return tau_by_pairs(self.values[index], self.y, self.rows)
+        return self.ranks.tau_a[index]
 
     def tau_bounds(self) -> tuple[Floats, Floats]:
         """Every variable's least and greatest possible |tau|, at less cost than tau itself."""

@@ -12,6 +12,7 @@ from sobl._errors import InputError
 from sobl._options import checked_seed, integer
 from sobl._types import Label, Splitter
 from sobl.core.arrays import Fold, Ints
+from sobl.core.sparse import SparseValues
 from sobl.design.design import Design
 
 
@@ -94,7 +95,15 @@ def seeds(seed: int, count: int) -> list[int]:
     return [int(s) for s in np.random.SeedSequence(checked_seed(seed)).generate_state(count) >> 1]
 
 
-def _with_every_class(folds: list[Fold], y: Ints) -> list[Fold]:
+def _usable(folds: list[Fold], design: Design) -> list[Fold]:
+    """The folds that train on every class."""
+    y = design.y
+    repeats_a_row = (np.bincount(rows).max(initial=0) > 1 for rows, _ in folds)
+    if isinstance(design.x, SparseValues) and any(repeats_a_row):
+        raise InputError(
+            "With sparse data, a split may not train on the same row twice. Give a number of "
+            "folds, or make the data dense."
+        )
     return [fold for fold in folds if np.count_nonzero(np.bincount(y[fold[0]])) == y.max() + 1]
 
 
@@ -103,7 +112,7 @@ def calibration_folds(design: Design, cv: int | Splitter, seed: int) -> list[Fol
     folds = []
     for draw in seeds(seed, 2 if isinstance(cv, int) else 1):
         folds += make_folds(design.y, cv, draw, design.groups)
-    return _with_every_class(folds, design.y)
+    return _usable(folds, design)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,7 +140,7 @@ class TuningFolds:
             return self._folds
         y, classes = self._design.y, self._design.classes
         folds = make_folds(y, self._cv, self._seed, self._design.groups)
-        self._folds = _with_every_class(folds, y)
+        self._folds = _usable(folds, self._design)
         if not self._folds:
             raise InputError("No tuning fold trains on every class. Use stratified folds.")
         n_asked = self._cv if isinstance(self._cv, int) else None

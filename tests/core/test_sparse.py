@@ -86,6 +86,12 @@ def test_a_gap_in_one_dense_column_of_counts(normalize):
     assert_allclose(ours.exog.to_numpy(float), expected.exog)
 
 
+def test_a_split_that_repeats_a_row_is_refused():
+    x, y = cells(600, 100, 0.3)
+    with pytest.raises(InputError, match="same row twice"):
+        StableSOBL(y, x).fit(cv=[(np.arange(500) // 2, np.arange(500, 600))])
+
+
 def test_candidates_outside_the_first_working_set_can_enter(monkeypatch):
     """Copies of the strongest gene fill the first set, so the panel must come from outside it."""
     x, y = cells(600, 200, 0.3)

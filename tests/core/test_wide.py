@@ -161,3 +161,19 @@ def test_a_resample_never_chooses_a_penalty_that_all_its_rows_cannot_reach():
 
     model = Short(y, x)
     assert with_design(model, design_of(model).take(rows)).fit().lam == model.fit().lam > plain.lam
+
+
+@pytest.mark.parametrize(("model", "fit"), [(SparseLDA, {}), (PCLM, {"criterion": "cv"})], ids=str)
+def test_a_row_that_a_split_repeats_counts_as_its_copies_would(monkeypatch, model, fit):
+    monkeypatch.setattr(solver, "_CANDIDATES", 0)  # so that only the check lets variables in
+    x, y = split(toy(1, (20, 20, 20), 1100))
+    x = x - x.mean(axis=0)
+    train, test = np.random.default_rng(0).integers(0, 40, 60), np.arange(40, 60)
+    rows, lams = np.append(train, test), np.geomspace(0.5, 0.1, 8)
+    found = model(y, x).fit(lams, cv=[(train, test)], **fit)
+    copies = model(y[rows], x[rows]).fit(lams, cv=[(np.arange(60), np.arange(60, 80))], **fit)
+    assert_allclose(found.tuning["loss"], copies.tuning["loss"])
+
+    whole = model(y, x)
+    resample = with_design(whole, design_of(whole).take(train)).fit(0.1)
+    assert_allclose(resample.params, model(y[train], x[train]).fit(0.1).params, atol=1e-6)
