@@ -9,6 +9,8 @@ from sobl import PCLM, SOBL, SparseLDA, StableSOBL
 from sobl.core import solver
 from sobl.core.coarse import Coarse
 from sobl.core.moments import FoldMoments
+from sobl.core.problem import build_problem
+from sobl.core.training import TrainingSet
 from sobl.core.view import SampleView
 from sobl.models.interface import design_of, with_design
 from tests.helpers import dense_problem, kkt_violation, split, toy
@@ -163,9 +165,20 @@ def test_a_resample_never_chooses_a_penalty_that_all_its_rows_cannot_reach():
     assert with_design(model, design_of(model).take(rows)).fit().lam == model.fit().lam > plain.lam
 
 
+def test_the_gradient_on_rows_that_repeat():
+    x, y = split(toy(1, (20, 20, 20), 1100))
+    rows, z = np.random.default_rng(0).integers(0, 60, 60), np.ones((1, 3, 2))
+    sigma, m, _ = dense_problem(x[rows], y[rows], "mgsda", ridge=0)
+    training = TrainingSet.unscreened(design_of(SOBL(y, x)).data, rows)
+    problem = build_problem(training, "mgsda", True, 0.0)
+    fitted = problem.fitted(problem.columns(np.arange(3)), z)
+    expected = np.linalg.norm(m - sigma[:, :3] @ z[0], axis=1)
+    assert_allclose(problem.gradient_norms(fitted)[0], expected, atol=1e-12)
+    assert_allclose(problem.gradient_bounds(fitted[0]), expected, atol=1e-3)
+
+
 @pytest.mark.parametrize(("model", "fit"), [(SparseLDA, {}), (PCLM, {"criterion": "cv"})], ids=str)
-def test_a_row_that_a_split_repeats_counts_as_its_copies_would(monkeypatch, model, fit):
-    monkeypatch.setattr(solver, "_CANDIDATES", 0)  # so that only the check lets variables in
+def test_a_row_that_a_split_repeats_counts_as_its_copies_would(model, fit):
     x, y = split(toy(1, (20, 20, 20), 1100))
     x = x - x.mean(axis=0)
     train, test = np.random.default_rng(0).integers(0, 40, 60), np.arange(40, 60)
