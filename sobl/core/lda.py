@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, chunks, divide, frozen, nonzero_rows
+from sobl.core.arrays import Floats, Ints, chunks, divide, nonzero_rows
+from sobl.core.moments import fill_centred
 from sobl.core.rule import Rule
 from sobl.core.training import TrainingSet
 
@@ -24,18 +25,16 @@ def _span(z: Floats) -> Floats:
 
 def _scores(training: TrainingSet, index: Ints, z: Floats) -> Floats:
     """The centred training samples' scores (L, q, n) on each Z in `z` (L, s, q)."""
-    from sobl.core import kernels
-
-    (values, rows), mean = training.in_place, training.moments.mean
+    values, rows = training.in_place
     directions = z.transpose(0, 2, 1).reshape(len(z) * z.shape[2], len(index))
-    scores, ones = np.zeros((len(directions), len(rows))), np.ones(len(mean))
+    scores = np.zeros((len(directions), len(rows)))
     # A block of variables matters only from the step at which the first of them enters.
     entry = nonzero_rows(z).argmax(axis=0) * z.shape[2] if z.size else index * 0
     by_entry = entry.argsort(kind="stable")
     for part in chunks(len(index), len(rows), cells=1 << 21):
         block = by_entry[part]
         x, first = np.empty((len(block), len(rows))), entry[block[0]]
-        kernels.centred_columns(frozen(values), index[block], rows, 0 * rows, mean[None], ones, x)
+        fill_centred(values, index[block], rows, training.moments.mean, x)
         scores[first:] += directions[first:, block] @ x
     return scores.reshape(len(z), z.shape[2], len(rows))
 

@@ -48,6 +48,14 @@ def by_class(y: Ints, rows: Ints) -> tuple[Ints, Ints]:
     return rows[classes.argsort(kind="stable")], np.bincount(classes + 1).cumsum()
 
 
+def fill_centred(x: Floats, index: Ints, rows: Ints, centre: Floats, out: Floats) -> None:
+    """Fill `out` (s, n) with some variables on some rows, less their `centre` (p,)."""
+    from sobl.core import kernels
+
+    one_group, unscaled = np.zeros(len(rows), np.intp), np.ones(len(centre))
+    kernels.centred_columns(frozen(x), index, rows, one_group, centre[None], unscaled, out)
+
+
 def compute_moments(x: Values, y: Ints, rows: Ints, n_classes: int) -> Moments:
     """Compute the moments of `x` (p, N) on `rows`, which must hold every class."""
     counts = np.bincount(y[rows], minlength=n_classes).astype(float)

@@ -6,7 +6,8 @@ import threading
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Fold, Ints, chunks, frozen
+from sobl.core.arrays import Floats, Fold, Ints, chunks
+from sobl.core.moments import fill_centred
 
 _CELLS = 1 << 23  # of centred values at a time
 
@@ -49,16 +50,12 @@ class Scatter:
         return np.asarray(total)
 
     def _sum_over(self, rows: Ints, room: Floats) -> Floats:
-        from sobl.core import kernels
-
-        p, centre = len(self._x), self._centre[None]
+        p = len(self._x)
         total = None
         for part in chunks(len(rows), p, _CELLS):
             own = rows[part]
             values = room[: p * len(own)].reshape(p, len(own))
-            kernels.centred_columns(
-                frozen(self._x), np.arange(p), own, 0 * own, centre, np.ones(p), values
-            )
+            fill_centred(self._x, np.arange(p), own, self._centre, values)
             total = values @ values.T if total is None else total + values @ values.T
         return np.zeros((p, p)) if total is None else total
 
