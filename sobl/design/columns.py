@@ -20,6 +20,8 @@ from sobl.io.numbers import as_floats
 
 _NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty")
 _MOST_LISTED = 40
+_TILE_WIDTH = 512
+_TILE_CELLS = 1 << 18
 
 
 def is_numeric(values: pd.Series) -> bool:
@@ -60,13 +62,14 @@ def copy_numeric(frame: pd.DataFrame, source: Ints, out: Floats) -> None:
             is_plain = isinstance(values, np.ndarray) and values.dtype != object
             out[row] = values if is_plain else as_floats(pd.Series(values))
         return
-    # pandas may copy each piece. Very narrow ones would read a table of rows many times over.
-    cells = int(np.clip(64 * len(frame), 1 << 18, 1 << 21))
-    for part in chunks(len(source), len(frame), cells):
-        columns = source[part]
-        is_run = np.array_equal(columns, np.arange(columns[0], columns[0] + len(columns)))
-        piece = frame.iloc[:, slice(columns[0], columns[-1] + 1) if is_run else columns]
-        out[part] = as_floats(piece).T
+    # pandas may copy each piece. Tiles stay in the cache whether it holds rows or columns.
+    for rows in chunks(len(frame), min(len(source), _TILE_WIDTH), _TILE_CELLS):
+        band = frame.iloc[rows]
+        for part in chunks(len(source), len(band), _TILE_CELLS):
+            columns = source[part]
+            is_run = np.array_equal(columns, np.arange(columns[0], columns[0] + len(columns)))
+            piece = band.iloc[:, slice(columns[0], columns[-1] + 1) if is_run else columns]
+            out[part, rows] = as_floats(piece).T
 
 
 def numbers_of(values: pd.Series) -> Floats:
