@@ -20,8 +20,8 @@ from sobl.io.numbers import as_floats
 
 _NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty")
 _MOST_LISTED = 40
-_TILE_WIDTH = 512
-_TILE_CELLS = 1 << 18
+_TILE_WIDTH = 500  # no power of two, which would share cache sets
+_TILE_CELLS = 250_000
 
 
 def is_numeric(values: pd.Series) -> bool:
