@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from sobl.core.arrays import Flags, Floats, Ints, Mapper, chunks, divide, frozen
+from sobl.core.arrays import Codes, Flags, Floats, Ints, Mapper, chunks, divide, frozen
 from sobl.core.moments import Moments, by_class
 from sobl.core.sparse import Piece, SparseValues, Values, labels_on
 
@@ -34,12 +34,9 @@ def compute_ranks(x: Values, y: Ints, rows: Ints, mapper: Mapper = map) -> Ranks
     counts = np.bincount(codes).astype(float)
 
     def scan(part: slice) -> Floats:
-        values = frozen(x[part] if is_every_row else x[part].take(rows, axis=1))
-        shape = values.shape[::-1]
-        classes, is_last = np.empty(shape, np.int16), np.empty(shape, bool)
-        kernels.sort_classes(values, _near_order(values), codes, classes, is_last)
+        values = x[part] if is_every_row else x[part].take(rows, axis=1)
         out = np.zeros((5, len(values)))
-        kernels.rank_sums(classes, is_last, counts, out)
+        kernels.rank_sums(*_sorted_classes(values, codes), counts, out)
         return out
 
     if isinstance(x, SparseValues):
@@ -58,20 +55,21 @@ def compute_ranks(x: Values, y: Ints, rows: Ints, mapper: Mapper = map) -> Ranks
     return Ranks(concordance / pairs, tau_b, spearman, mvsis, 1 - untied / pairs)
 
 
-def _near_order(values: Floats) -> Ints:
-    """Each row's `argsort`, except that values which are nearly equal may be out of order.
+def _sorted_classes(values: Floats, y: Ints) -> tuple[Codes, Flags]:
+    """The classes (n, variables) in the order of each variable's values, and where its ties end.
 
-    A short row is sorted as 32-bit keys that carry their places in the last byte, which is
-    several times as fast.
+    Sorting integers that carry the class is several times as fast as `argsort`.
     """
     from sobl.core import kernels
 
-    if values.shape[1] > 256:
-        return np.argsort(values, axis=1)
-    keys = np.empty(values.shape, np.int32)
-    kernels.sort_keys(values, keys.view(np.float32), keys)
+    keys, shift = np.empty(values.shape, np.int64), int(y.max()).bit_length()
+    if not kernels.pack_keys(frozen(values).view(np.int64), y, shift, keys):
+        for row, own in enumerate(values):
+            keys[row] = np.unique(own, return_inverse=True)[1].astype(np.int64) << shift | y
     keys.sort(axis=1)
-    return np.bitwise_and(keys, 0xFF, dtype=np.intp)
+    classes, is_last = np.empty(keys.T.shape, np.int16), np.empty(keys.T.shape, bool)
+    kernels.unpack_keys(keys, shift, classes, is_last)
+    return classes, is_last
 
 
 def tau_by_pairs(x: Floats, y: Ints, rows: Ints) -> Floats:

@@ -9,6 +9,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from statsmodels.stats.multitest import multipletests
 
 from sobl import SOBL, EmptyModelWarning
+from sobl.core.marginal import compute_ranks
 from tests.helpers import split, toy
 
 
@@ -66,6 +67,15 @@ def test_ranks_of_values_that_differ_in_their_last_digits(n):
     assert_allclose(results.tests["tau"], [tau_a(column, y) for column in x.T], atol=1e-14)
     spearman = [abs(stats.spearmanr(column, y).statistic) for column in x.T]
     assert_allclose(results.weights, spearman, atol=1e-14)
+
+
+@pytest.mark.parametrize("n_classes", [2, 5, 40])
+@pytest.mark.parametrize("least", [0.25, 1e-9, 1e-76, 1e-77, 1e-78, 1e-200, 5e-324])
+def test_ranks_of_values_of_very_different_sizes(least, n_classes):
+    rng, y = np.random.default_rng(0), np.arange(320) % n_classes
+    x = rng.choice([-1.0, -least, -0.0, 0.0, least, 1.0], (320, 6)) * rng.integers(1, 4, (320, 6))
+    ranks = compute_ranks(x.T.copy(), y, np.arange(320))
+    assert_allclose(ranks.tau_a, [tau_a(column, y) for column in x.T], atol=1e-14)
 
 
 def test_mvsis(tied):

@@ -13,7 +13,7 @@ from sobl.core.kernels.gradients import (
 )
 from sobl.core.kernels.isotonic import monotone_fits, nonnegative_fits
 from sobl.core.kernels.moments import class_moments, contrast_means, differences, pool_classes
-from sobl.core.kernels.ranks import concordance, rank_sums, sort_classes, sort_keys
+from sobl.core.kernels.ranks import concordance, pack_keys, rank_sums, unpack_keys
 from sobl.core.kernels.sparse import scale_counts, sparse_moments, sparse_rank_scan
 
 __all__ = [
@@ -33,12 +33,12 @@ __all__ = [
     "monotone_fits",
     "move_rows",
     "nonnegative_fits",
+    "pack_keys",
     "pool_classes",
     "possible_violators",
     "rank_sums",
     "scale_counts",
-    "sort_classes",
-    "sort_keys",
     "sparse_moments",
     "sparse_rank_scan",
+    "unpack_keys",
 ]

@@ -9,51 +9,53 @@ from sobl.core.arrays import Codes, Flags, Floats, Ints
 from sobl.core.kernels.jit import jit, jit_in_order
 from sobl.core.kernels.prefetch import prefetch_row
 
+Keys = NDArray[np.int64]
+
 _WIDTH = 64
+_BAND = 128  # samples, whose rows of the output stay in the cache
+_MAGNITUDE = (1 << 63) - 1  # all bits but the sign
 _ONE = np.uintp(1)  # an unsigned index needs no check
 
 
 @jit_in_order
-def sort_keys(values: Floats, singles: NDArray[np.float32], keys: NDArray[np.int32]) -> None:
-    """Fill `keys` with integers that rise with each row's values, and end in a byte for the place.
+def pack_keys(bits: Keys, y: Ints, shift: int, keys: Keys) -> bool:
+    """Fill `keys` with integers that rise and tie as each row's values do, and end in the class.
 
-    `singles` is the same memory as `keys`.
+    `bits` are those of the values. The `shift` bits for the class are taken from the exponent,
+    so nothing is rounded. Returns False if a row's magnitudes lie too far apart for that.
     """
-    for j in range(len(values)):
-        first = values[j, 0]
-        for i in range(values.shape[1]):
-            singles[j, i] = values[j, i] - first
-        for i in range(values.shape[1]):
-            bits = keys[j, i]
-            bits ^= (bits >> 31) & 0x7FFFFFFF  # those of negative numbers count the other way
-            keys[j, i] = (bits & ~0xFF) | i
+    n_lost = 0
+    for j in range(len(bits)):
+        own, out, largest = bits[j], keys[j], 0
+        for i in range(len(y)):
+            largest = max(largest, own[i] & _MAGNITUDE)
+        floor = max(largest - (_MAGNITUDE >> shift), 0)
+        for i in range(len(y)):
+            size = own[i] & _MAGNITUDE
+            n_lost += (size > 0) & (size <= floor)
+            size = max(size - floor, 0)
+            out[i] = ((size if own[i] >= 0 else -size) << shift) | y[i]
+    return n_lost == 0
 
 
 @jit_in_order
-def sort_classes(values: Floats, order: Ints, y: Ints, classes: Codes, is_last: Flags) -> None:
-    """Put each variable's classes in the order of its values, and mark the last of equal values.
-
-    `values` and `order` are (variables, n), and the other two (n, variables). `order` need only
-    be nearly right: insertion mends it.
-    """
-    n = len(y)
-    ordered = np.empty(n)
-    for j in range(len(values)):
-        for i in range(n):
-            row = np.uintp(order[j, i])
-            value, place = values[j, row], np.uintp(i)
-            while place and ordered[place - _ONE] > value:
-                ordered[place], classes[place, j] = ordered[place - _ONE], classes[place - _ONE, j]
-                place -= _ONE
-            ordered[place], classes[place, j] = value, y[row]
-        for i in range(n - 1):
-            is_last[i, j] = ordered[i] != ordered[i + 1]
-        is_last[n - 1, j] = True
+def unpack_keys(keys: Keys, shift: int, classes: Codes, is_last: Flags) -> None:
+    """From sorted `keys` (variables, n), the classes and the last of equal values (n, "
+    "variables)."""
+    width, n = keys.shape
+    mask = (1 << shift) - 1
+    for start in range(0, n, _BAND):
+        for j in range(width):
+            own = keys[j]
+            for i in range(np.uintp(start), np.uintp(min(start + _BAND, n - 1))):
+                classes[i, j], is_last[i, j] = own[i] & mask, (own[i] ^ own[i + _ONE]) >> shift != 0
+    for j in range(width):
+        classes[n - 1, j], is_last[n - 1, j] = keys[j, n - 1] & mask, True
 
 
 @jit_in_order
 def rank_sums(classes: Codes, is_last: Flags, counts: Floats, out: Floats) -> None:
-    """Walk up what `sort_classes` gives, with the variables side by side in vector registers.
+    """Walk up what `unpack_keys` gives, with the variables side by side in vector registers.
 
     Adds to the rows of `out`: concordant minus discordant pairs; untied pairs; n squared times
     the MV-SIS score; the product of the values' and the classes' centred ranks; and the former's
