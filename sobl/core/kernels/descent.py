@@ -15,6 +15,9 @@ from sobl.core.arrays import Floats, Ints
 from sobl.core.kernels.jit import jit
 
 _DEPTH = 5  # epochs between two Anderson extrapolations
+_FEWEST_NARROWED = 256
+_MOST_KEPT = 0.75
+Part = tuple[Floats, Floats, Floats, Floats, Floats, Ints]
 
 # The rows of `table` (4, w): what the kernels know of each variable.
 _CURVATURE, _RIDGE, _FACTOR, _UNIT = range(4)
@@ -190,6 +193,70 @@ def _refresh(q: int, rows: Floats, z: Floats, state: Floats) -> None:
 
 
 @jit
+def _minimise(
+    q: int,
+    gram: bool,
+    part: Part,
+    lam: float,
+    goal: float,
+    max_epochs: int,
+    points: Floats,
+    system: Floats,
+    scratch: Floats,
+    violations: Floats,
+) -> int:
+    """Sweep over the active rows until they move by less than `goal`. Returns the epochs spent."""
+    rows, m, table, z, state, index = part
+    count, width = len(index), state.shape[1]
+    yes, no = count >= 0, count < 0  # the literals True and False would compile each helper twice
+    moved, epochs = np.inf, 0
+    while moved > goal and epochs < max_epochs:
+        _exchange(q, z, state, index, points[0], yes)
+        for depth in range(_DEPTH):
+            moved = _sweep(q, rows, gram, m, table, lam, z, state, index, scratch, violations, yes)
+            epochs += 1
+            if moved <= goal:
+                break
+            _exchange(q, z, state, index, points[depth + 1], yes)
+        else:
+            _anderson(points, count * q, (count + width) * q, system)
+            mixed = _objective(q, gram, m, table, lam, index, points[_DEPTH + 1], width)
+            if mixed <= _objective(q, gram, m, table, lam, index, points[_DEPTH], width):
+                _exchange(q, z, state, index, points[_DEPTH + 1], no)
+    return epochs
+
+
+@jit
+def _narrowed(
+    rows: Floats, m: Floats, table: Floats, z: Floats, state: Floats, index: Ints
+) -> Part:
+    """The same problem on the variables in `index` alone, whose Gram matrix is quicker to read."""
+    count, q = len(index), m.shape[1]
+    width = count + -count % 16  # whole vector registers
+    own_rows, own_state = np.empty((count, width)), np.empty((q, width))
+    own_m, own_z = np.empty((count, q)), np.empty((count, q))
+    own_table, places = np.empty((len(table), count)), np.empty(count, np.intp)
+    for a in range(count):
+        j, places[a] = index[a], a
+        _gather(rows[j], index, own_rows[a])
+        for k in range(q):
+            own_m[a, k], own_z[a, k] = m[j, k], z[j, k]
+    for k in range(q):
+        _gather(state[k], index, own_state[k])
+    for k in range(len(table)):
+        _gather(table[k], index, own_table[k])
+    return own_rows, own_m, own_table, own_z, own_state, places
+
+
+@jit
+def _gather(values: Floats, index: Ints, out: Floats) -> None:
+    for a in range(len(index)):
+        out[a] = values[np.uintp(index[a])]
+    for a in range(len(index), len(out)):
+        out[a] = 0.0
+
+
+@jit
 def descend(
     directions: tuple[int, ...],
     state: Floats,
@@ -222,7 +289,7 @@ def descend(
     everything, chosen = np.empty(w, np.intp), np.empty(w, np.intp)
     for j in range(w):
         everything[j] = j
-    yes, no = w >= 0, w < 0  # the literals True and False would compile each helper twice
+    no = w < 0  # the literal False would compile `_sweep` twice
     for step in range(first, len(lams)):
         if step >= n_started:
             _predict(q, lams, path, step)
@@ -245,23 +312,18 @@ def descend(
                 break
             if epochs >= max_epochs:
                 return step
-            index, moved = chosen[:count], np.inf
-            goal = max(0.7 * tol, 0.01 * kkt[step])
-            while moved > goal and epochs < max_epochs:
-                _exchange(q, z, state, index, points[0], yes)
-                for depth in range(_DEPTH):
-                    moved = _sweep(
-                        q, rows, gram, m, table, lam, z, state, index, scratch, violations, yes
-                    )
-                    epochs += 1
-                    if moved <= goal:
-                        break
-                    _exchange(q, z, state, index, points[depth + 1], yes)
-                else:
-                    _anderson(points, count * q, (count + width) * q, system)
-                    mixed = _objective(q, gram, m, table, lam, index, points[_DEPTH + 1], width)
-                    if mixed <= _objective(q, gram, m, table, lam, index, points[_DEPTH], width):
-                        _exchange(q, z, state, index, points[_DEPTH + 1], no)
+            index, goal = chosen[:count], max(0.7 * tol, 0.01 * kkt[step])
+            part = rows, m, table, z, state, index
+            is_narrowed = gram and w >= _FEWEST_NARROWED and count <= _MOST_KEPT * w
+            if is_narrowed:
+                part = _narrowed(rows, m, table, z, state, index)
+            epochs += _minimise(
+                q, gram, part, lam, goal, max_epochs - epochs, points, system, scratch, violations
+            )
+            if is_narrowed:
+                for a in range(count):
+                    for k in range(q):
+                        z[index[a], k] = part[3][a, k]
         if support > max_support:
             return step
     return len(lams)
