@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, chunks, divide, nonzero_rows
+from sobl.core.arrays import Floats, Ints, chunks, divide, nonzero_rows, project
 from sobl.core.moments import fill_centred
 from sobl.core.rule import Rule
 from sobl.core.training import TrainingSet
 
 _RANK_TOL = 1e-10
 _MIN_WITHIN = 1e-10  # as a share of the total variance: classes that a direction splits exactly
+_MIN_SAFE_WITHIN = 1e-3
 _WINSORISED = 0.025  # of each tail
 _SHRINKAGE = 0.5
 _MANY_SAMPLES = 500
@@ -39,27 +40,59 @@ def _scores(training: TrainingSet, index: Ints, z: Floats) -> Floats:
     return scores.reshape(len(z), z.shape[2], len(rows))
 
 
-def projected_lda(training: TrainingSet, index: Ints, z: Floats) -> Rule:
-    """Fit LDA to the data projected on each Z in `z` (L, s, q), given in the data's units.
-
-    LDA does not depend on the basis of the span, so it is found on standardised variables,
-    where the rank does not depend on their units. An empty Z gives the priors.
-    """
-    moments, y = training.moments, training.y[training.rows]
-    centre, sd = moments.mean[index], moments.sd[index]
-    df = max(moments.n - len(moments.counts), 1)
+def _whitening_by_scores(training: TrainingSet, index: Ints, span: Floats, means: Floats) -> Floats:
+    """Matrices (L, q, q) that give each span's scores the identity as within-class covariance."""
+    df = _within_df(training)
 
     def principal_axes(scores: Floats) -> tuple[Floats, Floats]:
         return np.linalg.eigh(scores @ scores.transpose(0, 2, 1) / df)
 
-    span = _span(z * sd[:, None]) / sd[:, None]
-    scores, means = _scores(training, index, span), (moments.means[:, index] - centre) @ span
+    scores = _scores(training, index, span)
     total, axes = principal_axes(scores)
     total = np.where(total > 1e-13 * total[:, -1:], total, 0.0)
     whiten = axes * divide(1.0, np.sqrt(total))[:, None, :]
-    scores -= means.transpose(0, 2, 1).take(y, axis=2)
+    scores -= means.transpose(0, 2, 1).take(training.y[training.rows], axis=2)
     within, axes = principal_axes(whiten.transpose(0, 2, 1) @ scores)
-    whiten = whiten @ axes / np.sqrt(np.maximum(within, _MIN_WITHIN))[:, None, :]
+    return np.asarray(whiten @ axes / np.sqrt(np.maximum(within, _MIN_WITHIN))[:, None, :])
+
+
+def _whitening_by_products(covariance: Floats, span: Floats) -> Floats | None:
+    """The same from the standardised variables' within-class `covariance` (s, s), in no pass.
+
+    None if a direction varies so little within classes that rounding in the products may show.
+    """
+    is_empty = np.asarray(~span.any(axis=1))
+    within = project(covariance, span).transpose(0, 2, 1) @ span
+    within += np.eye(span.shape[2]) * is_empty[:, None, :]  # such directions have no scores
+    values, axes = np.linalg.eigh(within)
+    if values.min(initial=1.0) < _MIN_SAFE_WITHIN:
+        return None
+    return np.asarray(axes / np.sqrt(values)[:, None, :])
+
+
+def _within_df(training: TrainingSet) -> int:
+    return max(training.moments.n - len(training.moments.counts), 1)
+
+
+def projected_lda(
+    training: TrainingSet, index: Ints, z: Floats, within: Floats | None = None
+) -> Rule:
+    """Fit LDA to the data projected on each Z in `z` (L, s, q), given in the data's units.
+
+    LDA does not depend on the basis of the span, so it is found on standardised variables,
+    where the rank does not depend on their units. An empty Z gives the priors. `within` (s, s)
+    holds their within-class products, where those are known.
+    """
+    moments = training.moments
+    centre, sd = moments.mean[index], moments.sd[index]
+    standard = _span(z * sd[:, None])
+    span = standard / sd[:, None]
+    means = (moments.means[:, index] - centre) @ span
+    whiten = None
+    if within is not None:
+        whiten = _whitening_by_products(within / _within_df(training), standard)
+    if whiten is None:
+        whiten = _whitening_by_scores(training, index, span, means)
     centroids = means @ whiten
     coef = span @ (whiten @ centroids.transpose(0, 2, 1))
     intercept = np.log(moments.counts / moments.n) - (centroids**2).sum(axis=2) / 2
@@ -104,7 +137,7 @@ def steady_lda(training: TrainingSet, index: Ints) -> Rule:
 
     means = (x @ np.eye(len(moments.counts))[y] / moments.counts).T
     residuals = x - means[y].T
-    within = residuals @ residuals.T / max(moments.n - len(moments.counts), 1)
+    within = residuals @ residuals.T / _within_df(training)
     left = within.copy()
     if free.any():
         inverse = np.linalg.pinv(within[np.ix_(free, free)], hermitian=True)

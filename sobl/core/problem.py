@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, aligned_zeros, chunks, divide, frozen, project, row_norms
+from sobl.core.arrays import Floats, Ints, aligned_zeros, divide, frozen, project, row_norms
 from sobl.core.coarse import Coarse
 from sobl.core.moments import Moments
 from sobl.core.options import Base
@@ -15,7 +15,7 @@ from sobl.core.scatter import Scatter
 from sobl.core.training import TrainingSet
 
 
-@dataclass(frozen=True)
+@dataclass
 class Problem:
     """Minimise tr(Z'(A'A + D)Z) / 2 - tr(Z'M) + lam * sum_j factor_j ||Z_j||.
 
@@ -35,6 +35,7 @@ class Problem:
     to_data: Floats  # (p,) turns a row of Z into the data's units
     scatter: Scatter | None = None
     coarse: Coarse | None = None
+    _gram: Floats | None = field(default=None, init=False)
 
     @cached_property
     def _copies(self) -> Ints:
@@ -53,13 +54,23 @@ class Problem:
 
     def whole_gram(self) -> Floats | None:
         """A'A from the products that the folds share. None where that would lose precision."""
-        if self.scatter is None or self._copies.max() > 1:
+        if self._gram is None and self.scatter is not None and self._copies.max() == 1:
+            sizes = np.bincount(self.group)
+            gram = self.scatter.about(self.rows, self.centres, sizes, self.multiplier)
+            # An outlier among the rows left out would swamp the rest, and show on the diagonal.
+            if np.allclose(gram.diagonal(), self.variance, rtol=1e-12, atol=0):
+                self._gram = gram
+        return self._gram
+
+    def known_within(self, index: Ints, moments: Moments) -> Floats | None:
+        """Some standardised variables' within-class products (s, s), if A'A is at hand."""
+        if self._gram is None:
             return None
-        gram = self.scatter.about(self.rows, self.centres, np.bincount(self.group))
-        for part in chunks(len(gram), len(gram)):
-            gram[part] *= np.outer(self.multiplier[part], self.multiplier)
-        # An outlier among the rows left out would swamp the rest, and show on the diagonal.
-        return gram if np.allclose(gram.diagonal(), self.variance, rtol=1e-12, atol=0) else None
+        sd = moments.sd[index]
+        scale = 1 / (self.multiplier[index] * sd)
+        gaps = (moments.means - self.centres)[:, index] / sd * np.sqrt(moments.counts)[:, None]
+        products = self._gram[index].take(index, axis=1) * np.outer(scale, scale)
+        return np.asarray(products - gaps.T @ gaps)
 
     def fitted(self, columns: Floats, z: Floats) -> Floats:
         """(A Z)' for each solution in `z` (L, w, q), as (L, q, N) with 0 on held-out samples.

@@ -30,9 +30,13 @@ class Scatter:
         if fits and np.array_equal(np.sort(np.concatenate(parts)), everyone):
             self._parts = parts
 
-    def about(self, rows: Ints, centres: Floats, sizes: Ints) -> Floats:
-        """The products (p, p) of `rows` about the means `centres` (G, p) of groups of `sizes`."""
-        room = np.empty(min(max(_CELLS, len(self._x)), self._x.size))  # costs only where it is used
+    def about(self, rows: Ints, centres: Floats, sizes: Ints, scale: Floats) -> Floats:
+        """The products (p, p) of `rows` about the means `centres` (G, p) of groups of `sizes`.
+
+        Each variable is multiplied by its `scale` (p,).
+        """
+        p = len(self._x)
+        room = np.empty(min(max(_CELLS, p), self._x.size))  # costs only where it is used
         with self._lock:
             if not self._products:
                 self._centre = self._x.mean(axis=1)  # so that a large offset costs no precision
@@ -40,14 +44,17 @@ class Scatter:
                     part.tobytes(): self._sum_over(part, room) for part in self._parts
                 }
         left_out = self._left_out(rows)
+        terms = [found for key, found in self._products.items() if key != left_out.tobytes()]
+        if len(left_out) and len(terms) == len(self._products):
+            terms.append(-self._sum_over(left_out, room))
         shifts = (centres - self._centre) * np.sqrt(sizes)[:, None]
-        total = -shifts.T @ shifts
-        for key, products in self._products.items():
-            if key != left_out.tobytes():
-                total += products
-        if len(left_out) and left_out.tobytes() not in self._products:
-            total -= self._sum_over(left_out, room)
-        return np.asarray(total)
+        total = np.empty((p, p))
+        for part in chunks(p, p, 1 << 15):
+            block = np.matmul(-shifts.T[part], shifts, out=total[part])
+            for products in terms:
+                block += products[part]
+            block *= scale[part, None] * scale
+        return total
 
     def _sum_over(self, rows: Ints, room: Floats) -> Floats:
         p = len(self._x)

@@ -3,15 +3,18 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 from sobl import SOBL, SparseLDA
-from sobl.core import solver, tuning
+from sobl.core import lda, solver, tuning
+from sobl.core.discriminant import Discriminant, Method
 from sobl.core.marginal import tau_by_pairs
 from sobl.core.problem import build_problem
 from sobl.core.training import TrainingSet
+from sobl.core.working_set import Stop
 from sobl.datasets import simulate
 from sobl.models.interface import design_of
+from tests.helpers import dense_problem, kkt_violation
 
 
 def tall(n=900, p=40):
@@ -54,6 +57,63 @@ def test_shared_products_change_no_fit(monkeypatch):
     found = SOBL(y, x).fit()
     assert_allclose(found.tuning["loss"], expected.tuning["loss"])
     assert_allclose(found.params, expected.params, atol=1e-8)
+
+
+def learner_with_its_gram(y, x, base, standardize=True):
+    training = TrainingSet.unscreened(design_of(SOBL(y, x)).data, np.arange(100, len(y)))
+    learner = Discriminant(Method(base, "two-step", standardize, 1e-3), training)
+    assert learner.problem.whole_gram() is not None
+    return learner
+
+
+def lda_probabilities(scores, y, new):
+    """From the normal densities with the pooled covariance."""
+    means = np.array([scores[y == g].mean(axis=0) for g in range(3)])
+    residuals = scores - means[y]
+    covariance = residuals.T @ residuals / (len(y) - 3)
+    densities = np.array([stats.multivariate_normal(m, covariance).logpdf(new) for m in means])
+    return special.softmax(densities.T + np.log(np.bincount(y)), axis=1)
+
+
+@pytest.mark.parametrize("standardize", [False, True])
+@pytest.mark.parametrize("base", ["mgsda", "msda"])
+def test_lda_from_the_products_reads_no_sample(base, standardize, monkeypatch):
+    y, x = tall()
+    x = x * np.linspace(0.5, 3, 40) + 7
+    index, z = np.array([1, 3, 20]), np.zeros((3, 3, 2))
+    z[1, 0], z[2] = [1, 2], [[1, 2], [3, -1], [0.5, 0]]  # of rank 0, 1 and 2
+    learner = learner_with_its_gram(y, x, base, standardize)
+    monkeypatch.setattr(lda, "_scores", None)
+    rule = learner.rule(solver.Path(np.ones(3), index, z, np.zeros(3), Stop.DONE))
+    found = rule.probabilities(x[:100, index].T)
+    assert_allclose(found[0], np.tile(np.bincount(y[100:]) / 800, (100, 1)))
+    for step in (1, 2):
+        scores = x[:, index] @ z[step][:, :step]
+        expected = lda_probabilities(scores[100:], y[100:], scores[:100])
+        assert_allclose(found[step], expected, atol=1e-12)
+
+
+def test_lda_along_the_small_difference_of_two_variables_keeps_its_precision():
+    y, x = tall()
+    x[:, 1] = x[:, 10] + 1e-6 * x[:, 0]
+    index, z = np.array([1, 10]), np.array([[[1.0, 0.0], [-1.0, 0.0]]])
+    path = solver.Path(np.ones(1), index, z, np.zeros(1), Stop.DONE)
+    found = learner_with_its_gram(y, x, "mgsda").rule(path).probabilities(x[:100, index].T)
+    assert_allclose(found[0], lda_probabilities(x[100:, :1], y[100:], x[:100, :1]), atol=1e-8)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.05, 0.01])
+def test_a_large_gram_matrix_of_which_only_a_part_is_in_use(share):
+    y, x = tall(1500, 400)
+    path = SparseLDA(y, x).path()
+    lam = share * path.lam[0]
+    problem = build_problem(TrainingSet.unscreened(design_of(SOBL(y, x)).data), "mgsda", True, 1e-3)
+    lams = np.array([2 * lam, lam, 0.001 * path.lam[0]])
+    found = solver.solve_path(problem, np.ones(400), lams, 1e-10)
+    sigma, m = dense_problem(x, y, "mgsda")[:2]
+    z = np.zeros((400, 2))
+    z[found.index] = found.z[1]
+    assert kkt_violation(sigma, m, z, np.full(400, lam)) < 1e-9
 
 
 def test_a_wide_path_ends_only_once_it_is_clearly_worse(monkeypatch):
