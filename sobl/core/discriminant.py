@@ -60,8 +60,7 @@ class Discriminant:
         return replace(path, index=index, z=z)
 
     def rule(self, path: Path) -> Rule:
-        within = self.problem.known_within(path.index, self.training.moments)
-        return projected_lda(self.training, path.index, path.z, within)
+        return projected_lda(self.training, path.index, path.z, self.problem)
 
     def still_eta(self, ordinal: Path) -> float:
         """The least eta from which the solution is `ordinal`, the one at ORDINAL_ONLY."""

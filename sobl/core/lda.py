@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, chunks, divide, nonzero_rows, project
-from sobl.core.moments import fill_centred
+from sobl.core.arrays import Floats, Ints, divide, nonzero_rows
+from sobl.core.problem import Problem
 from sobl.core.rule import Rule
 from sobl.core.training import TrainingSet
 
@@ -24,22 +24,6 @@ def _span(z: Floats) -> Floats:
     return vectors * real[:, None, :] * nonzero_rows(z)[..., None]
 
 
-def _scores(training: TrainingSet, index: Ints, z: Floats) -> Floats:
-    """The centred training samples' scores (L, q, n) on each Z in `z` (L, s, q)."""
-    values, rows = training.in_place
-    directions = z.transpose(0, 2, 1).reshape(len(z) * z.shape[2], len(index))
-    scores = np.zeros((len(directions), len(rows)))
-    # A block of variables matters only from the step at which the first of them enters.
-    entry = nonzero_rows(z).argmax(axis=0) * z.shape[2] if z.size else index * 0
-    by_entry = entry.argsort(kind="stable")
-    for part in chunks(len(index), len(rows), cells=1 << 21):
-        block = by_entry[part]
-        x, first = np.empty((len(block), len(rows))), entry[block[0]]
-        fill_centred(values, index[block], rows, training.moments.mean, x)
-        scores[first:] += directions[first:, block] @ x
-    return scores.reshape(len(z), z.shape[2], len(rows))
-
-
 def _whitening_by_scores(training: TrainingSet, index: Ints, span: Floats, means: Floats) -> Floats:
     """Matrices (L, q, q) that give each span's scores the identity as within-class covariance."""
     df = _within_df(training)
@@ -47,7 +31,7 @@ def _whitening_by_scores(training: TrainingSet, index: Ints, span: Floats, means
     def principal_axes(scores: Floats) -> tuple[Floats, Floats]:
         return np.linalg.eigh(scores @ scores.transpose(0, 2, 1) / df)
 
-    scores = _scores(training, index, span)
+    scores = training.scores(index, span, training.rows)
     total, axes = principal_axes(scores)
     total = np.where(total > 1e-13 * total[:, -1:], total, 0.0)
     whiten = axes * divide(1.0, np.sqrt(total))[:, None, :]
@@ -56,15 +40,13 @@ def _whitening_by_scores(training: TrainingSet, index: Ints, span: Floats, means
     return np.asarray(whiten @ axes / np.sqrt(np.maximum(within, _MIN_WITHIN))[:, None, :])
 
 
-def _whitening_by_products(covariance: Floats, span: Floats) -> Floats | None:
-    """The same from the standardised variables' within-class `covariance` (s, s), in no pass.
+def _whitening_by_products(within: Floats, span: Floats) -> Floats | None:
+    """The same from the scores' within-class covariances (L, q, q), with no pass over the data.
 
     None if a direction varies so little within classes that rounding in the products may show.
     """
-    is_empty = np.asarray(~span.any(axis=1))
-    within = project(covariance, span).transpose(0, 2, 1) @ span
-    within += np.eye(span.shape[2]) * is_empty[:, None, :]  # such directions have no scores
-    values, axes = np.linalg.eigh(within)
+    is_empty = np.asarray(~span.any(axis=1))  # such a direction has no scores, so any size will do
+    values, axes = np.linalg.eigh(within + np.eye(span.shape[2]) * is_empty[:, None, :])
     if values.min(initial=1.0) < _MIN_SAFE_WITHIN:
         return None
     return np.asarray(axes / np.sqrt(values)[:, None, :])
@@ -75,22 +57,21 @@ def _within_df(training: TrainingSet) -> int:
 
 
 def projected_lda(
-    training: TrainingSet, index: Ints, z: Floats, within: Floats | None = None
+    training: TrainingSet, index: Ints, z: Floats, problem: Problem | None = None
 ) -> Rule:
     """Fit LDA to the data projected on each Z in `z` (L, s, q), given in the data's units.
 
     LDA does not depend on the basis of the span, so it is found on standardised variables,
-    where the rank does not depend on their units. An empty Z gives the priors. `within` (s, s)
-    holds their within-class products, where those are known.
+    where the rank does not depend on their units. An empty Z gives the priors. A `problem` on the
+    same samples saves a pass over them, if it has made its Gram matrix.
     """
     moments = training.moments
     centre, sd = moments.mean[index], moments.sd[index]
-    standard = _span(z * sd[:, None])
-    span = standard / sd[:, None]
+    span = _span(z * sd[:, None]) / sd[:, None]
     means = (moments.means[:, index] - centre) @ span
     whiten = None
-    if within is not None:
-        whiten = _whitening_by_products(within / _within_df(training), standard)
+    if problem is not None and (within := problem.known_within(index, span, moments)) is not None:
+        whiten = _whitening_by_products(within / _within_df(training), span)
     if whiten is None:
         whiten = _whitening_by_scores(training, index, span, means)
     centroids = means @ whiten

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, aligned_zeros, divide, frozen, project, row_norms
+from sobl.core.arrays import Floats, Ints, aligned_zeros, chunks, divide, frozen, project, row_norms
 from sobl.core.coarse import Coarse
 from sobl.core.moments import Moments
 from sobl.core.options import Base
@@ -62,15 +62,20 @@ class Problem:
                 self._gram = gram
         return self._gram
 
-    def known_within(self, index: Ints, moments: Moments) -> Floats | None:
-        """Some standardised variables' within-class products (s, s), if A'A is at hand."""
+    def known_within(self, index: Ints, z: Floats, moments: Moments) -> Floats | None:
+        """The within-class products (L, q, q) of the scores on each Z, if A'A is at hand.
+
+        `z` (L, s, q) is in the data's units.
+        """
         if self._gram is None:
             return None
-        sd = moments.sd[index]
-        scale = 1 / (self.multiplier[index] * sd)
-        gaps = (moments.means - self.centres)[:, index] / sd * np.sqrt(moments.counts)[:, None]
-        products = self._gram[index].take(index, axis=1) * np.outer(scale, scale)
-        return np.asarray(products - gaps.T @ gaps)
+        gram = np.empty((len(index), len(index)))
+        for part in chunks(len(index), len(self._gram)):
+            self._gram[index[part]].take(index, axis=1, out=gram[part], mode="clip")
+        scaled = z / self.multiplier[index, None]
+        about_centres = project(gram, scaled).transpose(0, 2, 1) @ scaled
+        gaps = (moments.means - self.centres)[:, index] * np.sqrt(moments.counts)[:, None] @ z
+        return np.asarray(about_centres - gaps.transpose(0, 2, 1) @ gaps)
 
     def fitted(self, columns: Floats, z: Floats) -> Floats:
         """(A Z)' for each solution in `z` (L, w, q), as (L, q, N) with 0 on held-out samples.

@@ -47,16 +47,22 @@ class Rule:
 
     def probabilities(self, x: Floats) -> Floats:
         """Class probabilities (n, K) of the samples `x` (s, n)."""
+        return self.probabilities_from(self._scores(x))
+
+    def probabilities_from(self, scores: Floats) -> Floats:
+        """The same from the samples' `scores`: their centred values times `coef`."""
+        linear = scores + self.intercept[..., None, :]
         if self.adjustment is not None:
-            return self.adjustment.apply(self.log_probabilities(x))
-        linear = self._linear(x)
+            return self.adjustment.apply(self._logs(linear))
         if self.link == "cumulative":
             return np.diff(np.exp(-np.logaddexp(0.0, -linear)), prepend=0.0, append=1.0)
         return softmax(linear)
 
     def log_probabilities(self, x: Floats) -> Floats:
         """Before any adjustment, and up to a constant for each sample. Exact in the tails."""
-        linear = self._linear(x)
+        return self._logs(self._scores(x) + self.intercept[..., None, :])
+
+    def _logs(self, linear: Floats) -> Floats:
         if self.link == "softmax":
             return linear
         edge = np.full((*linear.shape[:-1], 1), np.inf)
@@ -84,12 +90,11 @@ class Rule:
     def at(self, step: int) -> Rule:
         return Rule(self.link, self.centre, self.coef[step], self.intercept[step])
 
-    def _linear(self, x: Floats) -> Floats:
+    def _scores(self, x: Floats) -> Floats:
         if self.bounds is not None:
             x = x.clip(self.bounds[0, :, None], self.bounds[1, :, None])
         centred = x - self.centre[:, None]
-        linear = project(centred, self.coef) if self.coef.ndim == 3 else centred.T @ self.coef
-        return linear + self.intercept[..., None, :]
+        return project(centred, self.coef) if self.coef.ndim == 3 else centred.T @ self.coef
 
 
 def loss_matrix(n_classes: int, loss: Loss) -> Floats:

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from sobl.core.arrays import Flags, Floats, Ints, Mapper, chunks
+from sobl.core.arrays import Flags, Floats, Ints, Mapper, chunks, nonzero_rows
 from sobl.core.coarse import Coarse, is_wide
 from sobl.core.counts import Normalizer, learn_normalizer
 from sobl.core.marginal import Ranks, compute_ranks, tau_by_pairs
-from sobl.core.moments import FoldMoments, by_class, compute_moments
+from sobl.core.moments import FoldMoments, by_class, compute_moments, fill_centred
 from sobl.core.options import Normalize
 from sobl.core.scatter import Scatter
 from sobl.core.sparse import SparseValues, Values, dense, subset
@@ -109,6 +109,22 @@ class TrainingSet:
         for part in chunks(len(index), x.shape[1]):
             x[index[part]].take(rows, axis=1, out=out[part])
         return out
+
+    def scores(self, index: Ints, z: Floats, rows: Ints) -> Floats:
+        """Some samples' scores (L, q, n) on each Z in `z` (L, s, q), about the training mean."""
+        assert not isinstance(self.values, SparseValues)
+        values, rows = located(self.values, rows)
+        directions = z.transpose(0, 2, 1).reshape(len(z) * z.shape[2], len(index))
+        scores = np.zeros((len(directions), len(rows)))
+        # A block of variables matters only from the step at which the first of them enters.
+        entry = nonzero_rows(z).argmax(axis=0) * z.shape[2] if z.size else index * 0
+        by_entry = entry.argsort(kind="stable")
+        for part in chunks(len(index), len(rows), int(np.clip(128 * len(rows), 1 << 17, 1 << 21))):
+            block = by_entry[part]
+            x, first = np.empty((len(block), len(rows))), entry[block[0]]
+            fill_centred(values, index[block], rows, self.moments.mean, x)
+            scores[first:] += directions[first:, block] @ x
+        return scores.reshape(len(z), z.shape[2], len(rows))
 
     @property
     def scatter(self) -> Scatter | None:

@@ -162,9 +162,9 @@ class Tuner:
             learner, curves = self.learn(fold[0]), []
             for setting in settings:
                 path = learner.path(setting, grid, tol, max_support)
-                held_out = learner.training.on(path.index, fold[1])
                 rule = learner.rule(path).adjusted(learner.training.moments.counts, self.priors)
-                predicted = decide(rule.probabilities(held_out), self.loss)
+                held_out = learner.training.scores(path.index, rule.coef, fold[1])
+                predicted = decide(rule.probabilities_from(held_out.transpose(0, 2, 1)), self.loss)
                 values = cost[predicted, learner.training.y[fold[1]]].mean(axis=1)
                 curves.append(_Curve(values[: n_converged(path)], path.stop))
             return curves

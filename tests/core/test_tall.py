@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from sobl import SOBL, SparseLDA
-from sobl.core import lda, solver, tuning
+from sobl.core import solver, tuning
 from sobl.core.discriminant import Discriminant, Method
 from sobl.core.marginal import tau_by_pairs
 from sobl.core.problem import build_problem
@@ -41,6 +41,15 @@ def test_a_folds_products_are_its_own_covariance(base, offset, is_partition):
     if offset and gram is None:  # declining is allowed here; a wrong matrix is not
         gram = problem.columns(np.arange(40)) @ problem.columns(np.arange(40)).T
     assert_allclose(gram, centred.T @ centred / len(rows), atol=1e-9)
+
+
+def test_folds_that_are_named_after_the_products_were_made():
+    y, x = tall()
+    data, rows = design_of(SOBL(y, x)).data, np.arange(180, 900)
+    build_problem(TrainingSet.unscreened(data), "mgsda", False, 0.0).whole_gram()
+    data.scatter.expect([(np.flatnonzero(np.arange(900) // 180 != k), None) for k in range(5)])
+    gram = build_problem(TrainingSet.unscreened(data, rows), "mgsda", False, 0.0).whole_gram()
+    assert_allclose(gram, np.cov(x[rows].T, bias=True), atol=1e-12)
 
 
 def test_an_outlier_that_is_left_out_cannot_spoil_the_products():
@@ -83,7 +92,7 @@ def test_lda_from_the_products_reads_no_sample(base, standardize, monkeypatch):
     index, z = np.array([1, 3, 20]), np.zeros((3, 3, 2))
     z[1, 0], z[2] = [1, 2], [[1, 2], [3, -1], [0.5, 0]]  # of rank 0, 1 and 2
     learner = learner_with_its_gram(y, x, base, standardize)
-    monkeypatch.setattr(lda, "_scores", None)
+    monkeypatch.setattr(TrainingSet, "scores", None)
     rule = learner.rule(solver.Path(np.ones(3), index, z, np.zeros(3), Stop.DONE))
     found = rule.probabilities(x[:100, index].T)
     assert_allclose(found[0], np.tile(np.bincount(y[100:]) / 800, (100, 1)))

@@ -12,7 +12,13 @@ from sobl.core.kernels.gradients import (
     possible_violators,
 )
 from sobl.core.kernels.isotonic import monotone_fits, nonnegative_fits
-from sobl.core.kernels.moments import class_moments, contrast_means, differences, pool_classes
+from sobl.core.kernels.moments import (
+    class_moments,
+    contrast_means,
+    differences,
+    pool_classes,
+    pool_products,
+)
 from sobl.core.kernels.ranks import concordance, pack_keys, rank_sums, unpack_keys
 from sobl.core.kernels.sparse import scale_counts, sparse_moments, sparse_rank_scan
 
@@ -35,6 +41,7 @@ __all__ = [
     "nonnegative_fits",
     "pack_keys",
     "pool_classes",
+    "pool_products",
     "possible_violators",
     "rank_sums",
     "scale_counts",

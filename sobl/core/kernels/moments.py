@@ -102,3 +102,23 @@ def contrast_means(
                 weight, own = contrast[k, g], out[k][part]
                 for j in range(len(own)):
                     own[j] += weight * (gap[j] * own_scale[j])
+
+
+@jit_in_order
+def pool_products(parts: Floats, used: Ints, shifts: Floats, scale: Floats, out: Floats) -> None:
+    """Fill `out` (p, p) with the sum of ``parts[used]`` less ``shifts.T @ shifts``, scaled."""
+    for j in range(len(out)):
+        row = out[j]
+        for i in range(len(row)):
+            row[i] = 0.0
+        for g in range(len(shifts)):
+            shift, own = shifts[g, j], shifts[g]
+            for i in range(len(row)):
+                row[i] -= shift * own[i]
+        for k in used:
+            own = parts[k, j]
+            for i in range(len(row)):
+                row[i] += own[i]
+        own_scale = scale[j]
+        for i in range(len(row)):
+            row[i] *= own_scale * scale[i]
