@@ -7,6 +7,8 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+_CONTAINER = Path("/sys/fs/cgroup")
+
 
 def free_memory() -> float:
     """Bytes that a process can still take, within a container's limit; infinite if unknown."""
@@ -17,5 +19,13 @@ def free_memory() -> float:
         lines = Path("/proc/meminfo").read_text()
         found += [1024 * int(size) for size in re.findall(r"MemAvailable:\s+(\d+)", lines)]
     with suppress(OSError, ValueError):
-        found.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(found)
+        found.append(int((_CONTAINER / "memory.max").read_text()) - _held_in_container())
+    return max(min(found), 0)
+
+
+def _held_in_container() -> int:
+    """Cached files are left out, since the system gives their memory back."""
+    with suppress(OSError):
+        lines = (_CONTAINER / "memory.stat").read_text()
+        return sum(map(int, re.findall(r"^(?:anon|shmem) (\d+)", lines, re.MULTILINE)))
+    return 0

@@ -12,7 +12,7 @@ from scipy import sparse
 
 import sobl
 from benchmarks.nulls import cells
-from sobl import PCLM, SOBL, InputError, StableSOBL
+from sobl import PCLM, SOBL, InputError, StableSOBL, _memory
 from sobl.core import panel
 from sobl.core import sparse as sparse_core
 from sobl.core.sparse import SparseValues
@@ -126,6 +126,16 @@ def test_a_model_that_must_go_dense_is_refused_at_once(monkeypatch):
     with pytest.raises(InputError, match="dense.*StableSOBL.*screen="):
         SOBL(y, x)
     assert len(SOBL(y, x, screen=20).fit().selected)
+
+
+def test_free_memory_is_what_a_container_has_left(monkeypatch, tmp_path):
+    monkeypatch.setattr(_memory, "_CONTAINER", tmp_path)
+    (tmp_path / "memory.max").write_text("max\n")
+    assert _memory.free_memory() > 1e7
+    (tmp_path / "memory.max").write_text("9000\n")
+    assert _memory.free_memory() == 9000
+    (tmp_path / "memory.stat").write_text("anon 5000\nfile 3000\nshmem 100\nactive_anon 4000\n")
+    assert _memory.free_memory() == 3900
 
 
 def test_threads_change_no_number():
