@@ -11,7 +11,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sobl import SOBL, DataWarning, InputError, StableSOBL
 from sobl.sklearn import SOBLClassifier, StableSOBLClassifier
-from tests.helpers import split
+from tests.helpers import split, toy
 
 pytestmark = pytest.mark.filterwarnings("ignore::sobl.EmptyModelWarning")
 EXCEPTIONS = {
@@ -93,3 +93,11 @@ def test_scikit_learns_usual_arguments(data):
     for random_state in (None, np.random.RandomState(0)):
         fitted = SOBLClassifier(cv=None, random_state=random_state).fit(x, y)
         assert "5-fold CV" in str(fitted.results_.summary())
+
+
+def test_single_precision_is_transformed_into_double():
+    x, y = split(toy())
+    classifier = SOBLClassifier().fit(x.astype(np.float32), y)
+    found = classifier.transform(x.astype(np.float32))
+    assert found.dtype == np.float64
+    assert found.tolist() == x.astype(np.float32)[:, classifier.get_support()].tolist()

@@ -145,7 +145,7 @@ class Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
             return np.array(self.results_.predict(X, "scores"))
         support = self.get_support()
         if record_of(self.results_).normalizer is None:
-            return X[:, support]
+            return X[:, support].astype(float, copy=False)
         x, _ = predictor_of(self.results_).variables(X)
         return x[np.argsort(record_of(self.results_).selection.index)].T
 
