@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -125,9 +126,10 @@ class Tuner:
         grid, max_support = candidates(full, settings, lams)
         wide = _WIDE + int(full.training.free.sum())
         if max_support is not None and min(max_support, len(full.training.free)) > wide:
-            search, has_turned = self._search(full, settings, grid, wide, is_default=True)
-            if has_turned:
-                return replace(search, ended_early=len(search.lams) < len(grid) * len(settings))
+            with suppress(NoCandidateSolved):  # the first solution may be wide already
+                search, may_end = self._search(full, settings, grid, wide, is_default=True)
+                if may_end:
+                    return replace(search, ended_early=len(search.lams) < len(grid) * len(settings))
         return self._search(full, settings, grid, max_support, lams is None, self.choice_only)[0]
 
     def _search(
@@ -139,7 +141,7 @@ class Tuner:
         is_default: bool,
         choice_only: bool = False,
     ) -> tuple[Search, bool]:
-        """Also whether every setting's path ran its course, or was getting clearly worse."""
+        """Also whether every setting's path ran its course, or was cut when clearly worse."""
         counts = full.training.moments.counts
         cost = loss_matrix(len(counts), self.loss)
         if self.priors is not None:  # each class's errors count as they will where it has its prior
@@ -178,11 +180,12 @@ class Tuner:
             jobs.insert(0, list(map(supports, settings, reach)))
         else:
             jobs = list(self.mapper(score, [None, *folds]))
-        rows, has_turned = [], True
+        rows, may_end = [], True
         for i in range(len(settings)):
             size = min(len(job[i].values) for job in jobs)
             selected, *losses = (job[i].values[:size] for job in jobs)
-            has_turned &= size == len(grid) or _is_past_its_best(np.array(losses))
+            is_cut = all(job[i].stop is Stop.SUPPORT for job in jobs if len(job[i].values) == size)
+            may_end &= size == len(grid) or (is_cut and _is_past_its_best(np.array(losses)))
             se = np.full(size, np.nan)
             if len(losses) > 1:
                 se = np.std(losses, axis=0, ddof=1) / np.sqrt(len(losses))
@@ -200,7 +203,7 @@ class Tuner:
             loss=loss,
             se=se,
         )
-        return search, has_turned
+        return search, may_end
 
 
 def _steps_to_best(folds: Sequence[_Curve]) -> int:

@@ -38,9 +38,9 @@ def explained() -> Iterator[None]:
     except NoCandidateSolved as failure:
         if failure.stops == (Stop.SUPPORT,):
             raise InputError(
-                "There are too few samples to tune on: in some fold, more variables than samples "
-                "tie at the largest lambda. Use StableSOBL (--method stable), which tunes nothing, "
-                "or give lam."
+                "There are too few samples to tune on: in some fold, even the largest lambda "
+                "selects more variables than there are samples. Use StableSOBL (--method stable), "
+                "which tunes nothing, or give lam."
             ) from None
         raise InputError(
             f"No candidate lam could be solved in every fold: {_reasons(failure.stops)}. {REMEDY}"

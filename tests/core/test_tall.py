@@ -1,5 +1,7 @@
 """Many more samples than variables: shared products, and a path that ends once it is wide."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -135,6 +137,29 @@ def test_a_wide_path_ends_only_once_it_is_clearly_worse(monkeypatch):
         assert found.lam == whole.lam
         assert (len(found.tuning) < len(whole.tuning)) == ends
         assert ("Tuning ended where" in str(found.summary())) == ends
+
+
+def test_a_path_that_is_wide_from_its_first_step_is_tuned_in_full(monkeypatch):
+    y, x = tall()
+    x[:, 10:30] = x[:, :1] + y[:, None]
+    whole = SparseLDA(y, x, ridge=1).fit()
+    monkeypatch.setattr(tuning, "_WIDE", 10)
+    assert SparseLDA(y, x, ridge=1).fit().tuning.equals(whole.tuning)
+
+
+def test_a_path_that_ends_for_another_reason_is_not_said_to_be_wide(monkeypatch):
+    model = SparseLDA.from_formula("stage ~ .", simulate("S3", n_per_class=100, n_variables=350))
+    solve = Discriminant.path
+
+    def with_no_minimum(self, setting, lams, tol, max_support):
+        path = solve(self, setting, lams, tol, max_support and 300)
+        return replace(path, stop=Stop.UNBOUNDED) if path.stop is Stop.SUPPORT else path
+
+    monkeypatch.setattr(Discriminant, "path", with_no_minimum)
+    monkeypatch.setattr(tuning, "_WIDE", 340)
+    found = model.fit()
+    assert len(found.tuning) < 50
+    assert "Tuning ended where" not in str(found.summary())
 
 
 def test_tau_by_pairs_is_scipys_without_its_correction_for_ties():
