@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -18,6 +20,7 @@ _OPTIONS: dict[str, Any] = {
     # Enough to vectorise sums, while NaN and infinity keep their meaning.
     "fastmath": {"reassoc", "contract", "nsz"},
 }
+_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
 
 
 def jit(function: F) -> F:
@@ -31,6 +34,9 @@ def jit_in_order(function: F) -> F:
 
 
 def _compiled(function: F, options: dict[str, Any]) -> F:
+    # Numba notices a change only in a kernel's own file. The cache is filed under this name,
+    # so that no kernel outlives a change to a helper that it has from another.
+    function.__qualname__ += f"_{_SOURCES:08x}"
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the installation nor the user's cache folder is writable

@@ -1,0 +1,24 @@
+"""Compiled code that is cached on disk must never be older than its source."""
+
+import shutil
+import subprocess
+import sys
+
+from tests.helpers import ROOT
+
+HELPER = "from jit import jit\n@jit\ndef helper(): return {}"
+KERNEL = "from helper import helper, jit\n@jit\ndef kernel(): return helper()"
+RUN = "from kernel import kernel; print(kernel(), len(kernel.stats.cache_hits))"
+
+
+def test_a_kernel_is_compiled_again_when_a_helper_in_another_file_changes(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_DISABLE_JIT", raising=False)
+    shutil.copy(ROOT / "sobl/core/kernels/jit.py", tmp_path)
+    (tmp_path / "kernel.py").write_text(KERNEL)
+
+    def value_and_cache_hits(value):
+        (tmp_path / "helper.py").write_text(HELPER.format(value))
+        output = subprocess.check_output([sys.executable, "-c", RUN], cwd=tmp_path, text=True)
+        return tuple(map(int, output.split()))
+
+    assert [value_and_cache_hits(value) for value in (1, 1, 20)] == [(1, 0), (1, 1), (20, 0)]
