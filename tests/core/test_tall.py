@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from sobl import SOBL, SparseLDA
-from sobl.core import solver, tuning
+from sobl.core import scatter, solver, tuning, working_set
 from sobl.core.discriminant import Discriminant, Method
 from sobl.core.marginal import tau_by_pairs
 from sobl.core.problem import build_problem
@@ -28,7 +28,8 @@ def tall(n=900, p=40):
 @pytest.mark.parametrize("is_partition", [False, True])
 @pytest.mark.parametrize("base", ["mgsda", "msda"])
 @pytest.mark.parametrize("offset", [0, 1e9])
-def test_a_folds_products_are_its_own_covariance(base, offset, is_partition):
+def test_a_folds_products_are_its_own_covariance(base, offset, is_partition, monkeypatch):
+    monkeypatch.setattr(scatter, "_CELLS", 4000)
     y, x = tall()
     data = design_of(SOBL(y, x + offset)).data
     folds = [(np.flatnonzero(np.arange(900) % 5 != k), None) for k in range(5)]
@@ -113,18 +114,19 @@ def test_lda_along_the_small_difference_of_two_variables_keeps_its_precision():
     assert_allclose(found[0], lda_probabilities(x[100:, :1], y[100:], x[:100, :1]), atol=1e-8)
 
 
-@pytest.mark.parametrize("share", [0.1, 0.05, 0.01])
-def test_a_large_gram_matrix_of_which_only_a_part_is_in_use(share):
+def test_descent_on_a_large_gram_matrix_of_which_only_a_part_is_in_use(monkeypatch):
+    monkeypatch.setattr(working_set, "_newton_step", None)  # it would mend what descent got wrong
     y, x = tall(1500, 400)
-    path = SparseLDA(y, x).path()
-    lam = share * path.lam[0]
+    x = x[:, ::-1]
+    sigma, m, _ = dense_problem(x, y, "mgsda")
     problem = build_problem(TrainingSet.unscreened(design_of(SOBL(y, x)).data), "mgsda", True, 1e-3)
-    lams = np.array([2 * lam, lam, 0.001 * path.lam[0]])
-    found = solver.solve_path(problem, np.ones(400), lams, 1e-10)
-    sigma, m = dense_problem(x, y, "mgsda")[:2]
-    z = np.zeros((400, 2))
-    z[found.index] = found.z[1]
-    assert kkt_violation(sigma, m, z, np.full(400, lam)) < 1e-9
+    lams = np.linalg.norm(m, axis=1).max() * np.array([0.5, 0.2, 0.1, 0.001])
+    path = solver.solve_path(problem, np.ones(400), lams, 1e-10)
+    assert 20 < path.n_selected[1] < path.n_selected[2] < 300 < path.n_selected[3]
+    for lam, solution in zip(lams, path.z, strict=True):
+        z = np.zeros((400, 2))
+        z[path.index] = solution
+        assert kkt_violation(sigma, m, z, np.full(400, lam)) < 1e-9
 
 
 def test_a_wide_path_ends_only_once_it_is_clearly_worse(monkeypatch):
