@@ -67,8 +67,23 @@ def made_dense(x: SparseValues) -> Floats:
     return x[:]
 
 
+def check_screened_size(n_kept: int, n: int) -> None:
+    """The variables that a screen keeps become dense."""
+    needed, free = _bytes_dense(n_kept, n), free_memory()
+    if needed > free:
+        raise InputError(
+            f"This screen would make {n:,} x {n_kept:,} of the sparse data dense, which takes "
+            f"about {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. Give a smaller "
+            "screen=, or use StableSOBL (--method stable) with none, which keeps them sparse."
+        )
+
+
+def _bytes_dense(p: int, n: int) -> float:
+    return 8.0 * _COPIES * p * n
+
+
 def _check_dense_size(p: int, n: int) -> None:
-    needed, free = 8.0 * _COPIES * p * n, free_memory()
+    needed, free = _bytes_dense(p, n), free_memory()
     if needed > free:
         raise InputError(
             f"This model would make the {n:,} x {p:,} sparse data dense, which takes about "

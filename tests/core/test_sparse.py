@@ -121,11 +121,21 @@ def test_nothing_goes_dense(monkeypatch):
 
 
 def test_a_model_that_must_go_dense_is_refused_at_once(monkeypatch):
-    monkeypatch.setattr(sparse_design, "free_memory", lambda: 1e5)
+    monkeypatch.setattr(sparse_design, "free_memory", lambda: 1e6)
     x, y = cells(1200, 150, 0.3)
     with pytest.raises(InputError, match="dense.*StableSOBL.*screen="):
         SOBL(y, x)
     assert len(SOBL(y, x, screen=20).fit().selected)
+    for model in (SOBL, StableSOBL):
+        with pytest.raises(InputError, match="1,200 x 70 .*dense.*smaller screen=.*StableSOBL"):
+            model(y, x, screen=70)
+
+
+def test_a_screen_that_keeps_every_penalised_variable():
+    x, y = cells(600, 12, 0.3)
+    options = {"screen": 4, "unpenalized": [f"x{j}" for j in range(5, 13)]}
+    ours, dense = (SOBL(y, values, **options).fit() for values in (x, x.toarray()))
+    assert_allclose(ours.params, dense.params)
 
 
 def test_free_memory_is_what_a_container_has_left(monkeypatch, tmp_path):
