@@ -10,6 +10,8 @@ from statsmodels.stats.multitest import multipletests
 
 from benchmarks import nulls
 from sobl import FWOC, OSBL, PCLM, SOBL, SparseLDA, StableSOBL
+from sobl.core.moments import compute_moments
+from sobl.core.order.doubts import rests_on_pooling
 from sobl.core.order.levels import level_probabilities
 from tests.helpers import split, toy
 
@@ -218,3 +220,15 @@ def test_degenerate_variables(data):
     assert tests.loc[["flat", "twin"], "order_p"].tolist() == [1, 1]
     assert tests.loc["copy", ["order_p", "order_share", "dip"]].tolist() == pytest.approx([0, 1, 0])
     assert tests.loc["peak", "dip"] > 1e6
+
+
+@pytest.mark.parametrize("unit", [1e-90, 1.0, 1e90])
+def test_a_finding_that_rests_on_pooling_is_doubted_in_any_unit(unit):
+    """A small, widely spread class: the t-test finds it, and Welch's test does not."""
+    y = np.repeat([0, 1], [60, 4])
+    x = np.append(np.linspace(-1, 1, 60), [0.0, 1, 4, 11])
+    p = stats.ttest_ind(x[y == 0], x[y == 1]).pvalue
+    assert p < 0.01 < stats.ttest_ind(x[y == 0], x[y == 1], equal_var=False).pvalue
+    moments = compute_moments(unit * x[None], y, np.arange(64), 2)
+    with np.errstate(over="raise", under="raise"):
+        assert rests_on_pooling(moments, np.arange(1), np.array([p]), 0.01).all()

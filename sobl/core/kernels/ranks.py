@@ -40,8 +40,7 @@ def pack_keys(bits: Keys, y: Ints, shift: int, keys: Keys) -> bool:
 
 @jit_in_order
 def unpack_keys(keys: Keys, shift: int, classes: Codes, is_last: Flags) -> None:
-    """From sorted `keys` (variables, n), the classes and the last of equal values (n, "
-    "variables)."""
+    """Read the classes, and where ties end, (n, variables) from sorted `keys` (variables, n)."""
     width, n = keys.shape
     mask = (1 << shift) - 1
     for start in range(0, n, _BAND):
