@@ -1,22 +1,23 @@
-"""Threads for the folds of one fit, BLAS held to one thread, and progress bars."""
+"""Threads for the folds of one fit, and BLAS held to one thread."""
 
 from __future__ import annotations
 
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from sobl._errors import InputError
-from sobl._options import flag, integer
+from sobl._options import integer
 from sobl.core.arrays import Item, Mapper, Value
+from sobl.core.pulse import listening, pulse
 
 if TYPE_CHECKING:
     from threadpoolctl import ThreadpoolController
 
-T = TypeVar("T")
+_PULSE_SECONDS = 0.25
 
 
 class _OneBlasThread:
@@ -57,36 +58,37 @@ def checked_jobs(n_jobs: int | None) -> int | None:
 
 @contextmanager
 def threads(n_jobs: int | None) -> Iterator[Mapper]:
-    """A `map` on threads. Leaving early, as on Ctrl-C, drops the work not yet begun."""
+    """A `map` on threads. Leaving early, as on Ctrl-C, ends their work at its next pulse."""
     count = checked_jobs(n_jobs) or 1
     count = count if count > 0 else max((os.cpu_count() or 1) + 1 + count, 1)
     with one_blas_thread:
         if count == 1:
             yield map
             return
-        pool, owner = ThreadPoolExecutor(count), threading.get_ident()
+        pool, owner, is_over = ThreadPoolExecutor(count), threading.get_ident(), threading.Event()
+
+        def stop_if_over() -> None:
+            if is_over.is_set():
+                raise CancelledError
+
+        def work(function: Callable[[Item], Value], item: Item) -> Value:
+            with listening(stop_if_over):
+                return function(item)
 
         def mapper(function: Callable[[Item], Value], items: Iterable[Item]) -> Iterable[Value]:
             # A worker that waited on the pool could leave nobody to do the work.
             if threading.get_ident() != owner:
                 return map(function, items)
-            return pool.map(function, items)
+            return map(_awaited, [pool.submit(work, function, item) for item in items])
 
         try:
             yield mapper
         finally:
+            is_over.set()
             pool.shutdown(wait=False, cancel_futures=True)
 
 
-def tracked(items: Iterable[T], total: int, label: str, progress: bool | None) -> Iterable[T]:
-    """Show a bar on standard error: always, never, or (None) on a terminal after two seconds."""
-    if progress is not None and not flag("progress", progress):
-        return items
-    from tqdm import tqdm
-
-    quiet = {} if progress else {"disable": False if _in_notebook() else None, "delay": 2}
-    return tqdm(items, total=total, desc=label, leave=False, **quiet)
-
-
-def _in_notebook() -> bool:
-    return "JPY_PARENT_PID" in os.environ
+def _awaited(future: Future[Value]) -> Value:
+    while not wait([future], _PULSE_SECONDS).done:
+        pulse()
+    return future.result()

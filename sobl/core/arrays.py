@@ -10,6 +10,8 @@ from typing import Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from sobl.core.pulse import pulse
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]
@@ -34,7 +36,9 @@ class Mapper(Protocol):
 def chunks(count: int, width: int, cells: int = 1 << 17) -> Iterator[slice]:
     """Cut `count` items of `width` cells each into slices of about `cells` cells."""
     step = max(1, cells // max(width, 1))
-    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+    for start in range(0, count, step):
+        pulse()
+        yield slice(start, min(start + step, count))
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type[np.number]) -> np.ndarray:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints
+from sobl.core.pulse import pulse
 from sobl.core.view import SampleView
 
 if TYPE_CHECKING:
@@ -76,6 +77,7 @@ class SparseValues:
         matrix, first = self.matrix, 0
         bounds = matrix.indptr.astype(np.intp)
         while first < len(self):
+            pulse()
             start = int(bounds[first])
             last = max(int(bounds.searchsorted(start + _ENTRIES, "right")) - 1, first + 1)
             variables, entries = slice(first, last), slice(start, bounds[last])

@@ -8,6 +8,7 @@ from enum import Enum
 import numpy as np
 
 from sobl.core.arrays import Floats, aligned_zeros, divide, row_norms
+from sobl.core.pulse import pulse
 
 _EPOCHS_A_ROUND = 100
 _MOST_UNROLLED = 4  # directions; each count up to this is compiled on its first use
@@ -70,6 +71,7 @@ def solve_block(
     directions = (0,) * q if q <= _MOST_UNROLLED else ()
     state = aligned_zeros((q, block.rows.shape[1]), np.float64)
     while True:
+        pulse()
         step = kernels.descend(
             directions, state, block.rows, block.gram, block.m, block.table, lams, path, kkt,
             step, n_started, tol, _EPOCHS_A_ROUND, max_support,

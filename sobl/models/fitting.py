@@ -9,7 +9,8 @@ from functools import partial
 
 from sobl._errors import warn
 from sobl._options import checked_seed, flag, number, one_of
-from sobl._parallel import threads, tracked
+from sobl._parallel import threads
+from sobl._progress import Progress, shown
 from sobl._types import Column, Splitter
 from sobl.core.arrays import Floats, Fold, Ints, Item, Mapper, Value
 from sobl.core.calibration import Refit, calibrate
@@ -50,14 +51,16 @@ class FitOptions:
 class Fit:
     """One call of `fit`: its options, the training set before and after screening, its folds."""
 
-    def __init__(self, design: Design, options: FitOptions, mapper: Mapper) -> None:
+    def __init__(
+        self, design: Design, options: FitOptions, mapper: Mapper, progress: Progress
+    ) -> None:
         self.design = with_groups(design, options.groups)
         self.loss = one_of("loss", options.loss, LOSSES)
         self.seed = checked_seed(options.seed)
         self.tol = checked_tol(options.tol)
         self._cv = checked_cv(options.cv)
         self._calibrate = flag("calibrate", options.calibrate)
-        self._progress = None if options.progress is None else flag("progress", options.progress)
+        self._progress = progress
         self._mapper = mapper
         self._folds = TuningFolds(self.design, self._cv, self.seed)
         self._data = self.design.data
@@ -70,8 +73,12 @@ class Fit:
     @classmethod
     @contextmanager
     def start(cls, design: Design, options: FitOptions) -> Iterator[Fit]:
-        with threads(options.n_jobs) as mapper, explained():
-            yield cls(design, options, mapper)
+        with (
+            threads(options.n_jobs) as mapper,
+            explained(),
+            shown("Fitting", options.progress) as progress,
+        ):
+            yield cls(design, options, mapper, progress)
 
     @property
     def tested(self) -> Tested:
@@ -127,6 +134,7 @@ class Fit:
             seed=self.seed,
         )
         record = assemble(estimate, evidence)
+        self._progress.close()
         for warning in fit_warnings(record):
             warn(warning)
         return record
@@ -139,6 +147,6 @@ class Fit:
     def _tracked(self, label: str) -> Mapper:
         def mapper(function: Callable[[Item], Value], items: Iterable[Item]) -> Iterable[Value]:
             items = list(items)
-            return tracked(self._mapper(function, items), len(items), label, self._progress)
+            return self._progress.stage(self._mapper(function, items), len(items), label)
 
         return mapper

@@ -9,7 +9,8 @@ from typing import TypeVar
 
 from sobl._errors import EmptyModelWarning, InputError, collect_warnings, warn
 from sobl._options import checked_seed, keywords, refuse_unknown
-from sobl._parallel import checked_jobs, one_blas_thread, tracked
+from sobl._parallel import checked_jobs, one_blas_thread
+from sobl._progress import shown
 from sobl.core.arrays import Ints
 from sobl.models.base import Model
 from sobl.models.interface import design_of, with_design
@@ -89,10 +90,11 @@ def run(
     # Results come one by one, for the progress bar, from every backend that can do so.
     can_stream = getattr(get_active_backend()[0], "supports_return_generator", False)
     parallel = Parallel(checked_jobs(n_jobs), return_as="generator" if can_stream else "list")
-    outcomes = parallel(delayed(_quietly)(function, *task) for task in tasks)
+    with shown(label, progress, len(tasks)) as bar:
+        outcomes = list(bar.counted(parallel(delayed(_quietly)(function, *task) for task in tasks)))
     values: list[T] = []
     seen: Counter[tuple[type[Warning], str]] = Counter()
-    for value, warnings in tracked(outcomes, len(tasks), label, progress):
+    for value, warnings in outcomes:
         values.append(value)
         seen.update({(type(w), str(w)) for w in warnings if not isinstance(w, EmptyModelWarning)})
     for (category, message), count in sorted(seen.items(), key=lambda item: item[0][1]):

@@ -1,0 +1,79 @@
+"""A line on standard error that shows the stage of long work, and the time that it has taken."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from sobl._options import flag
+from sobl.core.arrays import Item
+from sobl.core.pulse import listening
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+_DELAY = 2  # seconds
+_UNCOUNTED = "{desc} [{elapsed}]"
+_COUNTED = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}]"
+
+
+class Progress:
+    """With no `bar` it shows nothing."""
+
+    def __init__(self, bar: tqdm | None) -> None:
+        self._bar = bar
+
+    def counted(self, items: Iterable[Item]) -> Iterator[Item]:
+        for item in items:
+            if self._bar is not None:
+                self._bar.update()
+            yield item
+
+    def stage(self, items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
+        """Count one part of work that has no total of its own."""
+        if (bar := self._bar) is None:
+            yield from items
+            return
+        outer = bar.desc
+        bar.desc, bar.n, bar.last_print_n, bar.total, bar.bar_format = label, 0, 0, total, _COUNTED
+        if not bar.delay:
+            bar.refresh()
+        yield from self.counted(items)
+        bar.desc, bar.bar_format = outer, _UNCOUNTED
+
+    def close(self) -> None:
+        """Clear the line, so that something else can be written."""
+        if self._bar is not None:
+            self._bar.close()
+
+
+@contextmanager
+def shown(label: str, progress: bool | None, total: int | None = None) -> Iterator[Progress]:
+    """Show progress always, never, or (None) on a terminal after two seconds."""
+    bar = _bar(label, progress, total)
+    if bar is None or bar.disable:
+        yield Progress(None)
+        return
+    # The clock moves at each pulse. A thread of its own could not safely write to R's console.
+    with bar, listening(lambda: bar.update(0)):
+        yield Progress(bar)
+
+
+def _bar(label: str, progress: bool | None, total: int | None) -> tqdm | None:
+    if progress is not None and not flag("progress", progress):
+        return None
+    from tqdm import tqdm
+
+    is_notebook = "JPY_PARENT_PID" in os.environ
+    return tqdm(
+        total=total,
+        desc=label,
+        leave=False,
+        miniters=0,
+        smoothing=0,
+        bar_format=_UNCOUNTED if total is None else None,
+        disable=False if progress or is_notebook else None,
+        delay=0 if progress else _DELAY,
+    )
