@@ -26,7 +26,7 @@ from sobl.design.options import DataOptions, Missing
 from sobl.design.predictors import Predictors, from_arrays, unpenalized_names
 from sobl.design.recipe import Recipe, Source, columns_needed, has_state
 from sobl.design.response import class_priors, encode_response, plain
-from sobl.design.sparse import check_screened_size, made_dense, read_block, stacked
+from sobl.design.sparse import check_dense_size, made_dense, read_block, stacked
 
 
 def build_design(endog: Column, exog: Table, options: DataOptions, stays_sparse: bool) -> Design:
@@ -54,7 +54,7 @@ def build_design(endog: Column, exog: Table, options: DataOptions, stays_sparse:
     free = _unpenalized(options.unpenalized, names, recipes, by_term)
     if isinstance(x, SparseValues) and options.screen is not None:
         if options.screen < np.count_nonzero(~free):
-            check_screened_size(options.screen + int(free.sum()), len(index))
+            check_dense_size(options.screen + int(free.sum()), len(index), is_screened=True)
         elif not stays_sparse:  # so many are unpenalised that the screen keeps everything
             x = made_dense(x)
     counts = np.empty(0, np.intp)

@@ -22,7 +22,7 @@ def read_block(frame: pd.DataFrame, source: Ints, stays_sparse: bool) -> Stored:
     if list(map(type, dtypes)).count(pd.SparseDtype) > len(source) / 2:
         if stays_sparse and (block := _sparse_block(frame, source)) is not None:
             return block
-        _check_dense_size(len(source), len(frame))
+        check_dense_size(len(source), len(frame))
     dense = np.empty((len(source), len(frame)))
     copy_numeric(frame, source, dense)
     return dense
@@ -63,31 +63,18 @@ def stacked(top: Stored, bottom: list[Floats]) -> Stored:
 
 
 def made_dense(x: SparseValues) -> Floats:
-    _check_dense_size(*x.shape)
+    check_dense_size(*x.shape)
     return x[:]
 
 
-def check_screened_size(n_kept: int, n: int) -> None:
-    """The variables that a screen keeps become dense."""
-    needed, free = _bytes_dense(n_kept, n), free_memory()
+def check_dense_size(p: int, n: int, is_screened: bool = False) -> None:
+    """Refuse to make `p` variables dense, all or what a screen keeps, if memory is too short."""
+    needed, free = 8.0 * _COPIES * p * n, free_memory()
     if needed > free:
+        screen = "a smaller screen=" if is_screened else "screen=1000"
         raise InputError(
-            f"This screen would make {n:,} x {n_kept:,} of the sparse data dense, which takes "
-            f"about {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. Give a smaller "
-            "screen=, or use StableSOBL (--method stable) with none, which keeps them sparse."
-        )
-
-
-def _bytes_dense(p: int, n: int) -> float:
-    return 8.0 * _COPIES * p * n
-
-
-def _check_dense_size(p: int, n: int) -> None:
-    needed, free = _bytes_dense(p, n), free_memory()
-    if needed > free:
-        raise InputError(
-            f"This model would make the {n:,} x {p:,} sparse data dense, which takes about "
-            f"{needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. StableSOBL (--method "
-            "stable) keeps them sparse, and so does any model with screen=1000, if they have no "
-            "gaps."
+            f"This model would make {n:,} x {p:,} sparse values dense, which takes about "
+            f"{needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. If they have no gaps, "
+            f"StableSOBL (--method stable) keeps them sparse, and any model with {screen} makes "
+            "fewer of them dense."
         )

@@ -127,7 +127,7 @@ def test_a_model_that_must_go_dense_is_refused_at_once(monkeypatch):
         SOBL(y, x)
     assert len(SOBL(y, x, screen=20).fit().selected)
     for model in (SOBL, StableSOBL):
-        with pytest.raises(InputError, match="1,200 x 70 .*dense.*smaller screen=.*StableSOBL"):
+        with pytest.raises(InputError, match="1,200 x 70 .*dense.*StableSOBL.*smaller screen="):
             model(y, x, screen=70)
 
 
