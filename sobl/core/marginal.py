@@ -10,6 +10,7 @@ import numpy as np
 from sobl.core.arrays import Codes, Flags, Floats, Ints, Mapper, chunks, divide, frozen
 from sobl.core.moments import Moments, by_class
 from sobl.core.sparse import Piece, SparseValues, Values, labels_on
+from sobl.core.tails import f_tail
 
 
 @dataclass(frozen=True)
@@ -140,15 +141,14 @@ def _deciding_tails(t: Floats, df: Floats) -> Floats:
     The normal quantile of that chance lies between `share` times u and u (Wallace, 1959, Annals
     of Mathematical Statistics 30), so u shows which step decides, but for near ties.
     """
-    from scipy.special import stdtr
-
     u, share = np.sqrt(df * np.log1p(t * t / df)), 0.999 * np.sqrt(1 - 0.5 / df.min())
     signed = np.copysign(u, t)
     deciding = np.abs(np.maximum(signed.min(axis=0), -signed.max(axis=0)))
     is_weaker, is_stronger = u < share * deciding, share * u > deciding
     tail = np.where(is_weaker, 0.5, 0.0)
     near = ~(is_weaker | is_stronger)
-    tail[near] = stdtr(np.broadcast_to(df, t.shape)[near], -np.abs(t[near]))
+    for step, own in enumerate(near):
+        tail[step, own] = f_tail(1, int(df[step, 0]), t[step, own] ** 2) / 2
     return tail
 
 
@@ -179,10 +179,8 @@ def q_values(pvalues: Floats) -> Floats:
 
 
 def marginal_tests(moments: Moments, ranks: Ranks) -> MarginalTests:
-    from scipy.special import fdtrc
-
     f, df = f_statistic(moments)
-    f_p = np.nan_to_num(fdtrc(*df, f), nan=1.0)
+    f_p = np.nan_to_num(f_tail(*df, f), nan=1.0)
     trend_p = trend_pvalue(moments)
     if len(moments.counts) == 2:  # the better of two one-sided tests rejects twice too often
         trend_p = np.minimum(2 * trend_p, 1.0)

@@ -11,6 +11,7 @@ from sobl.core.marginal import MarginalTests, q_values
 from sobl.core.order.layout import Grouping
 from sobl.core.order.levels import level_probabilities
 from sobl.core.order.statistics import OrderStatistics
+from sobl.core.tails import f_tail
 
 LEVEL = 0.05
 """The q-value at which summaries count a variable as found."""
@@ -36,15 +37,15 @@ class OrderTest:
 
     def pvalues_at(self, unexplained: Floats, design: int = 0) -> Floats:
         """For given values of 1 - S / T."""
-        from scipy.special import betainc, betaln
+        from scipy.special import betaln
 
         if design not in self._levels:
             self._levels[design] = level_probabilities(*self.statistics.designs[design])
         n, x = self.statistics.n, unexplained.clip(0, 1)
         # The tail with l levels is I_x((n - l) / 2, (l - 1) / 2). It is the tail with l - 2 plus
-        # a positive term, so one incomplete beta function serves for all.
-        tails = [betainc((n - 2) / 2, 0.5, x), np.zeros(len(x))]  # by the parity of l
-        with np.errstate(divide="ignore"):
+        # a positive term, so the F distribution's tail, for l = 2, serves for all.
+        with np.errstate(divide="ignore", over="ignore"):
+            tails = [f_tail(1, n - 2, (n - 2) * (1 - x) / x), np.zeros(len(x))]  # by l's parity
             log_x, log_rest = np.log(x), np.log1p(-x)
         total = self._levels[design][1] * tails[0]
         for levels, chance in enumerate(self._levels[design][2:], 3):
@@ -57,8 +58,6 @@ class OrderTest:
 
 def with_order(tests: MarginalTests, test: OrderTest, free: Flags) -> MarginalTests:
     """Add the order test. Unpenalised variables are adjusted for, and not tested themselves."""
-    from scipy.special import fdtrc
-
     found, tested = test.statistics, np.flatnonzero(~free)
     p, q = np.full((2, len(free)), np.nan)
     p[tested] = test.pvalues(tested)
@@ -72,7 +71,7 @@ def with_order(tests: MarginalTests, test: OrderTest, free: Flags) -> MarginalTe
     f, f_p, f_q, absent = np.full((4, len(free)), np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         f[tested] = (found.between[tested] / df[0]) / (found.within[tested] / df[1])
-    f_p[tested] = np.nan_to_num(fdtrc(*df, f[tested]), nan=1.0)
+    f_p[tested] = np.nan_to_num(f_tail(*df, f[tested]), nan=1.0)
     f_q[tested] = q_values(f_p[tested])
     return replace(tests, F=f, F_p=f_p, F_q=f_q, trend_p=absent, trend_q=absent)
 
