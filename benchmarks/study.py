@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import io, sparse
+from sklearn.model_selection import PredefinedSplit
 
 import sobl
 from benchmarks.nulls import cells
@@ -41,9 +42,15 @@ def _peer_times(job: Job) -> list[float]:
 def table() -> Iterator[list[str]]:
     """The jobs take turns, so that a machine whose speed drifts treats them alike."""
     data = sobl.datasets.load_all()
-    job, fit_name = Job(data, "mgsda", 0.1, ""), "StableSOBL's default fit"
+    job = Job(data, "mgsda", 0.1, "")
+
+    def tuned() -> object:
+        model = SOBL.from_formula("stage ~ .", data, ridge=0)
+        return model.fit(job.lams, cv=PredefinedSplit(job.folds))
+
     jobs: dict[str, tuple[Callable[[], object], int]] = {
-        fit_name: (lambda: StableSOBL.from_formula("stage ~ .", data).fit(), 15)
+        "StableSOBL's default fit": (lambda: StableSOBL.from_formula("stage ~ .", data).fit(), 15),
+        "SOBL on cv.glmnet's grid and folds": (tuned, 15),
     }
     for kind in (StableSOBL, SOBL):
         model = kind.from_formula("stage ~ .", data)
@@ -61,8 +68,8 @@ def table() -> Iterator[list[str]]:
         row = [name]
         for summary in (np.mean, np.min):
             ours, theirs = summary(seconds), summary(peer)
-            if name == fit_name:
-                row += [f"{ours:.3f}", f"{theirs / ours:.0f} x faster"]
+            if "study" not in name:
+                row += [f"{ours:.3f}", f"{theirs / ours:.1f} x faster"]
             else:
                 row += [f"{ours:.1f}", f"{ours / theirs:.1f} x the time"]
         yield row
