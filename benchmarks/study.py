@@ -13,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 from scipy import io, sparse
-from sklearn.model_selection import PredefinedSplit
 
 import sobl
 from benchmarks.nulls import cells
@@ -43,14 +42,9 @@ def table() -> Iterator[list[str]]:
     """The jobs take turns, so that a machine whose speed drifts treats them alike."""
     data = sobl.datasets.load_all()
     job = Job(data, "mgsda", 0.1, "")
-
-    def tuned() -> object:
-        model = SOBL.from_formula("stage ~ .", data, ridge=0)
-        return model.fit(job.lams, cv=PredefinedSplit(job.folds))
-
     jobs: dict[str, tuple[Callable[[], object], int]] = {
         "StableSOBL's default fit": (lambda: StableSOBL.from_formula("stage ~ .", data).fit(), 15),
-        "SOBL on cv.glmnet's grid and folds": (tuned, 15),
+        "SOBL on cv.glmnet's grid and folds": (partial(job.fit, data), 15),
     }
     for kind in (StableSOBL, SOBL):
         model = kind.from_formula("stage ~ .", data)

@@ -8,6 +8,7 @@ import tempfile
 import timeit
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +50,11 @@ class Job:
         splits = StratifiedKFold(5, shuffle=True, random_state=0).split(self.x, self.y)
         for fold, (_, test) in enumerate(splits, 1):
             self.folds[test] = fold
+
+    def fit(self, data: pd.DataFrame, eta: float | None = None, **options: object) -> object:
+        """Our tuned fit, from the table, on this job's grid and folds."""
+        model = SOBL.from_formula("stage ~ .", data, ridge=0, **options)
+        return model.fit(self.lams, eta, cv=PredefinedSplit(self.folds))
 
     def kkt(self, lams: np.ndarray, path: np.ndarray) -> float:
         solutions = np.reshape(path, (len(lams), -1, len(self.m))).transpose(0, 2, 1)
@@ -134,10 +140,7 @@ def table(python: str) -> Iterator[list[str]]:
     def tuned(
         data: pd.DataFrame, job: Job, eta: float | None, **options: object
     ) -> tuple[float, str]:
-        def fit(eta: float | None) -> object:
-            model = SOBL.from_formula("stage ~ .", data, ridge=0, **options)
-            return model.fit(job.lams, eta, cv=PredefinedSplit(job.folds))
-
+        fit = partial(job.fit, data, **options)
         with (
             warnings.catch_warnings()
         ):  # without a ridge, MSDA's smallest candidates have no minimum
