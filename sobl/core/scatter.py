@@ -25,10 +25,11 @@ class Scatter:
 
     def expect(self, folds: list[Fold]) -> None:
         """If the folds' held-out rows are a partition, the whole is the sum of their products."""
-        everyone = np.arange(self._x.shape[1])
+        p, n = self._x.shape
+        if not 0 < len(folds) * p <= n:  # they may take as much memory as the data do
+            return
         parts = [self._left_out(rows) for rows, _ in folds]
-        fits = len(parts) * len(self._x) <= len(everyone)  # in as much memory as the data take
-        if fits and np.array_equal(np.sort(np.concatenate(parts)), everyone):
+        if np.array_equal(np.sort(np.concatenate(parts)), np.arange(n)):
             with self._lock:
                 if not len(self._products):  # those already made serve any rows
                     self._parts = parts

@@ -172,8 +172,6 @@ class Tuner:
             return curves
 
         folds = self.folds()
-        if len(full.training.rows) > len(full.training.free) and full.training.scatter:
-            full.training.scatter.expect(folds)
         if choice_only:  # all rows need only be shown to reach the folds' best candidate
             jobs = list(self.mapper(score, folds))
             reach = [_steps_to_best(curves) for curves in zip(*jobs, strict=True)]

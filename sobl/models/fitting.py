@@ -140,8 +140,9 @@ class Fit:
         return record
 
     def _expecting(self, folds: list[Fold]) -> list[Fold]:
-        if shared := self._data.fold_moments:
-            shared.expect(folds)
+        for shared in (self._data.fold_moments, self._data.scatter):
+            if shared:
+                shared.expect(folds)
         return folds
 
     def _tracked(self, label: str) -> Mapper:
