@@ -82,3 +82,11 @@ def project(x: Floats, z: Floats) -> Floats:
     n_steps, size, q = z.shape
     flat = z.transpose(0, 2, 1).reshape(n_steps * q, size)
     return (flat @ x).reshape(n_steps, q, x.shape[1]).transpose(0, 2, 1)
+
+
+def submatrix(x: Floats, rows: Ints, columns: Ints) -> Floats:
+    """``x[np.ix_(rows, columns)]``, which NumPy is slow at."""
+    out = np.empty((len(rows), len(columns)))
+    for part in chunks(len(rows), x.shape[1]):
+        x[rows[part]].take(columns, axis=1, out=out[part])
+    return out

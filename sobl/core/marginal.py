@@ -106,7 +106,7 @@ def tau_of_means(moments: Moments) -> Floats:
 
 def is_monotone(moments: Moments) -> Flags:
     """Whether the class means only rise or only fall, ties allowed: the paper's ordinal set."""
-    steps = np.array([moments.difference(g + 1, g) for g in range(len(moments.counts) - 1)])
+    steps = moments.steps()
     return np.asarray((steps > 0).any(axis=0) ^ (steps < 0).any(axis=0))
 
 
@@ -125,10 +125,9 @@ def trend_pvalue(moments: Moments) -> Floats:
     """
     sizes, squares = moments.counts[:, None], moments.squares
     df = sizes[:-1] + sizes[1:] - 2
-    steps = np.array([moments.difference(g + 1, g) for g in range(len(df))])
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         pooled = (squares[:-1] + squares[1:]) / df
-        t = steps / np.sqrt(pooled * (1 / sizes[:-1] + 1 / sizes[1:]))
+        t = moments.steps() / np.sqrt(pooled * (1 / sizes[:-1] + 1 / sizes[1:]))
         tail = _deciding_tails(t, df)
     rising = np.where(t > 0, tail, 1 - tail).max(axis=0)
     falling = np.where(t < 0, tail, 1 - tail).max(axis=0)

@@ -41,6 +41,10 @@ class Moments:
         kernels.differences(self.means[high], self.means[low], self.mean, self.sd, gap)
         return gap
 
+    def steps(self) -> Floats:
+        """The `difference` (K - 1, p) from each class to the next."""
+        return np.array([self.difference(g + 1, g) for g in range(len(self.counts) - 1)])
+
 
 def by_class(y: Ints, rows: Ints) -> tuple[Ints, Ints]:
     """The rows in order of class, and where each class starts among them (K + 1,)."""

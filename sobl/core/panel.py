@@ -88,10 +88,10 @@ def choose_panel(
     while True:
         learner = on_candidates(training, working, ridge)
         is_all = len(working) == len(candidates)
-        outside = working[:0] if is_all else np.setdiff1d(candidates, working)
         choice = _lower_lambda(learner, max_selected, tol, is_exact=bool(tol) or not is_all)
         if is_all:
             return learner, choice
+        outside = np.setdiff1d(candidates, working)
         excess = (
             _gradient_norms(training, outside, learner, choice.solution) - choice.solution.lams[0]
         )

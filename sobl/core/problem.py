@@ -7,7 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, aligned_zeros, chunks, divide, frozen, project, row_norms
+from sobl.core.arrays import (
+    Floats,
+    Ints,
+    aligned_zeros,
+    divide,
+    frozen,
+    project,
+    row_norms,
+    submatrix,
+)
 from sobl.core.coarse import Coarse
 from sobl.core.moments import Moments
 from sobl.core.options import Base
@@ -69,9 +78,7 @@ class Problem:
         """
         if self._gram is None:
             return None
-        gram = np.empty((len(index), len(index)))
-        for part in chunks(len(index), len(self._gram)):
-            self._gram[index[part]].take(index, axis=1, out=gram[part], mode="clip")
+        gram = submatrix(self._gram, index, index)
         scaled = z / self.multiplier[index, None]
         about_centres = project(gram, scaled).transpose(0, 2, 1) @ scaled
         gaps = (moments.means - self.centres)[:, index] * np.sqrt(moments.counts)[:, None] @ z

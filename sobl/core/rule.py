@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, project
+from sobl.core.arrays import Floats, Ints
 from sobl.core.options import Link, Loss
 
 _POWERS = {"l0": 0, "l1": 1, "l2": 2}
@@ -46,11 +46,11 @@ class Rule:
     bounds: Floats | None = None  # (2, s): values are first clipped to these
 
     def probabilities(self, x: Floats) -> Floats:
-        """Class probabilities (n, K) of the samples `x` (s, n)."""
+        """Class probabilities (n, K) of the samples `x` (s, n), by a rule with no path axis."""
         return self.probabilities_from(self._scores(x))
 
     def probabilities_from(self, scores: Floats) -> Floats:
-        """The same from the samples' `scores`: their centred values times `coef`."""
+        """The same, also along a path, from `scores`: the centred values times `coef`."""
         linear = scores + self.intercept[..., None, :]
         if self.adjustment is not None:
             return self.adjustment.apply(self._logs(linear))
@@ -93,8 +93,7 @@ class Rule:
     def _scores(self, x: Floats) -> Floats:
         if self.bounds is not None:
             x = x.clip(self.bounds[0, :, None], self.bounds[1, :, None])
-        centred = x - self.centre[:, None]
-        return project(centred, self.coef) if self.coef.ndim == 3 else centred.T @ self.coef
+        return (x - self.centre[:, None]).T @ self.coef
 
 
 def loss_matrix(n_classes: int, loss: Loss) -> Floats:

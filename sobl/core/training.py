@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sobl.core.arrays import Flags, Floats, Ints, Mapper, chunks, nonzero_rows
+from sobl.core.arrays import Flags, Floats, Ints, Mapper, chunks, nonzero_rows, submatrix
 from sobl.core.coarse import Coarse, is_wide
 from sobl.core.counts import Normalizer, learn_normalizer
 from sobl.core.marginal import Ranks, compute_ranks, tau_by_pairs
@@ -105,10 +105,7 @@ class TrainingSet:
         """Some variables (s, n) of some samples."""
         assert not isinstance(self.values, SparseValues)
         x, rows = located(self.values, rows)
-        out = np.empty((len(index), len(rows)))
-        for part in chunks(len(index), x.shape[1]):
-            x[index[part]].take(rows, axis=1, out=out[part])
-        return out
+        return submatrix(x, index, rows)
 
     def scores(self, index: Ints, z: Floats, rows: Ints) -> Floats:
         """Some samples' scores (L, q, n) on each Z in `z` (L, s, q), about the training mean."""

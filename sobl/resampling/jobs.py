@@ -92,11 +92,9 @@ def run(
     parallel = Parallel(checked_jobs(n_jobs), return_as="generator" if can_stream else "list")
     with shown(label, progress, len(tasks)) as bar:
         outcomes = list(bar.counted(parallel(delayed(_quietly)(function, *task) for task in tasks)))
-    values: list[T] = []
     seen: Counter[tuple[type[Warning], str]] = Counter()
-    for value, warnings in outcomes:
-        values.append(value)
+    for _, warnings in outcomes:
         seen.update({(type(w), str(w)) for w in warnings if not isinstance(w, EmptyModelWarning)})
     for (category, message), count in sorted(seen.items(), key=lambda item: item[0][1]):
         warn(category(f"In {count} of {len(tasks)} resamples: {message}"))
-    return values
+    return [value for value, _ in outcomes]

@@ -97,7 +97,7 @@ def test_lda_from_the_products_reads_no_sample(base, standardize, monkeypatch):
     learner = learner_with_its_gram(y, x, base, standardize)
     monkeypatch.setattr(TrainingSet, "scores", None)
     rule = learner.rule(solver.Path(np.ones(3), index, z, np.zeros(3), Stop.DONE))
-    found = rule.probabilities(x[:100, index].T)
+    found = [rule.at(step).probabilities(x[:100, index].T) for step in range(3)]
     assert_allclose(found[0], np.tile(np.bincount(y[100:]) / 800, (100, 1)))
     for step in (1, 2):
         scores = x[:, index] @ z[step][:, :step]
@@ -110,8 +110,8 @@ def test_lda_along_the_small_difference_of_two_variables_keeps_its_precision():
     x[:, 1] = x[:, 10] + 1e-6 * x[:, 0]
     index, z = np.array([1, 10]), np.array([[[1.0, 0.0], [-1.0, 0.0]]])
     path = solver.Path(np.ones(1), index, z, np.zeros(1), Stop.DONE)
-    found = learner_with_its_gram(y, x, "mgsda").rule(path).probabilities(x[:100, index].T)
-    assert_allclose(found[0], lda_probabilities(x[100:, :1], y[100:], x[:100, :1]), atol=1e-8)
+    found = learner_with_its_gram(y, x, "mgsda").rule(path).at(0).probabilities(x[:100, index].T)
+    assert_allclose(found, lda_probabilities(x[100:, :1], y[100:], x[:100, :1]), atol=1e-8)
 
 
 def test_descent_on_a_large_gram_matrix_of_which_only_a_part_is_in_use(monkeypatch):
