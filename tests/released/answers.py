@@ -1,19 +1,15 @@
 """What a release answers: its names, arguments, flags and numbers, as plain data.
 
-It uses public names alone, so it runs on any release. To record one, check it out and run
-``python -m tests.released.answers FILE``. A recorded file is never written again.
+It uses public names alone, and asks for no more numbers than 826f871 could give.
 """
 
 import contextlib
 import inspect
 import io
-import json
 import re
 import shlex
-import sys
 import tempfile
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -117,7 +113,7 @@ def command(line):
 
 def flags():
     found = {}
-    for name in ("", "fit", "predict", "demo"):
+    for name in ("", "fit", "predict", "evaluate", "demo"):
         usage = command(f"{name} --help").split("\n\n")[0]
         found[name] = {}
         for flag, value in re.findall(r"(--[a-z-]+)(?:\s+([A-Z{][^\s\]]*))?", usage):
@@ -199,7 +195,3 @@ def fits():
 
 
 PARTS = {part.__name__: part for part in (names, flags, fits, evaluations, outer_layers)}
-
-if __name__ == "__main__":
-    with Path(sys.argv[1]).open("x") as file:
-        json.dump({name: part() for name, part in PARTS.items()}, file, separators=(",", ":"))

@@ -5,10 +5,13 @@ import json
 
 import pytest
 
+import sobl
 from tests.helpers import DATA
-from tests.released.answers import PARTS
+from tests.released import answers, answers_96cd21e
 
-RELEASED = json.loads((DATA / "released-826f871.json").read_text())
+PARTS = {"826f871": answers.PARTS, "96cd21e": answers_96cd21e.PARTS}
+RECORDED = {name: json.loads((DATA / f"released-{name}.json").read_text()) for name in PARTS}
+RELEASED = RECORDED["826f871"]
 
 
 def changed_arguments(old, new):
@@ -41,9 +44,19 @@ def changes(old, new, path=()):
     return [] if old == new else [path]
 
 
-@pytest.mark.parametrize("part", PARTS)
-def test_nothing_released_has_changed(part):
-    assert changes(RELEASED[part], PARTS[part]()) == []
+@pytest.mark.parametrize(("release", "part"), [(r, part) for r in PARTS for part in PARTS[r]])
+def test_nothing_released_has_changed(release, part):
+    assert changes(RECORDED[release][part], PARTS[release][part]()) == []
+
+
+@pytest.mark.parametrize("name", answers_96cd21e.FITS)
+def test_a_model_that_96cd21e_saved_opens_whole(name, tmp_path):
+    saved = sobl.load(DATA / "version2" / f"96cd21e-{name}.sobl")
+    saved.save(tmp_path / "again.sobl")
+    for results in (saved, sobl.load(tmp_path / "again.sobl")):
+        found = answers_96cd21e.answers_of(name, results)
+        assert changes(RECORDED["96cd21e"]["fits"][name], found) == []
+        assert str(results.summary()).count("\n") > 10
 
 
 def fit_arguments(answers):
