@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 
 from r_compat import _session
 from r_compat._errors import RError
 from r_compat._results import RResults, call_noting
 from sobl import InputError
+from sobl._declared import documented, takes
 from sobl._errors import listing
 from sobl._memory import free_memory
-from sobl._options import checked, integer, penalties
-from sobl._types import Candidates, Column, Label, Table
+from sobl._options import integer, penalties
+from sobl._types import Candidates, Label
 from sobl.core.arrays import Flags, Floats, Fold, Ints
 from sobl.core.choice import LamRule
 from sobl.core.lda import projected_lda
-from sobl.core.options import Loss, Normalize
+from sobl.core.options import Loss
 from sobl.design.design import Design
-from sobl.design.options import DataOptions, Missing
+from sobl.design.options import DataOptions
 from sobl.models.base import Model
-from sobl.models.fitting import Fit, FitOptions
+from sobl.models.fitting import Fit
+from sobl.models.options import FitOptions, SeededFit
 from sobl.models.predictor import Predictor
 from sobl.record.assemble import Estimate
 from sobl.record.record import Record, Solution, Tuning, Wording
@@ -57,68 +59,53 @@ class _PackagePredictor(Predictor):
         return np.asarray(codes - 1)
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Options(DataOptions):
+    unpenalized: Sequence[Label] = field(default=(), init=False)  # neither package has them
+
+
+@dataclass(frozen=True)
+class _FitOptions(SeededFit):
+    """
+    Parameters
+    ----------
+    lam : float or sequence of float, optional
+        A number fixes the penalty. Otherwise the package cross-validates it, over your
+        candidates or its own.
+    cv : int
+        The number of folds.
+    seed : int
+        R's seed during the call.
+    """
+
+    lam: Candidates = None
+    _: KW_ONLY
+    cv: int = 5
+
+
 class _RDiscriminant(Model):
     _package: ClassVar[str]
     _square_copies: ClassVar[int]  # p x p matrices that the package holds at its peak
     _least_classes: ClassVar[int]
 
-    @checked
-    def __init__(
-        self,
-        endog: Column,
-        exog: Table,
-        *,
-        order: Sequence[Label] | None = None,
-        screen: int | None = None,
-        missing: Missing = "raise",
-        groups: Column = None,
-        normalize: Normalize | None = None,
-        priors: Column = None,
-        annotation: pd.DataFrame | None = None,
-        layer: str | None = None,
-    ) -> None:
-        super().__init__(
-            endog,
-            exog,
-            DataOptions(
-                order=order,
-                screen=screen,
-                missing=missing,
-                groups=groups,
-                normalize=normalize,
-                priors=priors,
-                annotation=annotation,
-                layer=layer,
-            ),
-        )
+    @takes(_Options)
+    def __init__(self, options: _Options) -> None:
+        super().__init__(options)
 
-    @checked
-    def fit(
-        self, lam: Candidates = None, *, cv: int = 5, seed: int = 0, calibrate: bool = False
-    ) -> RResults:
+    @takes(_FitOptions)
+    def fit(self, options: _FitOptions) -> RResults:
         """Fit in R, with the package's own defaults.
-
-        Parameters
-        ----------
-        lam : float or sequence of float, optional
-            A number fixes the penalty. Otherwise the package cross-validates it, over your
-            candidates or its own.
-        cv : int
-            The number of folds.
-        seed : int
-            R's seed during the call.
-        calibrate : bool
-            As for `sobl.SOBL.fit`.
 
         Returns
         -------
         RResults
         """
-        lams, cv, package = penalties(lam), integer("cv", cv, 2), self._package
+        lams, cv, package = penalties(options.lam), integer("cv", options.cv, 2), self._package
         p = len(self.exog_names)
         _check_square(package, min(p, self._design.screen or p), self._square_copies)
         version = _session.require_package(package)
-        with Fit.start(self._design, FitOptions(cv=cv, seed=seed, calibrate=calibrate)) as fit:
+        shared = FitOptions(cv=cv, seed=options.seed, calibrate=options.calibrate)
+        with Fit.start(self._design, shared) as fit:
             training = fit.training
             varying = np.flatnonzero(training.moments.sd > 0)
             if len(varying) < 2 or len(self.classes) < self._least_classes:
@@ -146,7 +133,7 @@ class _RDiscriminant(Model):
             if scored := found.get("tuning"):
                 step = np.ones(len(scored["lam"]), np.intp)
                 tuning = Tuning(step=step, chosen=scored["lam"] == chosen, **scored)
-            how = f"the package's {cv}-fold CV; seed {seed}" if tuning else "fixed"
+            how = f"the package's {cv}-fold CV; seed {fit.seed}" if tuning else "fixed"
             solution = Solution(
                 lam=chosen, lam_rule=LamRule.CV if tuning else LamRule.FIXED, converged=not notes
             )
@@ -189,15 +176,11 @@ def _nearly_constant(x: Floats, n_folds: int) -> Flags:
     return (x == np.median(x, axis=1, keepdims=True)).mean(axis=1) >= 1 - 1.5 / n_folds
 
 
+@documented
 class MGSDA(_RDiscriminant):
     """R's MGSDA: ``cv.dLDA`` to tune, ``dLDA`` to fit and ``classifyV`` to predict classes.
 
-    Parameters
-    ----------
-    endog, exog, order, screen, missing
-        As for `sobl.SOBL`. Constant variables are left out, since the package refuses them.
-    groups, normalize, priors, annotation, layer
-        As for `sobl.SOBL`.
+    Constant variables are left out, since the package refuses them.
 
     Notes
     -----
@@ -207,15 +190,11 @@ class MGSDA(_RDiscriminant):
     _package, _square_copies, _least_classes = "MGSDA", 1, 2
 
 
+@documented
 class MSDA(_RDiscriminant):
     """R's msda: ``cv.msda`` to tune, ``msda`` to fit and its ``predict`` for classes.
 
-    Parameters
-    ----------
-    endog, exog, order, screen, missing
-        As for `sobl.SOBL`. The package does not standardise, and needs three classes or more.
-    groups, normalize, priors, annotation, layer
-        As for `sobl.SOBL`.
+    The package does not standardise, and needs three classes or more.
 
     Notes
     -----

@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from r_compat import _session
 from r_compat._results import RResults, call_noting
 from sobl import InputError
+from sobl._declared import documented, takes
 from sobl._errors import collect_warnings
-from sobl._options import checked, number, one_of
-from sobl._types import Column, Label, Table
+from sobl._options import number, one_of
 from sobl.core.arrays import Floats, Fold, divide
 from sobl.core.choice import LamRule
-from sobl.core.options import Normalize
 from sobl.core.rule import Rule, safe_log
 from sobl.design.design import Design
-from sobl.design.options import DataOptions, Missing
+from sobl.design.options import DataOptions
 from sobl.models.base import Model
-from sobl.models.fitting import Fit, FitOptions
+from sobl.models.fitting import Fit
 from sobl.models.interface import predictor_of, with_design
+from sobl.models.options import FitOptions, SeededFit
 from sobl.models.predictor import Predictor
 from sobl.record.assemble import Estimate
 from sobl.record.record import Record, Solution, Wording
@@ -65,18 +63,43 @@ class _GmifsPredictor(Predictor):
         return found if adjustment is None else adjustment.apply(safe_log(found))
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Options(DataOptions):
+    """
+    Parameters
+    ----------
+    probability_model : {"Cumulative", "AdjCategory", "ForwardCR", "BackwardCR", "Stereotype"}
+        The package's name for the model.
+    link : {"logit", "probit", "cloglog", "loge"}, optional
+        By default "loge" for "AdjCategory" and "logit" otherwise.
+    """
+
+    probability_model: str = "Cumulative"
+    link: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _FitOptions(SeededFit):
+    """
+    Parameters
+    ----------
+    epsilon : float
+        The step size. The time taken grows as it falls.
+    criterion : {"aic", "bic"}
+        Chooses the step, by the package's own definition of each.
+    seed : int
+        R's seed during the call.
+    """
+
+    epsilon: float = 0.001
+    criterion: str = "aic"
+
+
+@documented
 class OrdinalGMIFS(Model):
     """R's ordinalgmifs: ordinal regression by a forward stagewise path.
 
-    Parameters
-    ----------
-    endog, exog, order, screen, unpenalized, missing
-        As for `sobl.SOBL`. Every term is penalised unless `unpenalized` names it.
-    groups, normalize, priors, annotation, layer
-        As for `sobl.SOBL`.
-    probability_model : {"Cumulative", "AdjCategory", "ForwardCR", "BackwardCR", "Stereotype"}
-    link : {"logit", "probit", "cloglog", "loge"}, optional
-        By default "loge" for "AdjCategory" and "logit" otherwise.
+    Every term is penalised unless `unpenalized` names it.
 
     Notes
     -----
@@ -86,70 +109,26 @@ class OrdinalGMIFS(Model):
     ``lam`` is NaN.
     """
 
-    @checked
-    def __init__(
-        self,
-        endog: Column,
-        exog: Table,
-        *,
-        order: Sequence[Label] | None = None,
-        probability_model: str = "Cumulative",
-        link: str | None = None,
-        screen: int | None = None,
-        unpenalized: Sequence[Label] = (),
-        missing: Missing = "raise",
-        groups: Column = None,
-        normalize: Normalize | None = None,
-        priors: Column = None,
-        annotation: pd.DataFrame | None = None,
-        layer: str | None = None,
-    ) -> None:
-        options = DataOptions(
-            order=order,
-            screen=screen,
-            unpenalized=unpenalized,
-            missing=missing,
-            groups=groups,
-            normalize=normalize,
-            priors=priors,
-            annotation=annotation,
-            layer=layer,
-        )
-        super().__init__(endog, exog, options)
-        self._kind = one_of("probability_model", probability_model, _LINKS)
+    @takes(_Options)
+    def __init__(self, options: _Options) -> None:
+        super().__init__(options)
+        self._kind = one_of("probability_model", options.probability_model, _LINKS)
         links = _LINKS[self._kind]
-        self._link = links[0] if link is None else one_of("link", link, links)
+        self._link = links[0] if options.link is None else one_of("link", options.link, links)
 
-    @checked
-    def fit(
-        self,
-        *,
-        epsilon: float = 0.001,
-        criterion: str = "aic",
-        seed: int = 0,
-        calibrate: bool = False,
-    ) -> RResults:
-        """Fit in R.
-
-        Parameters
-        ----------
-        epsilon : float
-            The step size. The time taken grows as it falls.
-        criterion : {"aic", "bic"}
-            Chooses the step, by the package's own definition of each.
-        seed : int
-            R's seed during the call.
-        calibrate : bool
-            As for `sobl.SOBL.fit`. It takes ten more fits.
+    @takes(_FitOptions)
+    def fit(self, options: _FitOptions) -> RResults:
+        """Fit in R. To calibrate takes ten more fits.
 
         Returns
         -------
         RResults
         """
-        epsilon = number("epsilon", epsilon, 1e-8, 1)
-        criterion = one_of("criterion", criterion, ("aic", "bic")).upper()
+        epsilon = number("epsilon", options.epsilon, 1e-8, 1)
+        criterion = one_of("criterion", options.criterion, ("aic", "bic")).upper()
         version = _session.require_package("ordinalgmifs")
-        with Fit.start(self._design, FitOptions(seed=seed, calibrate=calibrate)) as fit:
+        shared = FitOptions(seed=options.seed, calibrate=options.calibrate)
+        with Fit.start(self._design, shared) as fit:
             training, moments = fit.training, fit.training.moments
             free, genes = training.free & (moments.sd > 0), ~training.free & (moments.sd > 0)
             if genes.sum() < 2 or len(self.classes) < 3:
@@ -197,7 +176,7 @@ class OrdinalGMIFS(Model):
             def refit(fold: Fold) -> Floats:
                 model = with_design(self, fit.design.take(fold[0]))
                 with collect_warnings():
-                    results = model.fit(epsilon=epsilon, criterion=criterion.lower(), seed=seed)
+                    results = model.fit(epsilon=epsilon, criterion=criterion.lower(), seed=fit.seed)
                 predictor = predictor_of(results)
                 x = predictor.variables_of_rows(fit.design, fold[1])
                 return safe_log(predictor.probabilities(x))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import ast
-import csv
 import re
 import shlex
 from collections.abc import Sequence
@@ -12,31 +11,10 @@ from typing import Any, NoReturn, get_args
 
 from sobl._errors import IN_PANDAS, InputError
 from sobl._version import __version__
-from sobl.core.options import BASES, LOSSES, NORMALIZE
-from sobl.design.options import MISSING
+from sobl.cli.model_flags import FIT, METHODS, MODEL, NAMES, Flags
+from sobl.core.options import LOSSES
 from sobl.io.options import Duplicates
 from sobl.report.escape import csv_text
-
-METHODS = {
-    "sobl": "SOBL",
-    "stable": "StableSOBL",
-    "osbl": "OSBL",
-    "sparse-lda": "SparseLDA",
-    "fwoc": "FWOC",
-    "pclm": "PCLM",
-}
-
-
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
-
-
-def numbers(text: str) -> list[float]:
-    return [float(part) for part in text.split(",")]
-
-
-def priors(text: str) -> str | list[float]:
-    return text if text == "equal" else numbers(text)
 
 
 def _separator(text: str) -> str:
@@ -44,21 +22,19 @@ def _separator(text: str) -> str:
 
 
 _SWITCH = {"action": "store_true"}
-_LIST = {"type": _names, "action": "extend", "metavar": "A,B"}
 _FILE = {"metavar": "FILE"}
-_Flags = dict[str, tuple[str, dict[str, Any]]]
 
-READING: _Flags = {
+READING: Flags = {
     "genes_in_rows": ("the first column names genes, and the header samples", _SWITCH),
     "samples": ("a second table with the outcome, joined by sample ID", _FILE),
     "pair_by_position": ("pair the two tables row by row instead", _SWITCH),
     "drop_unmatched": ("leave out samples that only one table has", _SWITCH),
     "index_col": ("the column of sample IDs", {"metavar": "COLUMN"}),
-    "text": ("columns to take as labels, though they look numeric", _LIST),
+    "text": ("columns to take as labels, though they look numeric", NAMES),
     "name": ("the sheet of a workbook, or the object of an rda file", {}),
     "samples_name": ("the same, for the file of --samples", {"metavar": "NAME"}),
     "layer": ("the layer of an h5ad file, or the assay of a Bioconductor object", {}),
-    "na_values": ("more codes for a missing value", _LIST),
+    "na_values": ("more codes for a missing value", NAMES),
     "duplicates": (
         "make one variable of those that share a name",
         {"choices": get_args(Duplicates)},
@@ -69,60 +45,26 @@ READING: _Flags = {
     "encoding": ("such as utf-8 or cp1250", {}),
     "skip_rows": ("the number of lines above the header", {"type": int, "metavar": "N"}),
 }
-MODEL: _Flags = {
-    "order": ("the classes, from low to high", _LIST),
-    "base": ("the sparse LDA underneath (mgsda)", {"choices": BASES}),
-    "weighting": ("two-step, kendall, spearman, trend, or a file of names and weights", {}),
-    "threshold": ("osbl: the least weight that stays (1)", {"type": float}),
-    "standardize": ("scale each variable first (yes)", {"action": argparse.BooleanOptionalAction}),
-    "ridge": ("as a share of the mean variance (0.001; stable: 0.1)", {"type": float}),
-    "screen": ("keep this many variables by MV-SIS", {"type": int, "metavar": "N"}),
-    "unpenalized": ("terms that always stay", _LIST),
-    "groups": ("a column of patients, for tests and folds to allow for", {"metavar": "COLUMN"}),
-    "normalize": ("turn raw counts into logs, by this size factor", {"choices": NORMALIZE}),
-    "priors": ("'equal', or a share for each class, with commas", {"type": priors}),
-    "annotation": ("a table of variables and the labels to show for them", _FILE),
-    "max_selected": ("stable: the size of the panel (15)", {"type": int, "metavar": "N"}),
-    "fdr": ("stable: the false discovery rate of the candidates (0.05)", {"type": float}),
-    "missing": ("what to do with missing values (raise)", {"choices": MISSING}),
-}
-FIT: _Flags = {
-    "lam": ("a value, or candidates with commas", {"type": numbers}),
-    "eta": ("a value, or candidates with commas", {"type": numbers}),
-    "r": ("fwoc: a value, or candidates with commas", {"type": numbers}),
-    "tuning": ("how lam and eta are chosen (two-step)", {"choices": ("two-step", "grid")}),
-    "criterion": ("pclm: how lam is chosen (aic)", {"choices": ("aic", "bic", "cv")}),
-    "cv": ("the number of tuning folds (5)", {"type": int, "metavar": "N"}),
-    "loss": ("the loss to tune on and predict by (l0)", {"choices": LOSSES}),
-    "calibrate": (
-        "temper the probabilities (stable: yes)",
-        {"action": argparse.BooleanOptionalAction},
-    ),
-    "seed": ("seeds the folds (0)", {"type": int}),
-    "tol": ("the largest relative KKT violation (1e-10)", {"type": float}),
-    "n_jobs": ("workers; -1 is every core (1)", {"type": int, "metavar": "N"}),
-    "progress": ("show progress on standard error", {"action": argparse.BooleanOptionalAction}),
-}
-_REPORT: _Flags = {
+_REPORT: Flags = {
     "report": ("write a self-contained HTML report", _FILE),
     "title": ("the report's title", {"metavar": "TEXT"}),
 }
-OUTPUT: _Flags = {
+OUTPUT: Flags = {
     "save": ("write the model, for 'sobl predict'", _FILE),
     "table": ("write the selected variables as CSV", _FILE),
     **_REPORT,
     "evaluate": ("also measure held-out error and selection stability", _SWITCH),
     "permutations": ("also test against N shuffles of the classes", {"type": int, "metavar": "N"}),
 }
-_PREDICT: _Flags = {
+_PREDICT: Flags = {
     "loss": ("the rule to predict by (the loss tuned on)", {"choices": LOSSES}),
     "align": ("first move the cohort to the training means and spreads", _SWITCH),
     "trusted": ("let the model's formula run any code", _SWITCH),
 }
-_WHICH: _Flags = {
+_WHICH: Flags = {
     "which": ("print only this", {"choices": ("class", "prob", "scores", "expected")}),
 }
-_GROUPS: _Flags = {
+_GROUPS: Flags = {
     "groups": ("a column of patients, for the intervals (the model's)", {"metavar": "COLUMN"}),
 }
 
@@ -134,7 +76,7 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
-    def add_flags(self, title: str, flags: _Flags) -> None:
+    def add_flags(self, title: str, flags: Flags) -> None:
         group = self.add_argument_group(title)
         for name, (text, options) in flags.items():
             group.add_argument(flag(name), help=text, **options)
@@ -204,8 +146,5 @@ def in_flags(message: str) -> str:
     names = "|".join([*READING, *MODEL, "trusted", "align"])
     text = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
     message = re.sub(rf"\b({names})=(\[(?:{text}|[^\]'\"])*\]|{text}|\d+|True)?", reword, message)
-    return re.sub(
-        r"\b(index_col|genes_in_rows|pair_by_position|drop_unmatched|max_selected|loose_ids|samples_name|na_values)\b",
-        lambda m: flag(m[0]),
-        message,
-    )
+    compound = "|".join(name for name in [*READING, *MODEL] if "_" in name)
+    return re.sub(rf"\b({compound})\b", lambda match: flag(match[0]), message)

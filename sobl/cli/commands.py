@@ -19,6 +19,7 @@ from sobl._files import write_atomically
 from sobl._options import keywords
 from sobl.cli import arguments, inputs
 from sobl.cli.inputs import Options, among
+from sobl.cli.model_flags import FIT, METHODS, MODEL
 from sobl.report.escape import frame_csv, printable
 from sobl.report.notebook import Summarised
 
@@ -73,8 +74,8 @@ def _say_how_read(table: pd.DataFrame) -> None:
 
 def _fit(options: Options) -> None:
     _check_outputs(options)
-    kind = getattr(sobl, arguments.METHODS[options["method"]])
-    model_options, fit_options = among(options, arguments.MODEL), among(options, arguments.FIT)
+    kind = METHODS[options["method"]]
+    model_options, fit_options = among(options, MODEL), among(options, FIT)
     for name in [*model_options, *fit_options]:
         if name not in keywords(kind.__init__) + keywords(kind.fit):
             raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import FormulaError, InputError, listing, quoted, suggestion
-from sobl._types import Column, Table
+from sobl._types import Column
 from sobl.core.arrays import Flags, frozen
 from sobl.core.sparse import SparseValues, Stored, on_samples
 from sobl.design import columns as table
@@ -29,12 +29,12 @@ from sobl.design.response import class_priors, encode_response, plain
 from sobl.design.sparse import check_dense_size, made_dense, read_block, stacked
 
 
-def build_design(endog: Column, exog: Table, options: DataOptions, stays_sparse: bool) -> Design:
+def build_design(options: DataOptions, stays_sparse: bool) -> Design:
     """Validate a response and predictors, and copy them into a `Design`."""
-    if isinstance(exog, Predictors):
-        response, predictors = endog, exog
+    if isinstance(options.exog, Predictors):
+        response, predictors = options.endog, options.exog
     else:
-        response, predictors = from_arrays(endog, exog, options)
+        response, predictors = from_arrays(options)
     frame, roles = predictors.frame, predictors.roles
     if not len(frame):
         raise InputError("The data have no rows.")

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal, get_args
 
 import pandas as pd
 
 from sobl._options import integer, one_of
-from sobl._types import Column, Label
+from sobl._types import Column, Label, Table
 from sobl.core.options import NORMALIZE, Normalize
 
 Missing = Literal["raise", "drop", "mean", "drop-mean"]
@@ -18,19 +18,55 @@ FILLING = ("mean", "drop-mean")
 MISSING: tuple[Missing, ...] = get_args(Missing)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class DataOptions:
-    """As `sobl.SOBL` documents them. Those that need no data are checked here."""
+    """What every model takes. Those that need no data are checked here.
 
-    order: Sequence[Label] | None
+    Parameters
+    ----------
+    endog : array_like
+        Each sample's class.
+    exog : pandas.DataFrame, anndata.AnnData or array_like
+        Samples in rows, variables in columns. Text and categorical columns become dummies.
+    order : sequence, optional
+        The classes from low to high. Needed for text labels; numbers and ordered
+        categoricals bring their own.
+    screen : int, optional
+        Keep this many variables by MV-SIS, anew in every fold.
+    unpenalized : sequence of str
+        Terms that always stay, such as age or batch. The order test is adjusted for them.
+    missing : {"raise", "drop", "mean", "drop-mean"}
+        Refuse missing values, drop their rows, or fill them with training means. The last drops
+        the rows with no class and fills the rest.
+    groups : str or array_like, optional
+        The column that gives each sample's patient or other group. It is then no variable; or
+        give a label for each sample. The tests allow for the groups, and no fold splits one.
+    normalize : {"median-ratio", "total"}, optional
+        Turn raw counts into ``log2(1 + count / size factor)``, learnt anew in every fold.
+        "median-ratio" takes DESeq2's size factors. "total" takes each sample's total count, which
+        suits single cells and microbiomes. Unpenalised terms and factors are left alone.
+    priors : "equal", sequence or dict, optional
+        The classes' shares where the model will be used, or "equal". Predicting and tuning follow
+        them. By default the sample's own, under which a small class is seldom predicted.
+    annotation : pandas.DataFrame, optional
+        A table of the variables, whose first column is shown beside their names. It is indexed by
+        variable, and may hold gene symbols.
+    layer : str, optional
+        The layer of an AnnData to use in place of its ``X``, or "raw".
+    """
+
+    endog: Column
+    exog: Table
+    _: KW_ONLY
+    order: Sequence[Label] | None = None
     screen: int | None = None
     unpenalized: Sequence[Label] = ()
-    missing: Missing
-    groups: Column
-    normalize: Normalize | None
-    priors: Column
-    layer: str | None
-    annotation: pd.DataFrame | None
+    missing: Missing = "raise"
+    groups: Column = None
+    normalize: Normalize | None = None
+    priors: Column = None
+    annotation: pd.DataFrame | None = None
+    layer: str | None = None
 
     def __post_init__(self) -> None:
         if self.screen is not None:

@@ -91,9 +91,9 @@ def read_formula(
     return response, predictors
 
 
-def from_arrays(endog: Column, exog: Table, options: DataOptions) -> tuple[pd.Series, Predictors]:
+def from_arrays(options: DataOptions) -> tuple[pd.Series, Predictors]:
     """Every column of `exog` is a term, as under the dot."""
-    frame = as_frame(exog, "exog", options.layer)
+    frame = as_frame(options.exog, "exog", options.layer)
     positions, roles, groups = column_positions(frame), Roles.of(frame), as_column(options.groups)
     if len(positions) < frame.shape[1]:
         refuse_repeated(frame, positions)
@@ -101,8 +101,8 @@ def from_arrays(endog: Column, exog: Table, options: DataOptions) -> tuple[pd.Se
     terms: list[Term] = [(j,) for name, j in positions.items() if name not in outside]
     if not terms:
         raise InputError("exog has no columns.")
-    is_labelled = has_labels(exog, frame)
-    response = _aligned(endog, frame.index, is_labelled)
+    is_labelled = has_labels(options.exog, frame)
+    response = _aligned(options.endog, frame.index, is_labelled)
     if (name := str(response.name)) in positions and name not in outside:
         same = frame.iloc[:, positions[name]]
         if same.reset_index(drop=True).equals(response.reset_index(drop=True)):

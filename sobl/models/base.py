@@ -31,8 +31,8 @@ class Model:
     fit: Callable[..., Results]
     _stays_sparse = False  # whether it can work on sparse data without `screen`
 
-    def __init__(self, endog: Column, exog: Table, options: DataOptions) -> None:
-        self._design = build_design(endog, exog, options, self._stays_sparse)
+    def __init__(self, options: DataOptions) -> None:
+        self._design = build_design(options, self._stays_sparse)
 
     @classmethod
     def from_formula(cls, formula: str, data: Table, subset: Column = None, **options: Any) -> Self:
@@ -57,7 +57,8 @@ class Model:
         """
         refuse_unknown(options, keywords(cls.__init__), cls.__name__)
         caller = caller_variables(1)
-        return cls(*read_formula(formula, data, subset, caller, options), **options)
+        construct: Callable[..., Self] = cls  # every subclass takes endog, exog and keywords
+        return construct(*read_formula(formula, data, subset, caller, options), **options)
 
     @property
     def classes(self) -> pd.Index:

@@ -16,10 +16,11 @@ from sobl._types import Candidates, Column
 from sobl.core.arrays import Floats
 from sobl.core.choice import Choice, Setting
 from sobl.core.discriminant import Discriminant, Method
-from sobl.core.options import BASES, WEIGHTINGS, Base, Weighting
+from sobl.core.options import BASES, WEIGHTINGS, Weighting
 from sobl.core.tuning import Tuner
 from sobl.models.base import Model
-from sobl.models.fitting import Fit, FitOptions, checked_tol
+from sobl.models.fitting import Fit
+from sobl.models.options import BaseOptions, FitOptions, checked_tol
 from sobl.models.path import SolutionPath
 from sobl.models.results import DiscriminantResults
 from sobl.record.assemble import Estimate, solution_of, tuning_of
@@ -33,18 +34,16 @@ class DiscriminantModel(Model):
     _kind: ClassVar[Kind]
     _method: Method
 
-    def _checked_method(
-        self, base: Base, weighting: Weighting | Column, standardize: bool, ridge: float
-    ) -> Method:
+    def _checked_method(self, options: BaseOptions, weighting: Weighting | Column) -> Method:
         if isinstance(weighting, str):
             weighting = one_of("weighting", weighting, WEIGHTINGS)
         else:
             weighting = self._own_weights(weighting)
         return Method(
-            base=one_of("base", base, BASES),
+            base=one_of("base", options.base, BASES),
             weighting=weighting,
-            standardize=flag("standardize", standardize),
-            ridge=number("ridge", ridge, 0),
+            standardize=flag("standardize", options.standardize),
+            ridge=number("ridge", options.ridge, 0),
         )
 
     def _own_weights(self, weights: Column) -> Floats:

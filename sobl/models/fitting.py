@@ -4,48 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 
 from sobl._errors import warn
-from sobl._options import checked_seed, flag, number, one_of
+from sobl._options import checked_seed, flag, one_of
 from sobl._parallel import threads
 from sobl._progress import Progress, shown
-from sobl._types import Column, Splitter
 from sobl.core.arrays import Floats, Fold, Ints, Item, Mapper, Value
 from sobl.core.calibration import Refit, calibrate
 from sobl.core.choice import ORDINAL_ONLY, Choice, SettingRule
-from sobl.core.options import LOSSES, Loss
+from sobl.core.options import LOSSES
 from sobl.core.training import TrainingSet
 from sobl.core.tuning import FOLD_TOL, Learner, Tuner, held_out_scores, solve_at
 from sobl.design.design import Design
 from sobl.design.folds import TuningFolds, calibration_folds, checked_cv
 from sobl.design.groups import with_groups
+from sobl.models.options import FitOptions, checked_tol
 from sobl.models.testing import Tested, all_tests
 from sobl.record.assemble import Estimate, Evidence, assemble
 from sobl.record.record import Record
 from sobl.report.failures import explained
 from sobl.report.notes import fit_warnings
-
-DEFAULT_TOL = 1e-10
-
-
-def checked_tol(tol: float) -> float:
-    return number("tol", tol, 1e-14, 0.01)
-
-
-@dataclass(frozen=True, kw_only=True)
-class FitOptions:
-    """The arguments that every `fit` shares, as `sobl.SOBL.fit` documents them."""
-
-    cv: int | Splitter = 5
-    groups: Column = None
-    loss: Loss = "l0"
-    seed: int = 0
-    tol: float = DEFAULT_TOL
-    n_jobs: int | None = None
-    progress: bool | None = None
-    calibrate: bool
 
 
 class Fit:

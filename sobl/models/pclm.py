@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from sobl._declared import documented, takes
 from sobl._options import checked, one_of, penalties
 from sobl._parallel import one_blas_thread
-from sobl._types import Candidates, Column, Label, Splitter, Table
+from sobl._types import Candidates
 from sobl.core.choice import PLAIN
 from sobl.core.cumulative import CumulativeLogit, CumulativePath
-from sobl.core.options import Loss, Normalize
-from sobl.design.options import DataOptions, Missing
+from sobl.design.options import DataOptions
 from sobl.models.base import Model
-from sobl.models.fitting import DEFAULT_TOL, Fit, FitOptions, checked_tol
+from sobl.models.fitting import Fit
+from sobl.models.options import DEFAULT_TOL, TunedFit, checked_tol
 from sobl.models.path import SolutionPath
 from sobl.models.results import Results
 from sobl.record import tables
@@ -62,89 +63,41 @@ class PCLMResults(Results):
         return self._record.likelihood
 
 
+@dataclass(frozen=True, kw_only=True)
+class PCLMFit(TunedFit):
+    """
+    Parameters
+    ----------
+    criterion : {"aic", "bic", "cv"}
+        How `lam` is chosen among the candidates. Only "cv" tunes on folds.
+    """
+
+    criterion: Literal["aic", "bic", "cv"] = "aic"
+
+
+@documented
 class PCLM(Model):
     """The L1-penalised cumulative logit (proportional odds) model.
 
     Minimises ``-loglik / N + lam * ||beta||_1`` on standardised variables, where
     ``logit P(Y <= k) = alpha_k + beta'x``.
-
-    Parameters
-    ----------
-    endog, exog, order, screen, unpenalized, missing
-        As for `SOBL`.
-    groups, normalize, priors, annotation, layer
-        As for `SOBL`.
     """
 
-    @checked
-    def __init__(
-        self,
-        endog: Column,
-        exog: Table,
-        *,
-        order: Sequence[Label] | None = None,
-        screen: int | None = None,
-        unpenalized: Sequence[Label] = (),
-        missing: Missing = "raise",
-        groups: Column = None,
-        normalize: Normalize | None = None,
-        priors: Column = None,
-        annotation: pd.DataFrame | None = None,
-        layer: str | None = None,
-    ) -> None:
-        options = DataOptions(
-            order=order,
-            screen=screen,
-            unpenalized=unpenalized,
-            missing=missing,
-            groups=groups,
-            normalize=normalize,
-            priors=priors,
-            annotation=annotation,
-            layer=layer,
-        )
-        super().__init__(endog, exog, options)
+    @takes(DataOptions)
+    def __init__(self, options: DataOptions) -> None:
+        super().__init__(options)
 
-    @checked
-    def fit(
-        self,
-        lam: Candidates = None,
-        *,
-        criterion: Literal["aic", "bic", "cv"] = "aic",
-        cv: int | Splitter = 5,
-        groups: Column = None,
-        loss: Loss = "l0",
-        seed: int = 0,
-        tol: float = DEFAULT_TOL,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-        calibrate: bool = False,
-    ) -> PCLMResults:
+    @takes(PCLMFit)
+    def fit(self, options: PCLMFit) -> PCLMResults:
         """Choose lambda and fit.
-
-        Parameters
-        ----------
-        criterion : {"aic", "bic", "cv"}
-            How lambda is chosen among the candidates.
-        lam, cv, groups, loss, seed, tol, n_jobs, progress, calibrate
-            As for `SOBL.fit`. Folds are used only with ``criterion="cv"``.
 
         Returns
         -------
         PCLMResults
         """
-        lams = penalties(lam)
-        criterion = one_of("criterion", criterion, ("aic", "bic", "cv"))
-        options = FitOptions(
-            cv=cv,
-            groups=groups,
-            loss=loss,
-            seed=seed,
-            tol=tol,
-            n_jobs=n_jobs,
-            progress=progress,
-            calibrate=calibrate,
-        )
+        lams = penalties(options.lam)
+        criterion = options.criterion
+        one_of("criterion", criterion, ("aic", "bic", "cv"))
         with Fit.start(self._design, options) as fit:
             full = CumulativeLogit(fit.training)
             if criterion == "cv":

@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
+from sobl._declared import documented, takes
 from sobl._errors import InputError, quoted
 from sobl._options import checked, integer, number, penalties
 from sobl._parallel import one_blas_thread
-from sobl._types import Candidates, Column, Label, Splitter, Table
+from sobl._types import Candidates
 from sobl.core import panel
 from sobl.core.arrays import Floats, Fold, Ints
 from sobl.core.choice import PLAIN
 from sobl.core.lda import steady_lda
-from sobl.core.options import Loss, Normalize
 from sobl.core.order.statistics import OrderStatistics, order_statistics
 from sobl.core.order.test import OrderTest
 from sobl.core.training import TrainingSet
 from sobl.design.design import Design
-from sobl.design.options import DataOptions, Missing
+from sobl.design.options import DataOptions
 from sobl.models.base import Model
-from sobl.models.fitting import DEFAULT_TOL, Fit, FitOptions, checked_tol
+from sobl.models.fitting import Fit
+from sobl.models.options import DEFAULT_TOL, FitOptions, checked_tol
 from sobl.models.path import SolutionPath
 from sobl.models.results import DiscriminantResults
 from sobl.models.testing import order_test
@@ -33,20 +32,11 @@ from sobl.report.failures import explained
 from sobl.report.order import obstacle
 
 
-class StableSOBL(Model):
-    """A gene list that is empty on noise and the same for every seed, with honest probabilities.
-
-    This is sobl's own extension, not the paper's procedure. It solves `SOBL`'s problem on the
-    variables that pass a test of order, lowers the penalty until the panel is full, and
-    calibrates the probabilities out of fold. Its price: a small dip cannot be told from a
-    plateau, and where the signal is weak it names fewer variables than `SOBL`, or none.
-
+@dataclass(frozen=True, kw_only=True)
+class StableOptions(DataOptions):
+    """
     Parameters
     ----------
-    endog, exog, order, unpenalized, missing
-        As for `SOBL`.
-    groups, normalize, priors, annotation, layer
-        As for `SOBL`.
     max_selected : int
         The size of the panel, without unpenalised terms. It is smaller only where too few
         variables pass the test.
@@ -56,6 +46,37 @@ class StableSOBL(Model):
         As for `SOBL`. A larger one gives a steadier list, and a little less accuracy.
     screen : int, optional
         Take candidates only from this many variables, the best by MV-SIS. All are still tested.
+    """
+
+    max_selected: int = 15
+    fdr: float = 0.05
+    ridge: float = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class StableFit(FitOptions):
+    """
+    Parameters
+    ----------
+    cv : int or scikit-learn splitter
+        The folds of the calibration. A number of folds is drawn twice.
+    loss : {"l0", "l1", "l2"}
+        The default rule of ``predict``.
+    seed : int
+        Seeds the folds. The selected variables and their coefficients do not depend on it.
+    """
+
+    calibrate: bool = True
+
+
+@documented
+class StableSOBL(Model):
+    """A gene list that is empty on noise and the same for every seed, with honest probabilities.
+
+    This is sobl's own extension, not the paper's procedure. It solves `SOBL`'s problem on the
+    variables that pass a test of order, lowers the penalty until the panel is full, and
+    calibrates the probabilities out of fold. Its price: a small dip cannot be told from a
+    plateau, and where the signal is weak it names fewer variables than `SOBL`, or none.
 
     Examples
     --------
@@ -67,68 +88,18 @@ class StableSOBL(Model):
 
     _stays_sparse = True
 
-    @checked
-    def __init__(
-        self,
-        endog: Column,
-        exog: Table,
-        *,
-        order: Sequence[Label] | None = None,
-        max_selected: int = 15,
-        fdr: float = 0.05,
-        ridge: float = 0.1,
-        screen: int | None = None,
-        unpenalized: Sequence[Label] = (),
-        missing: Missing = "raise",
-        groups: Column = None,
-        normalize: Normalize | None = None,
-        priors: Column = None,
-        annotation: pd.DataFrame | None = None,
-        layer: str | None = None,
-    ) -> None:
-        self._max_selected = integer("max_selected", max_selected, 1)
-        self._fdr = number("fdr", fdr, 0, 1)
+    @takes(StableOptions)
+    def __init__(self, options: StableOptions) -> None:
+        self._max_selected = integer("max_selected", options.max_selected, 1)
+        self._fdr = number("fdr", options.fdr, 0, 1)
         if self._fdr in (0, 1):
-            raise InputError(f"fdr must lie strictly between 0 and 1, not {quoted(fdr)}.")
-        self._ridge = number("ridge", ridge, 0)
-        options = DataOptions(
-            order=order,
-            screen=screen,
-            unpenalized=unpenalized,
-            missing=missing,
-            groups=groups,
-            normalize=normalize,
-            priors=priors,
-            annotation=annotation,
-            layer=layer,
-        )
-        super().__init__(endog, exog, options)
+            raise InputError(f"fdr must lie strictly between 0 and 1, not {quoted(options.fdr)}.")
+        self._ridge = number("ridge", options.ridge, 0)
+        super().__init__(options)
 
-    @checked
-    def fit(
-        self,
-        *,
-        cv: int | Splitter = 5,
-        groups: Column = None,
-        loss: Loss = "l0",
-        seed: int = 0,
-        tol: float = DEFAULT_TOL,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-        calibrate: bool = True,
-    ) -> DiscriminantResults:
+    @takes(StableFit)
+    def fit(self, options: StableFit) -> DiscriminantResults:
         """Choose the panel, and calibrate its probabilities.
-
-        Parameters
-        ----------
-        cv : int or scikit-learn splitter
-            The folds of the calibration. A number of folds is drawn twice.
-        loss : {"l0", "l1", "l2"}
-            The default rule of ``predict``.
-        seed : int
-            Seeds those folds. The selected variables and their coefficients do not depend on it.
-        groups, tol, n_jobs, progress, calibrate
-            As for `SOBL.fit`.
 
         Returns
         -------
@@ -145,16 +116,6 @@ class StableSOBL(Model):
         -----
         EmptyModelWarning
         """
-        options = FitOptions(
-            cv=cv,
-            groups=groups,
-            loss=loss,
-            seed=seed,
-            tol=tol,
-            n_jobs=n_jobs,
-            progress=progress,
-            calibrate=calibrate,
-        )
         with Fit.start(self._design, options) as fit:
             test = fit.tested.order or _required_test(fit.design, fit.unscreened)
             candidates = self._candidates(test, fit.training)

@@ -10,7 +10,7 @@ from sobl._types import Candidates, Column, Label, Splitter
 from sobl.core.arrays import Fold
 from sobl.core.options import Base, Loss, Normalize, Weighting
 from sobl.design.options import Missing
-from sobl.models.fitting import DEFAULT_TOL
+from sobl.models.options import DEFAULT_TOL
 from sobl.models.sobl import SOBL
 from sobl.models.stable import StableSOBL
 from sobl.sklearn._base import Classifier, Seed

@@ -15,11 +15,11 @@ RELEASED = RECORDED["826f871"]
 
 
 def changed_arguments(old, new):
-    """Old arguments keep their place and default, and new ones are optional keywords."""
-    known = [name for name, _, _ in old]
-    kept = [argument for argument in new if argument[0] in known]
-    added = [argument for argument in new if argument[0] not in known]
-    return kept != old or any(kind != "KEYWORD_ONLY" or not default for _, kind, default in added)
+    """Old arguments keep their default, and any place that they had. New ones are keywords."""
+    placed = [[argument for argument in one if argument[1] != "KEYWORD_ONLY"] for one in (old, new)]
+    is_lost = any(argument not in new for argument in old)
+    is_required = any(argument not in old and not argument[2] for argument in new)
+    return placed[0] != placed[1] or is_lost or is_required
 
 
 def changes(old, new, path=()):
@@ -78,6 +78,8 @@ def columns(answers):
         (lambda a: fit_arguments(a).insert(0, ["new", "POSITIONAL_OR_KEYWORD", "None"]), False),
         (lambda a: fit_arguments(a).append(["new", "KEYWORD_ONLY", None]), False),
         (lambda a: fit_arguments(a)[-1].__setitem__(2, "True"), False),
+        (lambda a: fit_arguments(a).insert(0, fit_arguments(a).pop(1)), False),
+        (lambda a: fit_arguments(a).pop(), False),
         (lambda a: columns(a).insert(1, ["new", []]), False),
         (lambda a: a["fits"]["default"].update(lam=a["fits"]["default"]["lam"] * 1.00001), False),
     ],

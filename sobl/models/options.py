@@ -1,0 +1,111 @@
+"""The options that several models, or their fits, share. A model's own are beside it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sobl._options import number
+from sobl._types import Candidates, Column, Splitter
+from sobl.core.options import Base, Loss, Weighting
+from sobl.design.options import DataOptions
+
+DEFAULT_TOL = 1e-10
+
+
+def checked_tol(tol: float) -> float:
+    return number("tol", tol, 1e-14, 0.01)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScalingOptions(DataOptions):
+    """
+    Parameters
+    ----------
+    standardize : bool
+        Divide each variable by its standard deviation first. Coefficients are reported in
+        the data's units either way.
+    """
+
+    standardize: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class BaseOptions(ScalingOptions):
+    """
+    Parameters
+    ----------
+    base : {"mgsda", "msda", "fastpoi"}
+        The sparse LDA that supplies Sigma and M.
+    ridge : float
+        The ridge D, as a share of the mean diagonal of Sigma.
+    """
+
+    base: Base = "mgsda"
+    ridge: float = 1e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeightingOptions(BaseOptions):
+    """
+    Parameters
+    ----------
+    weighting : {"two-step", "kendall", "spearman", "trend"} or array_like
+        The ordinal weights w, or your own values in [0, 1]. A Series aligns by name.
+    """
+
+    weighting: Weighting | Column = "two-step"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeededFit:
+    """What the fits in R take too.
+
+    Parameters
+    ----------
+    seed : int
+        Seeds the folds.
+    calibrate : bool
+        Temper the probabilities until they are honest on held-out samples.
+    """
+
+    seed: int = 0
+    calibrate: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOptions(SeededFit):
+    """
+    Parameters
+    ----------
+    cv : int or scikit-learn splitter
+        The number of stratified folds. Or a splitter.
+    groups : array_like, optional
+        Each sample's group, if the model has none. ``results.model`` keeps them.
+    loss : {"l0", "l1", "l2"}
+        The loss to tune on and to predict by.
+    tol : float
+        The largest relative KKT violation allowed in the final solution.
+    n_jobs : int, optional
+        Workers for the folds; -1 is every core. Results do not depend on it.
+    progress : bool, optional
+        Show a progress bar. By default, only on a terminal and for long work.
+    """
+
+    cv: int | Splitter = 5
+    groups: Column = None
+    loss: Loss = "l0"
+    tol: float = DEFAULT_TOL
+    n_jobs: int | None = None
+    progress: bool | None = None
+
+
+@dataclass(frozen=True)
+class TunedFit(FitOptions):
+    """
+    Parameters
+    ----------
+    lam : float or sequence of float, optional
+        The penalty, or candidates for it. By default a grid.
+    """
+
+    lam: Candidates = None
