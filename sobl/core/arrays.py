@@ -16,6 +16,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 Codes = NDArray[np.int16]
+Columns = dict[str, Floats]
+"""Statistics (p,) by name, as the table of tests has them."""
 Fold = tuple[Ints, Ints]
 """Training rows, and held-out rows."""
 

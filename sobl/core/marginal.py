@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from sobl.core.arrays import Codes, Flags, Floats, Ints, Mapper, chunks, divide, frozen
+from sobl.core.arrays import Codes, Columns, Flags, Floats, Ints, Mapper, chunks, divide, frozen
 from sobl.core.moments import Moments, by_class
 from sobl.core.sparse import Piece, SparseValues, Values, labels_on
 from sobl.core.tails import f_tail
@@ -151,24 +151,6 @@ def _deciding_tails(t: Floats, df: Floats) -> Floats:
     return tail
 
 
-@dataclass(frozen=True, kw_only=True)
-class MarginalTests:
-    """Each variable's statistics (p,), with Benjamini-Hochberg q-values over all of them."""
-
-    tau: Floats
-    tau_means: Floats
-    F: Floats
-    F_p: Floats
-    F_q: Floats
-    trend_p: Floats
-    trend_q: Floats
-    mvsis: Floats
-    order_p: Floats | None = None  # None in a fit from before the order test
-    order_q: Floats | None = None
-    order_share: Floats | None = None
-    dip: Floats | None = None
-
-
 def q_values(pvalues: Floats) -> Floats:
     """Benjamini and Hochberg's adjustment."""
     falling = pvalues.argsort()[::-1]
@@ -177,19 +159,18 @@ def q_values(pvalues: Floats) -> Floats:
     return q
 
 
-def marginal_tests(moments: Moments, ranks: Ranks) -> MarginalTests:
-    f, df = f_statistic(moments)
-    f_p = np.nan_to_num(f_tail(*df, f), nan=1.0)
-    trend_p = trend_pvalue(moments)
+def f_test(f: Floats, df: tuple[int, int]) -> Columns:
+    p = np.nan_to_num(f_tail(*df, f), nan=1.0)
+    return {"F": f, "F_p": p, "F_q": q_values(p)}
+
+
+def trend_test(moments: Moments) -> Columns:
+    p = trend_pvalue(moments)
     if len(moments.counts) == 2:  # the better of two one-sided tests rejects twice too often
-        trend_p = np.minimum(2 * trend_p, 1.0)
-    return MarginalTests(
-        tau=ranks.tau_a,
-        tau_means=tau_of_means(moments),
-        F=f,
-        F_p=f_p,
-        F_q=q_values(f_p),
-        trend_p=trend_p,
-        trend_q=q_values(trend_p),
-        mvsis=ranks.mvsis,
-    )
+        p = np.minimum(2 * p, 1.0)
+    return {"trend_p": p, "trend_q": q_values(p)}
+
+
+def descriptive(moments: Moments, ranks: Ranks) -> Columns:
+    """The statistics that test nothing, and so hold with any groups."""
+    return {"tau": ranks.tau_a, "tau_means": tau_of_means(moments), "mvsis": ranks.mvsis}

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sobl.core.arrays import Ints
-from sobl.core.marginal import MarginalTests, marginal_tests
+from sobl.core.arrays import Columns, Ints
+from sobl.core.marginal import descriptive, f_statistic, f_test, trend_test
 from sobl.core.order.layout import Confounded, NoResidual
 from sobl.core.order.statistics import order_statistics
-from sobl.core.order.test import OrderTest, with_order, without_order
+from sobl.core.order.test import OrderTest, order_columns
 from sobl.core.training import TrainingSet
 from sobl.design.design import Design
+from sobl.record.columns import COLUMNS
 from sobl.record.record import OrderFacts
 
 
@@ -20,7 +21,7 @@ from sobl.record.record import OrderFacts
 class Tested:
     """`order` is None where `facts` name an obstacle, or where no test was wanted."""
 
-    tests: MarginalTests
+    tests: Columns
     order: OrderTest | None
     facts: OrderFacts | None
 
@@ -42,19 +43,19 @@ def order_test(design: Design, training: TrainingSet) -> tuple[OrderTest | None,
 
 def all_tests(design: Design, training: TrainingSet) -> Tested:
     """Test every variable of the unscreened training set. A resample's table is left empty."""
+    tests: Columns = dict.fromkeys(COLUMNS, np.broadcast_to(np.nan, len(design.names)))
     if design.is_resample:
-        absent = np.broadcast_to(np.nan, len(design.names))
-        names = ("tau", "tau_means", "F", "F_p", "F_q", "trend_p", "trend_q", "mvsis")
-        return Tested(MarginalTests(**dict.fromkeys(names, absent)), None, None)
-    tests = marginal_tests(training.moments, training.ranks)
+        return Tested(tests, None, None)
+    tests |= descriptive(training.moments, training.ranks)
+    if design.groups is None or len(np.unique(design.groups)) == len(design.y):
+        tests |= f_test(*f_statistic(training.moments)) | trend_test(training.moments)
     order, facts = order_test(design, training)
     if order is not None:
+        tests |= order_columns(order, training.free)
         # More than half of the pairs are tied where one value fills some 70% of the rows.
         is_tied = (training.ranks.tied > 0.5) & (training.moments.sd > 0) & ~training.free
         facts = replace(facts, n_mostly_tied=int(is_tied.sum()))
-        return Tested(with_order(tests, order, training.free), order, facts)
-    is_grouped = design.groups is not None and len(np.unique(design.groups)) < len(design.y)
-    return Tested(without_order(tests, is_grouped), None, facts)
+    return Tested(tests, order, facts)
 
 
 def _lone_classes(y: Ints, groups: Ints) -> tuple[int, ...]:

@@ -11,11 +11,11 @@ from importlib import metadata
 import numpy as np
 
 from sobl._version import __version__
-from sobl.core.arrays import Flags, Floats, Ints, row_norms
+from sobl.core.arrays import Columns, Flags, Floats, Ints, row_norms
 from sobl.core.calibration import Calibration
 from sobl.core.choice import Choice, Search
 from sobl.core.lda import orthonormal_basis
-from sobl.core.marginal import MarginalTests, is_monotone
+from sobl.core.marginal import is_monotone
 from sobl.core.options import Loss
 from sobl.core.order.doubts import rests_on_pooling
 from sobl.core.order.test import LEVEL
@@ -65,7 +65,7 @@ class Evidence:
     design: Design
     unscreened: TrainingSet
     training: TrainingSet
-    tests: MarginalTests
+    tests: Columns
     order: OrderFacts | None
     calibration: Calibration | None
     folds: FoldFacts | None
@@ -174,8 +174,8 @@ def _strongest_first(estimate: Estimate, training: TrainingSet) -> Estimate:
 
 
 def _with_doubts(evidence: Evidence, selection: Selection) -> OrderFacts | None:
-    order, p, q = evidence.order, evidence.tests.order_p, evidence.tests.order_q
-    if order is None or order.obstacle or p is None or q is None:
+    order, p, q = evidence.order, evidence.tests["order_p"], evidence.tests["order_q"]
+    if order is None or order.obstacle:
         return order
     index = selection.index[~selection.free]
     largest_p = LEVEL * np.sum(q <= LEVEL) / max(np.sum(~np.isnan(q)), 1)

@@ -9,6 +9,7 @@ import numpy as np
 from sobl._limits import MAX_CLASSES
 from sobl._types import Label
 from sobl.record.archive import expect
+from sobl.record.columns import Family, names_of
 from sobl.record.recipe_format import storable
 from sobl.record.record import Record
 
@@ -33,8 +34,7 @@ def check_record(record: Record) -> None:
     data = record.data
     for index in (record.screened, selection.index, data.constant, data.constant_within):
         expect(index.ndim == 1 and ((index >= 0) & (index < p)).all(), "variable")
-    for name, values in vars(record.tests).items():
-        expect(values is None or values.shape == (p,), name)
+    _check_tests(record)
     if record.tuning is not None:
         shapes = {values.shape for values in vars(record.tuning).values() if values is not None}
         expect(shapes == {(len(record.tuning.lam),)}, "tuning")
@@ -51,9 +51,6 @@ def check_record(record: Record) -> None:
         variables = (*order.confounders, *order.fragile)
         expect(all(0 <= j < p for j in variables), "variable")
         expect(all(0 <= g < k for g in order.lone_classes), "class")
-    tests = record.tests
-    order_tests = (tests.order_p, tests.order_q, tests.order_share, tests.dip)
-    expect(all((values is None) == (order is None) for values in order_tests), "order test")
     expect((record.kind == "StableSOBL") == bool(record.panel and order), "panel")
     expect(record.labels is None or len(record.labels) == p, "labels")
     if normalizer := record.normalizer:
@@ -76,6 +73,15 @@ def check_record(record: Record) -> None:
         _finite("coef", rule.coef, s, 1)
         _finite("intercept", rule.intercept, k - 1)
         expect(record.likelihood, "likelihood")
+
+
+def _check_tests(record: Record) -> None:
+    tests = record.tests
+    families = {family for family in Family if names_of(family)[0] in tests}
+    expect(set(tests) == set(names_of(Family.MARGINAL, *families)), "columns of the tests")
+    expect((Family.ORDER in families) == (record.order is not None), "order test")
+    for name, values in tests.items():
+        expect(values.shape == (len(record.names),), name)
 
 
 def _distinct(what: str, labels: Sequence[Label]) -> None:

@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 
 from sobl._types import Label
-from sobl.core.arrays import Flags, Floats, Ints
+from sobl.core.arrays import Columns, Flags, Floats, Ints
 from sobl.core.calibration import Calibration
 from sobl.core.choice import LamRule, SettingRule, Unsolved
 from sobl.core.counts import Normalizer
-from sobl.core.marginal import MarginalTests
 from sobl.core.options import Base, Direction, Loss, NamedWeights
 from sobl.core.order.layout import Grouping
 from sobl.core.rule import Rule
@@ -161,7 +160,7 @@ class Record:
     seed: int
     names: pd.Index  # (p,)
     screened: Ints  # the variables that passed screening
-    tests: MarginalTests
+    tests: Columns  # see `sobl.record.columns`
     weights: Floats | None  # (p,)
     selection: Selection
     rule: Rule  # on the selected variables

@@ -75,6 +75,8 @@ def _record(data: bytes, trusted: bool, caller: Mapping[str, object]) -> Record:
     else:
         expect(document["version"] == VERSION, "version")
         stored = document["record"]
+        # Some files have null for the columns that a fit lacks.
+        stored["tests"] = {name: key for name, key in stored["tests"].items() if key is not None}
 
     def look_up(name: str, kind: object) -> np.ndarray:
         expect(arrays[name].dtype.kind in _ARRAY_KINDS[kind], name)

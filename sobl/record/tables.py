@@ -9,10 +9,9 @@ import pandas as pd
 
 from sobl.core.arrays import Floats, Ints, row_norms
 from sobl.core.metrics import Metrics, Predictions
+from sobl.record.columns import COLUMNS, Family, names_of
 from sobl.record.record import Record
 
-_TESTS_IN_TABLE = ["tau", "tau_means", "F", "F_p", "F_q", "trend_p", "trend_q"]
-_ORDER_TESTS = ["order_p", "order_q", "order_share", "dip"]
 _NO_TUNING = ["step", "lam", "loss", "se", "n_selected", "chosen"]
 
 
@@ -62,26 +61,31 @@ def basis(record: Record) -> pd.DataFrame:
 
 
 def tests(record: Record) -> pd.DataFrame:
-    table = pd.DataFrame(_present(record.tests), record.names, copy=True)
-    return table if record.labels is None else table.assign(label=record.labels)
+    rows = np.arange(len(record.names))
+    columns = _tests(record, rows, Family.MARGINAL, Family.ORDER) | _labels(record, rows)
+    return pd.DataFrame(columns, record.names)
 
 
 def selected(record: Record) -> pd.DataFrame:
-    selection = record.selection
+    selection, rows = record.selection, record.selection.index
     columns: dict[str, np.ndarray] = {"direction": np.array(selection.direction, dtype=object)}
     if record.weights is not None:
-        columns["weight"] = record.weights[selection.index]
+        columns["weight"] = record.weights[rows]
     columns["norm"] = row_norms(selection.params) * selection.sd
-    for name in _TESTS_IN_TABLE:
-        columns[name] = getattr(record.tests, name)[selection.index]
+    columns |= _tests(record, rows, Family.MARGINAL)
     for label, means in zip(record.classes, selection.class_means, strict=True):
         columns[f"mean[{label}]"] = means
-    if record.order is not None:
-        for name in _ORDER_TESTS:
-            columns[name] = getattr(record.tests, name)[selection.index]
-    if record.labels is not None:
-        columns["label"] = np.array([record.labels[j] for j in selection.index], dtype=object)
-    return pd.DataFrame(columns, record.selected, copy=True)
+    columns |= _tests(record, rows, Family.ORDER) | _labels(record, rows)
+    kept = [name for name in columns if name not in COLUMNS or COLUMNS[name].in_table]
+    return pd.DataFrame(columns, record.selected, kept, copy=True)
+
+
+def _tests(record: Record, rows: Ints, *families: Family) -> dict[str, np.ndarray]:
+    return {name: record.tests[name][rows] for name in names_of(*families) if name in record.tests}
+
+
+def _labels(record: Record, rows: Ints) -> dict[str, np.ndarray]:
+    return {} if record.labels is None else {"label": np.array(record.labels, dtype=object)[rows]}
 
 
 def class_means(record: Record) -> pd.DataFrame:
@@ -92,13 +96,10 @@ def class_means(record: Record) -> pd.DataFrame:
 def tuning(record: Record) -> pd.DataFrame:
     if record.tuning is None:
         return pd.DataFrame(dict.fromkeys(_NO_TUNING, ()))
-    return pd.DataFrame(_present(record.tuning), copy=True)
+    columns = {name: values for name, values in vars(record.tuning).items() if values is not None}
+    return pd.DataFrame(columns, copy=True)
 
 
 def thresholds(record: Record) -> Floats:
     """PCLM's alpha, for variables in the data's units."""
     return record.rule.intercept - record.rule.centre @ record.rule.coef
-
-
-def _present(columns: object) -> dict[str, np.ndarray]:
-    return {name: values for name, values in vars(columns).items() if values is not None}

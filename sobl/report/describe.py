@@ -9,16 +9,16 @@ import pandas as pd
 
 from sobl.core.order.layout import Grouping
 from sobl.record import tables
+from sobl.record.columns import COLUMNS
 from sobl.record.record import Record
 from sobl.report.facts import facts, title
 from sobl.report.notes import notes
 from sobl.report.summary import Summary, Table
 
-_FORMATS = {"weight": ".2f", "norm": "#.3g", "tau": ".3f", "F": ".2f", "share": ".3f", "dip": ".2f"}
-_LEADING = ["label", "direction", "weight", "norm", "tau", "F", "F_p", "F_q"]
-_ORDER = ["order_p", "order_q", "order_share", "dip"]
-_TREND = ["trend_p", "trend_q"]
-_SILENT = {"weight": 1.0, "order_share": 1.0, "dip": 0.0}  # a column of this alone says nothing
+_SHOWN = {name: column for name, column in COLUMNS.items() if column.heading}
+_LEADING = ["label", "direction", "weight", "norm"]
+_FORMATS = {"weight": ".2f", "norm": "#.3g"} | {str(c.heading): c.spec for c in _SHOWN.values()}
+_SILENT = {"weight": 1.0} | {name: c.silent for name, c in _SHOWN.items() if c.silent is not None}
 _LEGEND = (
     "direction: how the class means move from the lowest class to the highest. norm: the size of "
     "the standardised loading. tau: Kendall's tau-a with the class."
@@ -36,10 +36,10 @@ def summarise(record: Record, max_rows: int | None) -> Summary:
 
 
 def _informative(record: Record) -> pd.DataFrame:
-    table = tables.selected(record)
+    table = tables.selected(record).filter([*_LEADING, *_SHOWN])
     if record.order is None:  # saved in format version 1
-        return table.filter([*_LEADING, *_TREND])
-    table = table.filter([*_LEADING, *_ORDER]).dropna(axis=1, how="all")
+        return table
+    table = table.drop(columns=["trend_p", "trend_q"]).dropna(axis=1, how="all")
     penalised = table[~record.selection.free]
     silent = [n for n, value in _SILENT.items() if n in table and (penalised[n] == value).all()]
     if record.panel:  # the order test chose these variables, and F would only repeat it
@@ -49,8 +49,8 @@ def _informative(record: Record) -> pd.DataFrame:
 
 def _tests_legend(record: Record, columns: pd.Index) -> Iterator[str]:
     family, n_free = f"all {len(record.names):,} variables", int(record.selection.free.sum())
-    if record.order and record.tests.order_q is not None and n_free and "order_q" in columns:
-        tested = f"the {np.sum(~np.isnan(record.tests.order_q)):,} penalised variables"
+    if record.order and n_free and "order_q" in columns:
+        tested = f"the {np.sum(~np.isnan(record.tests['order_q'])):,} penalised variables"
         is_f_of_all = "F" in columns and record.order.grouping is Grouping.INDEPENDENT
         family = f"{tested} (for F, {family})" if is_f_of_all else tested
     caveat = (
@@ -63,16 +63,7 @@ def _tests_legend(record: Record, columns: pd.Index) -> Iterator[str]:
             f"F tests equal class means, and trend tests strictly monotone ones. Both are {caveat}"
         )
         return
-    parts = []
-    if "F" in columns:
-        parts.append("F tests equal class means.")
-    if "order_p" in columns:
-        parts.append("order p tests equal class means against means that rise or fall.")
-    if "order_share" in columns:
-        parts.append(
-            "share: how much of the classes' differences a monotone fit explains. dip: what it "
-            "misses, in units of the noise's variance."
-        )
+    parts = [column.legend for name, column in _SHOWN.items() if name in columns and column.legend]
     if "order_p" in columns and record.selection.free.any():
         is_f_plain = "F" in columns and record.order.grouping is Grouping.INDEPENDENT
         parts.append(
@@ -85,14 +76,13 @@ def _tests_legend(record: Record, columns: pd.Index) -> Iterator[str]:
 
 def _variables(record: Record, table: pd.DataFrame, max_rows: int | None) -> list[Table]:
     heading, shown = Table.first_rows("Selected variables", table, max_rows)
-    shown = shown.rename(columns={"order_share": "share"}).rename(columns=_spaced)
-    formats = dict.fromkeys(shown.columns, "#.2g") | _FORMATS
+    shown = shown.rename(columns={name: column.heading for name, column in _SHOWN.items()})
     labels = [str(label) for label in record.classes]
     means = tables.class_means(record).set_axis(labels, axis=1).iloc[:max_rows]
     if "label" in shown:
         means.insert(0, "label", shown["label"].to_numpy(), allow_duplicates=True)
     parts = [
-        Table.from_frame(heading, shown, "variable", formats),
+        Table.from_frame(heading, shown, "variable", _FORMATS),
         Table.from_frame("Class means", means, "variable", dict.fromkeys(labels, "#.4g")),
     ]
     if record.rule.link == "cumulative":
@@ -100,7 +90,3 @@ def _variables(record: Record, table: pd.DataFrame, max_rows: int | None) -> lis
         beta = pd.DataFrame(selection.params, record.selected, list(selection.param_names))
         parts.append(Table.from_frame("Coefficients", beta.iloc[:max_rows], "variable"))
     return parts
-
-
-def _spaced(name: str) -> str:
-    return name.replace("_", " ")

@@ -22,14 +22,14 @@ def why_empty(record: Record) -> str:
 
 
 def _panel_cause(record: Record, options: PanelFacts) -> tuple[str, str]:
-    p, q = record.tests.order_p, record.tests.order_q
+    p, q = record.tests["order_p"], record.tests["order_q"]
     if np.any(record.weights):
         return (
             f"More than {options.max_selected} candidates enter at once, as copies of one variable "
             "do.",
             "Raise max_selected, or keep one of the copies.",
         )
-    if p is None or q is None:
+    if record.order is None:  # a resample keeps no table of tests
         return "No variable passed the order test.", ""
     n_tested, n_significant = np.sum(~np.isnan(p)), int(np.sum(q <= options.fdr))
     if not n_significant:
@@ -74,7 +74,7 @@ def _cause(record: Record) -> tuple[str, str]:
 
 
 def _alternative(record: Record) -> str:
-    q = record.tests.order_q
+    q = record.tests.get("order_q")
     if q is None or np.isnan(q).all():
         return (
             "Try weighting='kendall', or more samples." if record.problem else "Try more samples."

@@ -46,20 +46,20 @@ def obstacle(facts: OrderFacts, names: pd.Index, classes: Sequence[Label], has_g
 
 def n_supported(record: Record) -> tuple[int, int] | None:
     """How many of the selected penalised variables have a small order q, and of how many."""
-    if record.order is None or record.order.obstacle or record.tests.order_q is None:
+    if record.order is None or record.order.obstacle:
         return None
     index = record.selection.index[~record.selection.free]
-    return int(np.sum(record.tests.order_q[index] <= LEVEL)), len(index)
+    return int(np.sum(record.tests["order_q"][index] <= LEVEL)), len(index)
 
 
 def order_fact(record: Record) -> Iterator[tuple[str, str]]:
-    if record.order is None or record.tests.order_q is None:
+    if record.order is None:
         return
     support = n_supported(record)
     if support is None:
         yield "Order test", "could not be made; see the notes"
         return
-    q = record.tests.order_q
+    q = record.tests["order_q"]
     overall = f"{np.sum(q <= LEVEL):,} of {counted(int(np.sum(~np.isnan(q))), 'variable')}"
     text = f"order q <= {LEVEL} for {overall}"
     if support[1]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sobl.record import tables
+from sobl.record.columns import COLUMNS
 from sobl.report.study import Measured, Study
 
 _DIRECTIONS = {"up": "rises", "down": "falls", "mixed": "neither"}
@@ -18,7 +19,9 @@ _MEASURES = {
     "rps": "Ranked probability score (lower is better)",
     "log_loss": "Log loss (lower is better)",
 }
-FORMATS = {"Order q": "#.2g", "Selection frequency": ".0%", "Loading": "#.3g", "Weight": ".2f"}
+_TESTS = {name: column.plain_heading for name, column in COLUMNS.items() if column.plain_heading}
+FORMATS = {"Selection frequency": ".0%", "Loading": "#.3g", "Weight": ".2f"}
+FORMATS |= {heading: COLUMNS[name].spec for name, heading in _TESTS.items()}
 
 
 def genes(study: Study) -> pd.DataFrame:
@@ -29,8 +32,7 @@ def genes(study: Study) -> pd.DataFrame:
     if "label" in table:
         columns["Symbol"] = table["label"]
     columns["Direction"] = table["direction"].map(_DIRECTIONS).mask(free, "always included")
-    if "order_q" in table:
-        columns["Order q"] = table["order_q"]
+    columns |= {heading: table[name] for name, heading in _TESTS.items() if name in table}
     if study.frequencies:
         shares = study.frequencies.by_variable
         columns["Selection frequency"] = shares.reindex(table.index, fill_value=0.0)

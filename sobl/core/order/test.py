@@ -1,13 +1,11 @@
-"""The order test's p-values, and the table of marginal tests that it completes."""
+"""The order test's p-values, and its columns in the table of tests."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from sobl.core.arrays import Flags, Floats, Ints, divide
-from sobl.core.marginal import MarginalTests, q_values
+from sobl.core.arrays import Columns, Flags, Floats, Ints, divide
+from sobl.core.marginal import f_test, q_values
 from sobl.core.order.layout import Grouping
 from sobl.core.order.levels import level_probabilities
 from sobl.core.order.statistics import OrderStatistics
@@ -56,30 +54,20 @@ class OrderTest:
         return np.minimum(2 * total, 1.0)
 
 
-def with_order(tests: MarginalTests, test: OrderTest, free: Flags) -> MarginalTests:
-    """Add the order test. Unpenalised variables are adjusted for, and not tested themselves."""
+def order_columns(test: OrderTest, free: Flags) -> Columns:
+    """With repeated samples F is among them. Unpenalised variables are not tested, and get NaN."""
     found, tested = test.statistics, np.flatnonzero(~free)
-    p, q = np.full((2, len(free)), np.nan)
-    p[tested] = test.pvalues(tested)
-    q[tested] = q_values(p[tested])
-    share, dip = np.where(free, np.nan, [found.share, found.dip])
-    tests = replace(tests, order_p=p, order_q=q, order_share=share, dip=dip)
-    if found.grouping is Grouping.INDEPENDENT:
-        return tests
-
-    df = found.n_classes - 1, found.n - found.n_classes
-    f, f_p, f_q, absent = np.full((4, len(free)), np.nan)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        f[tested] = (found.between[tested] / df[0]) / (found.within[tested] / df[1])
-    f_p[tested] = np.nan_to_num(f_tail(*df, f[tested]), nan=1.0)
-    f_q[tested] = q_values(f_p[tested])
-    return replace(tests, F=f, F_p=f_p, F_q=f_q, trend_p=absent, trend_q=absent)
-
-
-def without_order(tests: MarginalTests, is_grouped: bool) -> MarginalTests:
-    """Where the order test cannot be made. Tests that would ignore the groups are left empty."""
-    absent = np.full(len(tests.tau), np.nan)
-    tests = replace(tests, order_p=absent, order_q=absent, order_share=absent, dip=absent)
-    if is_grouped:
-        return replace(tests, F=absent, F_p=absent, F_q=absent, trend_p=absent, trend_q=absent)
-    return tests
+    p = test.pvalues(tested)
+    columns = {
+        "order_p": p,
+        "order_q": q_values(p),
+        "order_share": found.share[tested],
+        "dip": found.dip[tested],
+    }
+    if found.grouping is not Grouping.INDEPENDENT:
+        df = found.n_classes - 1, found.n - found.n_classes
+        with np.errstate(divide="ignore", invalid="ignore"):
+            columns |= f_test((found.between[tested] / df[0]) / (found.within[tested] / df[1]), df)
+    whole = np.full((len(columns), len(free)), np.nan)
+    whole[:, tested] = list(columns.values())
+    return dict(zip(columns, whole, strict=True))
