@@ -51,7 +51,7 @@ _BY_TYPE: dict[str, dict[str, Any]] = {  # by the first name in an option's anno
 }
 _BY_NAME: dict[str, dict[str, Any]] = {
     "priors": {"type": priors, "metavar": "X,Y"},
-    "weighting": {"metavar": "|".join([*WEIGHTINGS, "FILE"])},
+    "weighting": {"metavar": f"{{{','.join(WEIGHTINGS)},FILE}}"},
 }
 _NOT_FLAGS = ("endog", "exog", "layer")  # the layer is chosen as the file is read
 
