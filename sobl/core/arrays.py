@@ -90,5 +90,5 @@ def submatrix(x: Floats, rows: Ints, columns: Ints) -> Floats:
     """``x[np.ix_(rows, columns)]``, which NumPy is slow at."""
     out = np.empty((len(rows), len(columns)))
     for part in chunks(len(rows), x.shape[1]):
-        x[rows[part]].take(columns, axis=1, out=out[part])
+        x[rows[part]].take(columns, axis=1, out=out[part], mode="clip")
     return out

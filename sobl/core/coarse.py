@@ -10,7 +10,6 @@ import threading
 import numpy as np
 
 from sobl.core.arrays import Codes, Floats, Ints, aligned_zeros, frozen
-from sobl.core.view import SampleView, located
 
 _TILE = 1088  # variables: whole vector registers, and no power of two, which would share cache sets
 _FEWEST_VARIABLES = 1000
@@ -24,17 +23,13 @@ def is_wide(n_variables: int, n_samples: int) -> bool:
 class Coarse:
     """Made on first use, and shared by the folds of one fit."""
 
-    def __init__(self, x: Floats | SampleView) -> None:
-        # Codes are laid out as the array is, but learnt from the view's samples alone.
-        self._x, self._samples = located(x, np.arange(x.shape[1]))
+    def __init__(self, x: Floats) -> None:
+        self._x = x
         self._encoded: tuple[Codes, Floats] | None = None
         self._lock = threading.Lock()
 
     def gradient_bounds(self, rows: Ints, fitted: Floats, m: Floats, multiplier: Floats) -> Floats:
-        """Upper bounds (p,) on ||m_j - multiplier_j x_j f||, for f (q, N) centred on `rows`.
-
-        Both are in terms of the array that holds the samples, as a `Problem`'s are.
-        """
+        """Upper bounds (p,) on ||m_j - multiplier_j x_j f||, for f (q, N) centred on `rows`."""
         from sobl.core import kernels
 
         out = np.empty(len(self._x))
@@ -52,7 +47,7 @@ class Coarse:
 
         codes, _ = self._codes()
         counts = aligned_zeros((2, len(codes), _TILE), np.int16)
-        kernels.count_pairs(codes, self._samples[rows], bounds, counts[0], counts[1])
+        kernels.count_pairs(codes, rows, bounds, counts[0], counts[1])
         rises, falls = counts.reshape(2, -1)[:, : len(self._x)]
         size, doubt = np.abs(rises - falls), int(np.diff(bounds) @ bounds[:-1]) - rises - falls
         return size - doubt, size + doubt
@@ -64,5 +59,5 @@ class Coarse:
             if self._encoded is None:
                 p, n = self._x.shape
                 self._encoded = aligned_zeros((-(-p // _TILE), n, _TILE), np.int16), np.empty(p)
-                kernels.encode(frozen(self._x), self._samples, *self._encoded)
+                kernels.encode(frozen(self._x), *self._encoded)
             return self._encoded

@@ -10,7 +10,7 @@ import numpy as np
 
 from sobl.core.arrays import Floats, Ints, chunks, divide
 from sobl.core.options import Normalize
-from sobl.core.sparse import SparseValues, Stored, subset
+from sobl.core.sparse import SparseValues, Values, subset
 
 LARGEST_TOTAL = 1e6
 _FEWEST_COMPLETE = 10  # variables with no zero, or a tenth of all if that is fewer
@@ -27,7 +27,7 @@ class Normalizer:
     unit: float  # the median ratio, or the total, that has a size factor of 1
     skips_zeros: bool = False  # the geometric means are DESeq2's "poscounts"
 
-    def size_factors(self, basis: Stored) -> Floats:
+    def size_factors(self, basis: Values) -> Floats:
         """(n,) from the `basis` variables (b, n). NaN for a sample with no count among them."""
         if self.method == "median-ratio":
             return np.exp(_median_log_ratio(basis, self.reference)) / self.unit
@@ -46,7 +46,7 @@ class Normalizer:
             x[rows[part]] = np.log2(1 + x[rows[part]] / factors)
 
 
-def learn_normalizer(method: Normalize, x: Stored, counts: Ints, rows: Ints) -> Normalizer:
+def learn_normalizer(method: Normalize, x: Values, counts: Ints, rows: Ints) -> Normalizer:
     """From the `counts` variables of `x` (p, N), on the training `rows`."""
     values = x.variables(counts) if isinstance(x, SparseValues) else x[np.ix_(counts, rows)]
     on_rows = rows if isinstance(x, SparseValues) else slice(None)
@@ -76,7 +76,7 @@ def learn_normalizer(method: Normalize, x: Stored, counts: Ints, rows: Ints) -> 
     )
 
 
-def _means(values: Stored, rows: Ints) -> Floats:
+def _means(values: Values, rows: Ints) -> Floats:
     """Dense `values` are the training rows already, here and below. Sparse ones hold all."""
     if not isinstance(values, SparseValues):
         return divide(np.nansum(values, axis=1), (~np.isnan(values)).sum(axis=1) * 1.0)
@@ -85,7 +85,7 @@ def _means(values: Stored, rows: Ints) -> Floats:
     return values.products(np.full((len(rows), 1), 1 / len(rows)))[:, 0]
 
 
-def _log_sums(values: Stored, rows: Ints) -> tuple[Floats, Floats, Floats]:
+def _log_sums(values: Values, rows: Ints) -> tuple[Floats, Floats, Floats]:
     """Each variable's sum of the logs of its positive values; their number; and that of all."""
     if not isinstance(values, SparseValues):
         is_positive = values > 0
@@ -106,7 +106,7 @@ def _log_sums(values: Stored, rows: Ints) -> tuple[Floats, Floats, Floats]:
     return sums, n_positive, np.full(len(values), float(len(rows)))
 
 
-def _totals(values: Stored, shares: Floats) -> Floats:
+def _totals(values: Values, shares: Floats) -> Floats:
     """A missing count is taken to have its usual share of the sample."""
     if isinstance(values, SparseValues):
         return values.totals
@@ -117,7 +117,7 @@ def _totals(values: Stored, shares: Floats) -> Floats:
     return np.asarray(totals)
 
 
-def _median_log_ratio(values: Stored, reference: Floats) -> Floats:
+def _median_log_ratio(values: Values, reference: Floats) -> Floats:
     medians = np.full(values.shape[1], np.nan)
     for i, (sample, own) in enumerate(_by_sample(values, reference)):
         is_positive = sample > 0
@@ -126,7 +126,7 @@ def _median_log_ratio(values: Stored, reference: Floats) -> Floats:
     return medians
 
 
-def _by_sample(values: Stored, reference: Floats) -> Iterator[tuple[Floats, Floats]]:
+def _by_sample(values: Values, reference: Floats) -> Iterator[tuple[Floats, Floats]]:
     """Each sample's counts, or those that are stored, with their variables' reference."""
     if not isinstance(values, SparseValues):
         yield from ((sample, reference) for sample in values.T)

@@ -60,7 +60,7 @@ class Discriminant:
         return replace(path, index=index, z=z)
 
     def rule(self, path: Path) -> Rule:
-        return projected_lda(self.training, path.index, path.z, self.problem)
+        return projected_lda(self.training, path.index, path.z)
 
     def still_eta(self, ordinal: Path) -> float:
         """The least eta from which the solution is `ordinal`, the one at ORDINAL_ONLY."""

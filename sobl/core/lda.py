@@ -5,13 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from sobl.core.arrays import Floats, Ints, divide, nonzero_rows
-from sobl.core.problem import Problem
 from sobl.core.rule import Rule
 from sobl.core.training import TrainingSet
 
 _RANK_TOL = 1e-10
 _MIN_WITHIN = 1e-10  # as a share of the total variance: classes that a direction splits exactly
-_MIN_SAFE_WITHIN = 1e-3
 _WINSORISED = 0.025  # of each tail
 _SHRINKAGE = 0.5
 _MANY_SAMPLES = 500
@@ -24,7 +22,7 @@ def _span(z: Floats) -> Floats:
     return vectors * real[:, None, :] * nonzero_rows(z)[..., None]
 
 
-def _whitening_by_scores(training: TrainingSet, index: Ints, span: Floats, means: Floats) -> Floats:
+def _whitening(training: TrainingSet, index: Ints, span: Floats, means: Floats) -> Floats:
     """Matrices (L, q, q) that give each span's scores the identity as within-class covariance."""
     df = _within_df(training)
 
@@ -40,40 +38,21 @@ def _whitening_by_scores(training: TrainingSet, index: Ints, span: Floats, means
     return np.asarray(whiten @ axes / np.sqrt(np.maximum(within, _MIN_WITHIN))[:, None, :])
 
 
-def _whitening_by_products(within: Floats, span: Floats) -> Floats | None:
-    """The same from the scores' within-class covariances (L, q, q), with no pass over the data.
-
-    None if a direction varies so little within classes that rounding in the products may show.
-    """
-    is_empty = np.asarray(~span.any(axis=1))  # such a direction has no scores, so any size will do
-    values, axes = np.linalg.eigh(within + np.eye(span.shape[2]) * is_empty[:, None, :])
-    if values.min(initial=1.0) < _MIN_SAFE_WITHIN:
-        return None
-    return np.asarray(axes / np.sqrt(values)[:, None, :])
-
-
 def _within_df(training: TrainingSet) -> int:
     return max(training.moments.n - len(training.moments.counts), 1)
 
 
-def projected_lda(
-    training: TrainingSet, index: Ints, z: Floats, problem: Problem | None = None
-) -> Rule:
+def projected_lda(training: TrainingSet, index: Ints, z: Floats) -> Rule:
     """Fit LDA to the data projected on each Z in `z` (L, s, q), given in the data's units.
 
     LDA does not depend on the basis of the span, so it is found on standardised variables,
-    where the rank does not depend on their units. An empty Z gives the priors. A `problem` on the
-    same samples saves a pass over them, if it has made its Gram matrix.
+    where the rank does not depend on their units. An empty Z gives the priors.
     """
     moments = training.moments
     centre, sd = moments.mean[index], moments.sd[index]
     span = _span(z * sd[:, None]) / sd[:, None]
     means = (moments.means[:, index] - centre) @ span
-    whiten = None
-    if problem is not None and (within := problem.known_within(index, span, moments)) is not None:
-        whiten = _whitening_by_products(within / _within_df(training), span)
-    if whiten is None:
-        whiten = _whitening_by_scores(training, index, span, means)
+    whiten = _whitening(training, index, span, means)
     centroids = means @ whiten
     coef = span @ (whiten @ centroids.transpose(0, 2, 1))
     intercept = np.log(moments.counts / moments.n) - (centroids**2).sum(axis=2) / 2

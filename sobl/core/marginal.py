@@ -10,7 +10,6 @@ import numpy as np
 from sobl.core.arrays import Codes, Columns, Flags, Floats, Ints, Mapper, chunks, divide, frozen
 from sobl.core.moments import Moments, by_class
 from sobl.core.sparse import Piece, SparseValues, Values, labels_on
-from sobl.core.tails import f_tail
 
 
 @dataclass(frozen=True)
@@ -140,6 +139,8 @@ def _deciding_tails(t: Floats, df: Floats) -> Floats:
     The normal quantile of that chance lies between `share` times u and u (Wallace, 1959, Annals
     of Mathematical Statistics 30), so u shows which step decides, but for near ties.
     """
+    from scipy.special import stdtr
+
     u, share = np.sqrt(df * np.log1p(t * t / df)), 0.999 * np.sqrt(1 - 0.5 / df.min())
     signed = np.copysign(u, t)
     deciding = np.abs(np.maximum(signed.min(axis=0), -signed.max(axis=0)))
@@ -147,7 +148,7 @@ def _deciding_tails(t: Floats, df: Floats) -> Floats:
     tail = np.where(is_weaker, 0.5, 0.0)
     near = ~(is_weaker | is_stronger)
     for step, own in enumerate(near):
-        tail[step, own] = f_tail(1, int(df[step, 0]), t[step, own] ** 2) / 2
+        tail[step, own] = stdtr(df[step], -np.abs(t[step, own]))
     return tail
 
 
@@ -160,7 +161,9 @@ def q_values(pvalues: Floats) -> Floats:
 
 
 def f_test(f: Floats, df: tuple[int, int]) -> Columns:
-    p = np.nan_to_num(f_tail(*df, f), nan=1.0)
+    from scipy.special import fdtrc
+
+    p = np.nan_to_num(fdtrc(*df, f), nan=1.0)
     return {"F": f, "F_p": p, "F_q": q_values(p)}
 
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from sobl.core.arrays import Floats, Fold, Ints, frozen
 from sobl.core.sparse import SparseValues, Values, labels_on
-from sobl.core.view import SampleView, located
 
 _MOST_HELD = 1 << 21  # numbers, for the folds that have not yet come
 _MOST_READ = 1 << 29  # values in one pass, which Ctrl-C cannot stop
@@ -71,7 +70,7 @@ def compute_moments(x: Values, y: Ints, rows: Ints, n_classes: int) -> Moments:
 class FoldMoments:
     """The moments of the folds' training rows, from one pass over dense data on first use."""
 
-    def __init__(self, x: Floats | SampleView, y: Ints, n_classes: int) -> None:
+    def __init__(self, x: Floats, y: Ints, n_classes: int) -> None:
         self._x, self._y, self._n_classes = x, y, n_classes
         self._expected: list[Ints] = []
         self._ready: dict[bytes, tuple[Floats, Floats]] = {}
@@ -104,11 +103,10 @@ class FoldMoments:
         self._ready = {rows.tobytes(): (means[i], squares[i]) for i, rows in enumerate(expected)}
 
 
-def _dense_moments(x: Floats | SampleView, members: Ints, bounds: Ints) -> Floats:
+def _dense_moments(x: Floats, members: Ints, bounds: Ints) -> Floats:
     """Means and sums of squares (2, classes, p), with the classes as `by_class` gives them."""
     from sobl.core import kernels
 
-    x, members = located(x, members)
     out = np.empty((2, len(bounds) - 1, len(x)))
     kernels.class_moments(frozen(x), members, bounds, out[0], out[1])
     return out

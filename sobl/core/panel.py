@@ -24,12 +24,12 @@ _SECTIONS = 8  # that each later round cuts the bracket into
 _BRACKET = 1e-4  # the relative width at which the search ends
 _SEARCH_TOL = 1e-7
 _WORKING_SET = 150
-_FIRST_RANKS = 40
 
 
-def follows_order(share: Floats, dip: Floats) -> Flags:
+def follows_order(found: OrderStatistics) -> Flags:
     """Whether the monotone fit leaves out little, and no more than noise would."""
-    return (share >= LEAST_SHARE) & (dip <= LARGEST_DIP)
+    missed, noise = found.between - found.ordered, found.within / (found.n - found.n_classes)
+    return (found.share >= LEAST_SHARE) & (missed <= LARGEST_DIP * noise)
 
 
 def largest_pvalue(n_tested: int, max_selected: int, fdr: float) -> float:
@@ -43,27 +43,24 @@ def largest_pvalue(n_tested: int, max_selected: int, fdr: float) -> float:
 
 def significant(test: OrderTest, tested: Ints, max_selected: int, fdr: float) -> Ints:
     """The variables among `tested` that meet the bound, and whose q-value is at most `fdr`."""
-    found, m = test.statistics, len(tested)
-    if len(found.designs) == 1 and m > _FIRST_RANKS:
-        # p falls as the statistic rises. So its values at a few ranks show past which rank
-        # Benjamini and Hochberg's rule cannot hold, and no p-value is needed from there on.
-        ratio = found.ratio[tested]
-        ranks = np.unique(np.geomspace(1, m, _FIRST_RANKS).round().astype(np.intp))
-        at_ranks = np.sort(ratio)[m - ranks]
-        p = test.pvalues_at(1 - at_ranks)
-        may_hold = np.flatnonzero(p <= fdr * np.append(ranks[1:], m) / m * (1 + 1e-6))
-        if not len(may_hold):
-            return tested[:0]
-        tested = tested[ratio >= at_ranks[min(may_hold[-1] + 1, len(ranks) - 1)]]
-    p = test.pvalues(tested)
-    ascending = np.sort(p)
-    largest_found = ascending[ascending <= fdr * np.arange(1, len(p) + 1) / m].max(initial=-1.0)
-    return tested[p <= min(largest_found, largest_pvalue(m, max_selected, fdr))]
+    m, p = len(tested), test.lower_bounds()[tested]
+    # The few that would pass with p at its lower bound are all that need the true one.
+    near = tested[_discoveries(p, m, fdr)]
+    p = test.pvalues(near)
+    found = _discoveries(p, m, fdr)
+    return near[found & (p <= largest_pvalue(m, max_selected, fdr))]
+
+
+def _discoveries(p: Floats, m: int, fdr: float) -> Flags:
+    """By Benjamini and Hochberg's rule, from the smallest of `m` p-values."""
+    ascending = np.sort(p[p <= fdr])
+    passes = ascending <= fdr * np.arange(1, len(ascending) + 1) / m
+    return np.asarray(p <= ascending[passes].max(initial=-1.0))
 
 
 def best_candidates(found: OrderStatistics, eligible: Flags, count: int) -> Ints:
     """The `count` strongest variables that follow the order, with no test of significance."""
-    index = np.flatnonzero(eligible & follows_order(found.share, found.dip))
+    index = np.flatnonzero(eligible & follows_order(found))
     return np.sort(largest(index, found.ratio, count))
 
 

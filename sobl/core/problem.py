@@ -15,7 +15,6 @@ from sobl.core.arrays import (
     frozen,
     project,
     row_norms,
-    submatrix,
 )
 from sobl.core.coarse import Coarse
 from sobl.core.moments import Moments
@@ -70,19 +69,6 @@ class Problem:
             if np.allclose(gram.diagonal(), self.variance, rtol=1e-12, atol=0):
                 self._gram = gram
         return self._gram
-
-    def known_within(self, index: Ints, z: Floats, moments: Moments) -> Floats | None:
-        """The within-class products (L, q, q) of the scores on each Z, if A'A is at hand.
-
-        `z` (L, s, q) is in the data's units.
-        """
-        if self._gram is None:
-            return None
-        gram = submatrix(self._gram, index, index)
-        scaled = z / self.multiplier[index, None]
-        about_centres = project(gram, scaled).transpose(0, 2, 1) @ scaled
-        gaps = (moments.means - self.centres)[:, index] * np.sqrt(moments.counts)[:, None] @ z
-        return np.asarray(about_centres - gaps.transpose(0, 2, 1) @ gaps)
 
     def fitted(self, columns: Floats, z: Floats) -> Floats:
         """(A Z)' for each solution in `z` (L, w, q), as (L, q, N) with 0 on held-out samples.
@@ -149,10 +135,9 @@ def build_problem(training: TrainingSet, base: Base, standardize: bool, ridge: f
     norms = row_norms(m)
     unit = varying.astype(float) if standardize else per_sd
     unit = unit / ((norms * unit).max(initial=0.0) or 1.0)
-    x, rows = training.in_place
     return Problem(
-        x=x,
-        rows=rows,
+        x=training.x,
+        rows=training.rows,
         group=group,
         centres=centres,
         multiplier=multiplier,

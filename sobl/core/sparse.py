@@ -11,7 +11,6 @@ import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints
 from sobl.core.pulse import pulse
-from sobl.core.view import SampleView
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -137,10 +136,8 @@ class SparseValues:
         return np.ascontiguousarray(means.T), np.ascontiguousarray(squares.T)
 
 
-Stored = Floats | SparseValues
-"""A data matrix (p, N) that holds its own values."""
-Values = Stored | SampleView
-"""Any data matrix (p, N). Indexing by variables gives a dense one in every case."""
+Values = Floats | SparseValues
+"""A data matrix (p, N). Indexing by variables gives a dense one in either case."""
 
 
 def labels_on(rows: Ints, labels: Ints, n_samples: int) -> Ints:
@@ -150,16 +147,12 @@ def labels_on(rows: Ints, labels: Ints, n_samples: int) -> Ints:
     return out
 
 
-def subset(x: Values, variables: Ints) -> Stored:
+def subset(x: Values, variables: Ints) -> Values:
     """Some variables, as sparse as they were."""
     return x.variables(variables) if isinstance(x, SparseValues) else x[variables]
 
 
-def on_samples(x: Values, rows: Ints) -> Stored:
-    return x.samples(rows) if isinstance(x, SparseValues) else dense(x).take(rows, axis=1)
-
-
-def dense(x: Values) -> Floats:
-    """The whole of a matrix that is not sparse, as an array."""
-    assert not isinstance(x, SparseValues)
-    return x.copied if isinstance(x, SampleView) else x
+def on_samples(x: Values, rows: Ints) -> Values:
+    if isinstance(x, SparseValues):
+        return x.samples(rows)
+    return x.take(rows, axis=1, mode="clip")  # checking each place would add half as much again

@@ -15,8 +15,7 @@ from sobl.core.marginal import Ranks, compute_ranks, tau_by_pairs
 from sobl.core.moments import FoldMoments, by_class, compute_moments, fill_centred
 from sobl.core.options import Normalize
 from sobl.core.scatter import Scatter
-from sobl.core.sparse import SparseValues, Values, dense, subset
-from sobl.core.view import SampleView, located
+from sobl.core.sparse import SparseValues, Values, subset
 
 _FEW_SAMPLES = 250
 
@@ -93,24 +92,15 @@ class TrainingSet:
     @property
     def x(self) -> Floats:
         """The values of a set that is dense, as all are that the solver sees."""
-        return dense(self.values)
-
-    @property
-    def in_place(self) -> tuple[Floats, Ints]:
-        """As `x` and `rows`, but never a copy. The array may have other samples too."""
         assert not isinstance(self.values, SparseValues)
-        return located(self.values, self.rows)
+        return self.values
 
     def on(self, index: Ints, rows: Ints) -> Floats:
         """Some variables (s, n) of some samples."""
-        assert not isinstance(self.values, SparseValues)
-        x, rows = located(self.values, rows)
-        return submatrix(x, index, rows)
+        return submatrix(self.x, index, rows)
 
     def scores(self, index: Ints, z: Floats, rows: Ints) -> Floats:
         """Some samples' scores (L, q, n) on each Z in `z` (L, s, q), about the training mean."""
-        assert not isinstance(self.values, SparseValues)
-        values, rows = located(self.values, rows)
         directions = z.transpose(0, 2, 1).reshape(len(z) * z.shape[2], len(index))
         scores = np.zeros((len(directions), len(rows)))
         # A block of variables matters only from the step at which the first of them enters.
@@ -119,7 +109,7 @@ class TrainingSet:
         for part in chunks(len(index), len(rows), int(np.clip(128 * len(rows), 1 << 17, 1 << 21))):
             block = by_entry[part]
             x, first = np.empty((len(block), len(rows))), entry[block[0]]
-            fill_centred(values, index[block], rows, self.moments.mean, x)
+            fill_centred(self.x, index[block], rows, self.moments.mean, x)
             scores[first:] += directions[first:, block] @ x
         return scores.reshape(len(z), z.shape[2], len(rows))
 
@@ -190,7 +180,6 @@ def normalised(data: Data, rows: Ints) -> tuple[Values, Normalizer | None]:
     """All samples, by what the training `rows` teach."""
     if data.normalize is None:
         return data.x, None
-    assert not isinstance(data.x, SampleView)
     normalizer = learn_normalizer(data.normalize, data.x, data.counts, rows)
     factors = np.nan_to_num(normalizer.size_factors(subset(data.x, normalizer.basis)), nan=1.0)
     if isinstance(data.x, SparseValues):
@@ -209,7 +198,7 @@ def _imputed(x: Values, data: Data, rows: Ints) -> Values:
         fill[j] = known[0] + np.mean(known - known[0]) if len(known) else 0.0
     if isinstance(x, SparseValues):
         return replace(x, fill=fill)
-    x = np.array(dense(x)) if x is data.x else dense(x)
+    x = np.array(x) if x is data.x else x
     for j in data.incomplete:
         x[j, np.isnan(x[j])] = fill[j]
     return x

@@ -11,7 +11,6 @@ from sobl.core.arrays import Floats, aligned_zeros, divide, row_norms
 from sobl.core.pulse import pulse
 
 _EPOCHS_A_ROUND = 100
-_MOST_UNROLLED = 4  # directions; each count up to this is compiled on its first use
 _MAX_NEWTON_SUPPORT = 1000
 _OVERSHOOT = 1.2  # a slow solution this far past the support's limit ends the path at once
 
@@ -67,13 +66,11 @@ def solve_block(
     from sobl.core import kernels
 
     step, n_started = steps
-    q = block.m.shape[1]
-    directions = (0,) * q if q <= _MOST_UNROLLED else ()
-    state = aligned_zeros((q, block.rows.shape[1]), np.float64)
+    state = aligned_zeros((block.m.shape[1], block.rows.shape[1]), np.float64)
     while True:
         pulse()
         step = kernels.descend(
-            directions, state, block.rows, block.gram, block.m, block.table, lams, path, kkt,
+            state, block.rows, block.gram, block.m, block.table, lams, path, kkt,
             step, n_started, tol, _EPOCHS_A_ROUND, max_support,
         )  # fmt: skip
         if step == len(lams):

@@ -12,7 +12,7 @@ import pandas as pd
 from sobl._errors import FormulaError, InputError, listing, quoted, suggestion
 from sobl._types import Column
 from sobl.core.arrays import Flags, frozen
-from sobl.core.sparse import SparseValues, Stored, on_samples
+from sobl.core.sparse import SparseValues, Values, on_samples
 from sobl.design import columns as table
 from sobl.design.annotation import labels_of_variables
 from sobl.design.coding import Expander
@@ -178,7 +178,7 @@ class _Builder:
 
     def build(
         self, keep: Flags
-    ) -> tuple[Stored, pd.Index, dict[str, Recipe], dict[str, list[str]]]:
+    ) -> tuple[Values, pd.Index, dict[str, Recipe], dict[str, list[str]]]:
         """The matrix, its names, the recipes, and each derived term's column names."""
         block = self.block if keep.all() else on_samples(self.block, np.flatnonzero(keep))
         names = self.frame.columns[self.source].rename(None)

@@ -13,7 +13,7 @@ from sobl._errors import IN_PANDAS, DataWarning, InputError, counted, listing, q
 from sobl._limits import MAX_MAGNITUDE
 from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints, chunks
-from sobl.core.sparse import SparseValues, Stored
+from sobl.core.sparse import SparseValues, Values
 from sobl.io.cells import is_measured
 from sobl.io.missing import is_usual_code
 from sobl.io.numbers import as_floats
@@ -166,7 +166,7 @@ def _check_text_column(values: pd.Series) -> None:
         )
 
 
-def find_gaps(x: Stored, names: pd.Index, index: pd.Index) -> Ints:
+def find_gaps(x: Values, names: pd.Index, index: pd.Index) -> Ints:
     """The variables of `x` (p, N) that have NaN. Infinite and enormous values are refused."""
     incomplete = [np.empty(0, np.intp)]
     if isinstance(x, SparseValues):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sobl._errors import InputError, listing, quoted
 from sobl.core.arrays import Flags, Floats, Ints, chunks
-from sobl.core.sparse import SparseValues, Stored
+from sobl.core.sparse import SparseValues, Values
 from sobl.design.recipe import Recipe, columns_needed
 
 _LARGEST_LOG = 40  # log2 of a count is below this, and a sample's largest count seldom is
@@ -39,7 +39,7 @@ def count_variables(
     return counts
 
 
-def check_counts(x: Stored, counts: Ints, names: pd.Index, samples: pd.Index) -> None:
+def check_counts(x: Values, counts: Ints, names: pd.Index, samples: pd.Index) -> None:
     """Refuse values that cannot be counts. Each sample is judged alone. NaN is a gap."""
     largest, n_positive, n_fractional = np.zeros((3, len(samples)))
     for variables, rows, values in _entries(x, counts):
@@ -68,7 +68,7 @@ def check_counts(x: Stored, counts: Ints, names: pd.Index, samples: pd.Index) ->
         )
 
 
-def _entries(x: Stored, index: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
+def _entries(x: Values, index: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
     """The variables, samples and values of what is not 0, a few variables at a time."""
     if isinstance(x, SparseValues):
         for piece in x.variables(index).pieces():
@@ -81,7 +81,7 @@ def _entries(x: Stored, index: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
         yield index[part][variables], rows, values[variables, rows]
 
 
-def looks_like_counts(x: Stored, variables: Ints) -> bool:
+def looks_like_counts(x: Values, variables: Ints) -> bool:
     """Whole numbers from 0 up, in many variables, that reach past genotypes and scores."""
     if len(variables) < 2 * _FEWEST_LARGE:
         return False

@@ -11,11 +11,9 @@ import pandas as pd
 from sobl._errors import InputError, quoted
 from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints, frozen
-from sobl.core.coarse import is_wide
 from sobl.core.options import Normalize
 from sobl.core.sparse import Values, on_samples, subset
 from sobl.core.training import Data, TrainingSet
-from sobl.core.view import SampleView
 from sobl.design.options import Missing
 from sobl.design.recipe import Recipe, Source, compute_column, has_state, relearnt
 from sobl.design.sparse import stacked
@@ -118,9 +116,6 @@ class Design:
         return x
 
     def _on_rows(self, rows: Ints, recipes: Mapping[str, Recipe]) -> Values:
-        is_as_stored = not (self.inputs or self.normalize)
-        if isinstance(self.x, np.ndarray) and is_as_stored and is_wide(len(self.x), len(rows)):
-            return SampleView(self.x, rows)
         x = on_samples(self.x, rows)
         if self.inputs:  # derived variables come last, and some are learnt anew
             n_plain = len(self.x) - len(recipes)

@@ -9,14 +9,14 @@ from sobl._errors import InputError
 from sobl._limits import MAX_MAGNITUDE
 from sobl._memory import free_memory
 from sobl.core.arrays import Floats, Ints
-from sobl.core.sparse import SparseValues, Stored
+from sobl.core.sparse import SparseValues, Values
 from sobl.design.columns import column_arrays, copy_numeric
 from sobl.io.numbers import as_floats
 
 _COPIES = 3  # of the dense data, which a fit holds at its peak
 
 
-def read_block(frame: pd.DataFrame, source: Ints, stays_sparse: bool) -> Stored:
+def read_block(frame: pd.DataFrame, source: Ints, stays_sparse: bool) -> Values:
     """A copy of the numeric columns at `source`, as (variables, samples)."""
     dtypes = frame.dtypes.to_numpy()[source].tolist()
     if list(map(type, dtypes)).count(pd.SparseDtype) > len(source) / 2:
@@ -50,7 +50,7 @@ def _sparse_block(frame: pd.DataFrame, source: Ints) -> SparseValues | None:
     return SparseValues(csr_array(parts, shape=(len(source), len(frame))))
 
 
-def stacked(top: Stored, bottom: list[Floats]) -> Stored:
+def stacked(top: Values, bottom: list[Floats]) -> Values:
     if not isinstance(top, SparseValues):
         return np.vstack([top, *bottom])
     from scipy.sparse import csr_array, vstack

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sobl._options import keywords, refuse_unknown
 from sobl._types import Column, Table
-from sobl.core.sparse import SparseValues, dense
+from sobl.core.sparse import SparseValues
 from sobl.core.training import normalised
 from sobl.design.build import build_design
 from sobl.design.design import Design
@@ -83,7 +83,7 @@ class Model:
         x, _ = normalised(design.data, np.arange(self.nobs))
         if isinstance(x, SparseValues):
             return sparse_table(x.as_matrix().T, design.index, design.names)
-        return pd.DataFrame(dense(x).T, design.index, design.names, copy=False)
+        return pd.DataFrame(x.T, design.index, design.names, copy=False)
 
     @property
     def exog_names(self) -> pd.Index:

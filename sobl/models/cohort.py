@@ -9,7 +9,7 @@ from sobl._errors import DataWarning, InputError, listing, warn
 from sobl.core.arrays import Flags, Floats
 from sobl.core.counts import Normalizer
 from sobl.core.shift import FEWEST_SAMPLES, find_shift, standard_scores
-from sobl.core.sparse import Stored, subset
+from sobl.core.sparse import Values, subset
 from sobl.design import columns
 from sobl.design.counts import check_counts
 from sobl.design.options import FILLING
@@ -100,7 +100,7 @@ def _size_factors(record: Record, normalizer: Normalizer, frame: pd.DataFrame) -
     index = np.append(normalizer.basis, np.setdiff1d(selected, normalizer.basis))
     names, size = record.names[index], len(normalizer.basis)
     positions = find_columns(frame, map(str, names))
-    values: Stored | None = None
+    values: Values | None = None
     if len(positions) == len(names):  # read as a block, in which sparse counts stay sparse
         source = np.array([positions[str(name)] for name in names], dtype=np.intp)
         if columns.numeric_flags(frame)[source].all():

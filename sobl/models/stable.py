@@ -161,7 +161,7 @@ class StableSOBL(Model):
         found, tested = test.statistics, np.flatnonzero(~self._design.free)
         passes = np.zeros(len(self._design.free), dtype=bool)
         passes[panel.significant(test, tested, self._max_selected, self._fdr)] = True
-        passes &= panel.follows_order(found.share, found.dip)
+        passes &= panel.follows_order(found)
         return np.flatnonzero(passes[training.kept])
 
     def _estimate(self, fit: Fit, found: OrderStatistics, candidates: Ints) -> Estimate:

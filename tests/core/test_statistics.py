@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import special, stats
+from scipy import stats
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from statsmodels.stats.multitest import multipletests
 
 from sobl import SOBL, EmptyModelWarning
 from sobl.core.marginal import compute_ranks
-from sobl.core.tails import f_tail
 from tests.helpers import split, toy
 
 
@@ -52,14 +51,6 @@ def test_tests(tied):
     assert_allclose(tests["tau"], [tau_a(column, y) for column in x.T], atol=1e-14)
     means = np.array([group.mean(axis=0) for group in groups])
     assert_allclose(tests["tau_means"], [tau_a(m, np.arange(len(m))) for m in means.T])
-
-
-@pytest.mark.parametrize("df2", [0, 1, 2, 3, 8, 85, 86, 200, 201, 298, 299, 5000])
-@pytest.mark.parametrize("df1", [1, 2, 3, 4, 7, 98, 99])
-def test_the_f_tail_is_scipys(df1, df2):
-    odd = [0, 1e-300, 1e300, 1.7e308, np.inf, np.nan]
-    f = np.concatenate([odd, np.geomspace(1e-6, 1e6, 3000), np.linspace(0.5, 8, 500)])
-    assert_allclose(f_tail(df1, df2, f), special.fdtrc(df1, df2, f), rtol=1e-10)
 
 
 def test_trend_where_the_steps_have_very_different_degrees_of_freedom():

@@ -71,11 +71,9 @@ def test_shared_products_change_no_fit(monkeypatch):
     assert_allclose(found.params, expected.params, atol=1e-8)
 
 
-def learner_with_its_gram(y, x, base, standardize=True):
+def learner_of(y, x, base, standardize=True):
     training = TrainingSet.unscreened(design_of(SOBL(y, x)).data, np.arange(100, len(y)))
-    learner = Discriminant(Method(base, "two-step", standardize, 1e-3), training)
-    assert learner.problem.whole_gram() is not None
-    return learner
+    return Discriminant(Method(base, "two-step", standardize, 1e-3), training)
 
 
 def lda_probabilities(scores, y, new):
@@ -89,13 +87,12 @@ def lda_probabilities(scores, y, new):
 
 @pytest.mark.parametrize("standardize", [False, True])
 @pytest.mark.parametrize("base", ["mgsda", "msda"])
-def test_lda_from_the_products_reads_no_sample(base, standardize, monkeypatch):
+def test_lda_on_spans_of_every_rank(base, standardize):
     y, x = tall()
     x = x * np.linspace(0.5, 3, 40) + 7
     index, z = np.array([1, 3, 20]), np.zeros((3, 3, 2))
     z[1, 0], z[2] = [1, 2], [[1, 2], [3, -1], [0.5, 0]]  # of rank 0, 1 and 2
-    learner = learner_with_its_gram(y, x, base, standardize)
-    monkeypatch.setattr(TrainingSet, "scores", None)
+    learner = learner_of(y, x, base, standardize)
     rule = learner.rule(solver.Path(np.ones(3), index, z, np.zeros(3), Stop.DONE))
     found = [rule.at(step).probabilities(x[:100, index].T) for step in range(3)]
     assert_allclose(found[0], np.tile(np.bincount(y[100:]) / 800, (100, 1)))
@@ -110,7 +107,7 @@ def test_lda_along_the_small_difference_of_two_variables_keeps_its_precision():
     x[:, 1] = x[:, 10] + 1e-6 * x[:, 0]
     index, z = np.array([1, 10]), np.array([[[1.0, 0.0], [-1.0, 0.0]]])
     path = solver.Path(np.ones(1), index, z, np.zeros(1), Stop.DONE)
-    found = learner_with_its_gram(y, x, "mgsda").rule(path).at(0).probabilities(x[:100, index].T)
+    found = learner_of(y, x, "mgsda").rule(path).at(0).probabilities(x[:100, index].T)
     assert_allclose(found, lda_probabilities(x[100:, :1], y[100:], x[:100, :1]), atol=1e-8)
 
 

@@ -11,7 +11,6 @@ from sobl.core.coarse import Coarse
 from sobl.core.moments import FoldMoments
 from sobl.core.problem import build_problem
 from sobl.core.training import TrainingSet
-from sobl.core.view import SampleView
 from sobl.models.interface import design_of, with_design
 from tests.helpers import dense_problem, kkt_violation, split, toy
 
@@ -103,12 +102,10 @@ def test_two_step_weights_are_those_of_every_variables_tau(seed, decimals):
     assert SOBL(y, x).fit(0.3).weights.tolist() == expected.tolist()
 
 
-@pytest.mark.parametrize("is_view", [False, True])
-def test_the_folds_moments_in_one_pass(is_view):
-    whole, samples = awkward(60), np.arange(59, 11, -1)
-    x, y = whole[:, samples], np.arange(48) % 3
+def test_the_folds_moments_in_one_pass():
+    x, y = awkward(48), np.arange(48) % 3
     folds = [(np.flatnonzero(np.arange(48) % 5 != k), None) for k in range(5)]
-    shared = FoldMoments(SampleView(whole, samples) if is_view else x, y, 3)
+    shared = FoldMoments(x, y, 3)
     shared.expect(folds)
     for rows, _ in [*folds[::-1], (np.arange(30), None)]:
         found, groups = shared.on(rows), [x[:, rows[y[rows] == g]] for g in range(3)]
@@ -140,7 +137,6 @@ def test_a_resample_is_the_fit_of_its_own_rows_whatever_the_others_hold(model, o
     expected = model(y[rows], x[rows], **options).fit(**fit)
     whole = model(y, x, **options)
     found = with_design(whole, design_of(whole).take(rows)).fit(**fit)
-    assert isinstance(design_of(found.model).x, SampleView)
     assert list(found.selected) == list(expected.selected) != []
     assert found.lam == pytest.approx(expected.lam)
     assert_allclose(found.predict(which="prob"), expected.predict(which="prob"), atol=1e-7)

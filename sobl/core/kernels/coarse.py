@@ -9,24 +9,21 @@ from numpy.typing import NDArray
 
 from sobl.core.arrays import Codes, Floats, Ints
 from sobl.core.kernels.jit import jit, jit_in_order
-from sobl.core.kernels.prefetch import LINE, prefetch, prefetch_row
 
 _Singles = NDArray[np.float32]
 _LARGEST = 32_000  # the largest code, with room for rounding
-_AHEAD = 8  # rows
 _FLOAT32_ROUNDING = 2.0**-24
 
 
 @jit_in_order
-def encode(x: Floats, samples: Ints, codes: Codes, steps: Floats) -> None:
+def encode(x: Floats, codes: Codes, steps: Floats) -> None:
     """Fill `codes`, so that a value is ``step * code`` plus a constant, to within half a step."""
-    n, width, places = len(samples), codes.shape[2], samples.astype(np.uintp)
+    n, width = x.shape[1], codes.shape[2]
     own, offsets = np.empty(n, np.int16), np.empty(n)
     for j in range(len(x)):
-        prefetch_row(x, j + 16)
-        first, reach = x[j, places[0]], 0.0
+        first, reach = x[j, 0], 0.0
         for i in range(n):
-            offsets[i] = x[j, places[i]] - first
+            offsets[i] = x[j, i] - first
             reach = max(reach, abs(offsets[i]))
         steps[j] = max(reach / _LARGEST, 1e-300)
         scale = 1 / steps[j]
@@ -34,7 +31,7 @@ def encode(x: Floats, samples: Ints, codes: Codes, steps: Floats) -> None:
             own[i] = np.int32(np.rint(offsets[i] * scale))
         tile, column = codes[j // width], np.uintp(j % width)
         for i in range(n):
-            tile[places[i], column] = own[i]
+            tile[i, column] = own[i]
 
 
 @jit
@@ -49,10 +46,6 @@ def _add_products(tile: Codes, rows: Ints, weights: _Singles, k: int, sums: _Sin
         v = weights[k + 1, i], weights[k + 1, i + 1], weights[k + 1, i + 2], weights[k + 1, i + 3]
         w = weights[k + 2, i], weights[k + 2, i + 1], weights[k + 2, i + 2], weights[k + 2, i + 3]
         own = tile[rows[i]], tile[rows[i + 1]], tile[rows[i + 2]], tile[rows[i + 3]]
-        for ahead in range(i + _AHEAD, i + _AHEAD + 4):  # past the last row comes the next tile
-            start = ahead // len(rows) * tile.size + rows[ahead % len(rows)] * len(first)
-            for j in range(0, len(first), 4 * LINE):
-                prefetch(tile, start + j)
         for j in range(len(first)):
             a, b = np.float32(own[0][j]), np.float32(own[1][j])
             c, d = np.float32(own[2][j]), np.float32(own[3][j])

@@ -112,7 +112,6 @@ def _minimise(
 
 @jit
 def descend(
-    directions: tuple[int, ...],
     state: Floats,
     rows: Floats,
     gram: bool,
@@ -133,10 +132,9 @@ def descend(
     Returns the first step that ran out of epochs or whose support passed `max_support`,
     or L. `kkt` receives each step's violation on the working set.
 
-    `state` (q, width) is room to work in. The length of `directions` is part of its type, so q
-    of them compile a version whose short loops are unrolled. With none, any q will do.
+    `state` (q, width) is room to work in.
     """
-    w, q = len(m), len(directions) if len(directions) else m.shape[1]
+    w, q = m.shape
     width = rows.shape[1]
     points = np.empty((_DEPTH + 2, (w + width) * q))
     system, scratch, violations = np.empty((_DEPTH, _DEPTH + 1)), np.empty(q), np.empty(w)

@@ -8,7 +8,6 @@ import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints
 from sobl.core.kernels.jit import jit, jit_in_order
-from sobl.core.kernels.prefetch import prefetch_row
 
 _HALVINGS = 30
 
@@ -20,7 +19,6 @@ def centred_columns(
     """Fill ``out[a, i]`` with variable ``index[a]`` on ``rows[i]``, centred and scaled."""
     for a in range(len(index)):
         j = index[a]
-        prefetch_row(x, index[min(a + 4, len(index) - 1)])
         for i in range(len(rows)):
             out[a, i] = (x[j, np.uintp(rows[i])] - centres[np.uintp(y[i]), j]) * multiplier[j]
 
@@ -37,7 +35,6 @@ def gradient_norms(
     n_steps, q, n = fitted.shape
     for a in range(len(index)):
         j = index[a]
-        prefetch_row(x, index[min(a + 4, len(index) - 1)])
         for step in range(n_steps):
             square = 0.0
             for k in range(0, q, 3):

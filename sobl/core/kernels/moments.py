@@ -8,10 +8,8 @@ import numpy as np
 
 from sobl.core.arrays import Floats, Ints
 from sobl.core.kernels.jit import jit_in_order
-from sobl.core.kernels.prefetch import LINE, prefetch
 
 _ROUNDING = 16 * np.finfo(float).eps
-_AHEAD = 16  # variables
 _WIDTH = 1024  # variables whose intermediate values stay in the cache
 Four = tuple[float, float, float, float]
 
@@ -33,13 +31,11 @@ def class_moments(x: Floats, rows: Ints, bounds: Ints, means: Floats, squares: F
     for j in range(0, len(x), 4):
         own = j, min(j + 1, last), min(j + 2, last), min(j + 3, last)
         a, b, c, d = x[own[0]], x[own[1]], x[own[2]], x[own[3]]
-        ahead = (j + _AHEAD) * x.shape[1]
         for g in range(len(bounds) - 1):
             i = members[bounds[g]]
             first = a[i], b[i], c[i], d[i]
             total = square = 0.0, 0.0, 0.0, 0.0
             for position in range(np.uintp(bounds[g] + 1), np.uintp(bounds[g + 1])):
-                prefetch(x, ahead + LINE * np.intp(position))
                 i = members[position]
                 value = a[i] - first[0], b[i] - first[1], c[i] - first[2], d[i] - first[3]
                 total = _plus_product(total, value, (1.0, 1.0, 1.0, 1.0))

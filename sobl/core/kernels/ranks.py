@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from sobl.core.arrays import Codes, Flags, Floats, Ints
 from sobl.core.kernels.jit import jit, jit_in_order
-from sobl.core.kernels.prefetch import prefetch_row
 
 Keys = NDArray[np.int64]
 
@@ -101,7 +100,6 @@ def concordance(x: Floats, rows: Ints, bounds: Ints, out: Floats) -> None:
     for start in range(0, len(x), _WIDTH):
         size = min(_WIDTH, len(x) - start)
         for j in range(size):
-            prefetch_row(x, start + j + 8)
             values = x[start + j]
             for i in range(len(rows)):
                 block[i, j] = values[members[i]]

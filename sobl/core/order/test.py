@@ -9,7 +9,6 @@ from sobl.core.marginal import f_test, q_values
 from sobl.core.order.layout import Grouping
 from sobl.core.order.levels import level_probabilities
 from sobl.core.order.statistics import OrderStatistics
-from sobl.core.tails import f_tail
 
 LEVEL = 0.05
 """The q-value at which summaries count a variable as found."""
@@ -30,12 +29,20 @@ class OrderTest:
         p = np.ones(len(index))
         for design in np.unique(found.design[index]).tolist():
             members = (found.design[index] == design) & (total > 0)
-            p[members] = self.pvalues_at(left[members], design)
+            p[members] = self._pvalues_at(left[members], design)
         return p
 
-    def pvalues_at(self, unexplained: Floats, design: int = 0) -> Floats:
+    def lower_bounds(self) -> Floats:
+        """On every p-value: those of the fit's contrast, had it been chosen beforehand."""
+        from scipy.special import erfc
+
+        found = self.statistics
+        with np.errstate(divide="ignore"):
+            return erfc(np.sqrt((found.n - 2) / 2 * found.ratio / (1 - found.ratio)))
+
+    def _pvalues_at(self, unexplained: Floats, design: int) -> Floats:
         """For given values of 1 - S / T."""
-        from scipy.special import betaln
+        from scipy.special import betaln, fdtrc
 
         if design not in self._levels:
             self._levels[design] = level_probabilities(*self.statistics.designs[design])
@@ -43,7 +50,7 @@ class OrderTest:
         # The tail with l levels is I_x((n - l) / 2, (l - 1) / 2). It is the tail with l - 2 plus
         # a positive term, so the F distribution's tail, for l = 2, serves for all.
         with np.errstate(divide="ignore", over="ignore"):
-            tails = [f_tail(1, n - 2, (n - 2) * (1 - x) / x), np.zeros(len(x))]  # by l's parity
+            tails = [fdtrc(1, n - 2, (n - 2) * (1 - x) / x), np.zeros(len(x))]  # by l's parity
             log_x, log_rest = np.log(x), np.log1p(-x)
         total = self._levels[design][1] * tails[0]
         for levels, chance in enumerate(self._levels[design][2:], 3):
