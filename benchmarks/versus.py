@@ -17,8 +17,8 @@ from scipy.special import expit
 from sklearn.model_selection import PredefinedSplit, StratifiedKFold
 
 from sobl import PCLM, SOBL, ConvergenceWarning
-from sobl.core.problem import mean_contrasts
-from sobl.core.tuning import FOLD_TOL
+from sobl.core.solving.problem import mean_contrasts
+from sobl.core.solving.tuning import FOLD_TOL
 from sobl.datasets import load_all
 
 HEADER = ["Job", "Solver", "Seconds", "KKT violation", "Times ours"]

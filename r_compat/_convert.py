@@ -17,7 +17,7 @@ from sobl.io.containers import Container, choose_layer, container_table
 from sobl.io.numbers import as_floats
 from sobl.io.reading import Roles
 from sobl.models.interface import record_of
-from sobl.report.facts import title
+from sobl.report.text.fit_header import title
 
 _MAX_R_INTEGER = 2**31 - 1
 

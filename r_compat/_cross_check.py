@@ -17,12 +17,12 @@ from sobl import InputError, Results
 from sobl._errors import collect_warnings
 from sobl._options import checked, one_of
 from sobl.core.arrays import Flags, Floats, Ints, row_norms
-from sobl.core.rule import decide
+from sobl.core.classify.rule import decide
 from sobl.models.interface import design_of, predictor_of, record_of
-from sobl.report.notebook import display
+from sobl.report.text.notebook import display
 
 if TYPE_CHECKING:
-    from sobl.report.summary import Summary
+    from sobl.report.text.summary import Summary
 
 TOLERANCE = 1e-6
 _REFERENCES = ("glmnet", "MGSDA", "msda", "ordinalNet", "ordinalgmifs")
@@ -58,7 +58,7 @@ class CrossCheck:
         -------
         statsmodels.iolib.summary.Summary
         """
-        from sobl.report.summary import Summary, Table
+        from sobl.report.text.summary import Summary, Table
 
         failed = "fail" in set(self.table["status"])
         verdict = "PASSED" if self.passed else "FAILED" if failed else "NOT CHECKED"

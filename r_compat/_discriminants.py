@@ -18,17 +18,17 @@ from sobl._memory import free_memory
 from sobl._options import integer, penalties
 from sobl._types import Candidates, Label
 from sobl.core.arrays import Flags, Floats, Fold, Ints
-from sobl.core.choice import LamRule
-from sobl.core.lda import projected_lda
+from sobl.core.classify.lda import projected_lda
 from sobl.core.options import Loss
+from sobl.core.solving.choice import LamRule
 from sobl.design.design import Design
 from sobl.design.options import DataOptions
 from sobl.models.base import Model
 from sobl.models.fitting import Fit
 from sobl.models.options import FitOptions, SeededFit
-from sobl.models.predictor import Predictor
 from sobl.record.assemble import Estimate
 from sobl.record.record import Record, Solution, Tuning, Wording
+from sobl.results.predictor import Predictor
 
 _UNSCORED = (
     "Where a fold's model is empty or larger than its sample, the package counts all of that fold "

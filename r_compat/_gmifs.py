@@ -13,17 +13,17 @@ from sobl._declared import documented, takes
 from sobl._errors import collect_warnings
 from sobl._options import number, one_of
 from sobl.core.arrays import Floats, Fold, divide
-from sobl.core.choice import LamRule
-from sobl.core.rule import Rule, safe_log
+from sobl.core.classify.rule import Rule, safe_log
+from sobl.core.solving.choice import LamRule
 from sobl.design.design import Design
 from sobl.design.options import DataOptions
 from sobl.models.base import Model
 from sobl.models.fitting import Fit
 from sobl.models.interface import predictor_of, with_design
 from sobl.models.options import FitOptions, SeededFit
-from sobl.models.predictor import Predictor
 from sobl.record.assemble import Estimate
 from sobl.record.record import Record, Solution, Wording
+from sobl.results.predictor import Predictor
 
 _USUAL = ("logit", "probit", "cloglog")
 _LINKS = {

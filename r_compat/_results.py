@@ -10,9 +10,9 @@ from r_compat import _session
 from sobl import InputError, Results
 from sobl._errors import collect_warnings, warn
 from sobl._types import FilePath
-from sobl.core.rule import confusion
+from sobl.core.classify.rule import confusion
 from sobl.models.base import Model
-from sobl.models.predictor import Predictor
+from sobl.results.predictor import Predictor
 
 
 class RResults(Results):

@@ -16,18 +16,18 @@ from sobl._errors import (
 )
 from sobl._version import __version__
 from sobl.io.table import read_table
-from sobl.models.evaluation import Evaluation
-from sobl.models.loading import load
-from sobl.models.path import SolutionPath
 from sobl.models.pclm import PCLM, PCLMResults
 from sobl.models.relatives import FWOC, OSBL, SparseLDA
-from sobl.models.results import DiscriminantResults, Results
 from sobl.models.sobl import SOBL
 from sobl.models.stable import StableSOBL
 from sobl.resampling.comparison import Comparison, compare
 from sobl.resampling.permutation import PermutationTest, permutation_test
 from sobl.resampling.stability import Stability, stability
 from sobl.resampling.validation import CrossValidation, cross_validate
+from sobl.results.evaluation import Evaluation
+from sobl.results.loading import load
+from sobl.results.path import SolutionPath
+from sobl.results.results import DiscriminantResults, Results
 
 __all__ = [
     "FWOC",

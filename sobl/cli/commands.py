@@ -21,7 +21,7 @@ from sobl.cli import arguments, inputs
 from sobl.cli.inputs import Options, among
 from sobl.cli.model_flags import FIT, METHODS, MODEL
 from sobl.report.escape import frame_csv, printable
-from sobl.report.notebook import Summarised
+from sobl.report.text.notebook import Summarised
 
 
 def main(argv: Sequence[str] | None = None) -> int:

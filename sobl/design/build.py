@@ -12,7 +12,7 @@ import pandas as pd
 from sobl._errors import FormulaError, InputError, listing, quoted, suggestion
 from sobl._types import Column
 from sobl.core.arrays import Flags, frozen
-from sobl.core.sparse import SparseValues, Values, on_samples
+from sobl.core.data.sparse import SparseValues, Values, on_samples
 from sobl.design import columns as table
 from sobl.design.annotation import labels_of_variables
 from sobl.design.coding import Expander

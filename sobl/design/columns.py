@@ -13,7 +13,7 @@ from sobl._errors import IN_PANDAS, DataWarning, InputError, counted, listing, q
 from sobl._limits import MAX_MAGNITUDE
 from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints, chunks
-from sobl.core.sparse import SparseValues, Values
+from sobl.core.data.sparse import SparseValues, Values
 from sobl.io.cells import is_measured
 from sobl.io.missing import is_usual_code
 from sobl.io.numbers import as_floats

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sobl._errors import InputError, listing, quoted
 from sobl.core.arrays import Flags, Floats, Ints, chunks
-from sobl.core.sparse import SparseValues, Values
+from sobl.core.data.sparse import SparseValues, Values
 from sobl.design.recipe import Recipe, columns_needed
 
 _LARGEST_LOG = 40  # log2 of a count is below this, and a sample's largest count seldom is

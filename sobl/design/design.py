@@ -11,9 +11,9 @@ import pandas as pd
 from sobl._errors import InputError, quoted
 from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints, frozen
+from sobl.core.data.sparse import Values, on_samples, subset
+from sobl.core.data.training import Data, TrainingSet
 from sobl.core.options import Normalize
-from sobl.core.sparse import Values, on_samples, subset
-from sobl.core.training import Data, TrainingSet
 from sobl.design.options import Missing
 from sobl.design.recipe import Recipe, Source, compute_column, has_state, relearnt
 from sobl.design.sparse import stacked

@@ -12,7 +12,7 @@ from sobl._errors import InputError
 from sobl._options import checked_seed, integer
 from sobl._types import Label, Splitter
 from sobl.core.arrays import Fold, Ints
-from sobl.core.sparse import SparseValues
+from sobl.core.data.sparse import SparseValues
 from sobl.design.design import Design
 
 

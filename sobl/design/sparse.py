@@ -9,7 +9,7 @@ from sobl._errors import InputError
 from sobl._limits import MAX_MAGNITUDE
 from sobl._memory import free_memory
 from sobl.core.arrays import Floats, Ints
-from sobl.core.sparse import SparseValues, Values
+from sobl.core.data.sparse import SparseValues, Values
 from sobl.design.columns import column_arrays, copy_numeric
 from sobl.io.numbers import as_floats
 

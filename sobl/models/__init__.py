@@ -1,1 +1,1 @@
-"""The public models and their results: where design, core and report meet."""
+"""The public models: where design and core meet."""

@@ -11,8 +11,8 @@ import pandas as pd
 
 from sobl._options import keywords, refuse_unknown
 from sobl._types import Column, Table
-from sobl.core.sparse import SparseValues
-from sobl.core.training import normalised
+from sobl.core.data.sparse import SparseValues
+from sobl.core.data.training import normalised
 from sobl.design.build import build_design
 from sobl.design.design import Design
 from sobl.design.expression import caller_variables
@@ -22,7 +22,7 @@ from sobl.design.response import labelled
 from sobl.io.sparse import sparse_table
 
 if TYPE_CHECKING:
-    from sobl.models.results import Results
+    from sobl.results.results import Results
 
 
 class Model:

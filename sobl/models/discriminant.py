@@ -14,18 +14,18 @@ from sobl._options import flag, number, one_of, penalties
 from sobl._parallel import one_blas_thread
 from sobl._types import Candidates, Column
 from sobl.core.arrays import Floats
-from sobl.core.choice import Choice, Setting
-from sobl.core.discriminant import Discriminant, Method
 from sobl.core.options import BASES, WEIGHTINGS, Weighting
-from sobl.core.tuning import Tuner
+from sobl.core.solving.choice import Choice, Setting
+from sobl.core.solving.discriminant import Discriminant, Method
+from sobl.core.solving.tuning import Tuner
 from sobl.models.base import Model
 from sobl.models.fitting import Fit
 from sobl.models.options import BaseOptions, FitOptions, checked_tol
-from sobl.models.path import SolutionPath
-from sobl.models.results import DiscriminantResults
 from sobl.record.assemble import Estimate, solution_of, tuning_of
 from sobl.record.record import Kind, ProblemFacts
-from sobl.report.failures import explained
+from sobl.report.text.solver_failures import explained
+from sobl.results.path import SolutionPath
+from sobl.results.results import DiscriminantResults
 
 
 class DiscriminantModel(Model):

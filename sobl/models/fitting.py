@@ -11,11 +11,11 @@ from sobl._options import checked_seed, flag, one_of
 from sobl._parallel import threads
 from sobl._progress import Progress, shown
 from sobl.core.arrays import Floats, Fold, Ints, Item, Mapper, Value
-from sobl.core.calibration import Refit, calibrate
-from sobl.core.choice import ORDINAL_ONLY, Choice, SettingRule
+from sobl.core.classify.calibration import Refit, calibrate
+from sobl.core.data.training import TrainingSet
 from sobl.core.options import LOSSES
-from sobl.core.training import TrainingSet
-from sobl.core.tuning import FOLD_TOL, Learner, Tuner, held_out_scores, solve_at
+from sobl.core.solving.choice import ORDINAL_ONLY, Choice, SettingRule
+from sobl.core.solving.tuning import FOLD_TOL, Learner, Tuner, held_out_scores, solve_at
 from sobl.design.design import Design
 from sobl.design.folds import TuningFolds, calibration_folds, checked_cv
 from sobl.design.groups import with_groups
@@ -23,8 +23,8 @@ from sobl.models.options import FitOptions, checked_tol
 from sobl.models.testing import Tested, all_tests
 from sobl.record.assemble import Estimate, Evidence, assemble
 from sobl.record.record import Record
-from sobl.report.failures import explained
-from sobl.report.notes import fit_warnings
+from sobl.report.text.fit_notes import fit_warnings
+from sobl.report.text.solver_failures import explained
 
 
 class Fit:

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, TypeVar
 
 from sobl.design.design import Design
 from sobl.models.base import Model
-from sobl.models.predictor import Predictor
 from sobl.record.record import Record
-from sobl.report.study import Provenance
+from sobl.report.checks import Provenance
+from sobl.results.predictor import Predictor
 
 if TYPE_CHECKING:
-    from sobl.models.results import Results
+    from sobl.results.results import Results
 
 AnyModel = TypeVar("AnyModel", bound=Model)
 

@@ -13,18 +13,18 @@ from sobl._declared import documented, takes
 from sobl._options import checked, one_of, penalties
 from sobl._parallel import one_blas_thread
 from sobl._types import Candidates
-from sobl.core.choice import PLAIN
-from sobl.core.cumulative import CumulativeLogit, CumulativePath
+from sobl.core.solving.choice import PLAIN
+from sobl.core.solving.cumulative import CumulativeLogit, CumulativePath
 from sobl.design.options import DataOptions
 from sobl.models.base import Model
 from sobl.models.fitting import Fit
 from sobl.models.options import DEFAULT_TOL, TunedFit, checked_tol
-from sobl.models.path import SolutionPath
-from sobl.models.results import Results
 from sobl.record import tables
 from sobl.record.assemble import Estimate, solution_of, tuning_of
 from sobl.record.record import Likelihood
-from sobl.report.failures import explained
+from sobl.report.text.solver_failures import explained
+from sobl.results.path import SolutionPath
+from sobl.results.results import Results
 
 _CERTAIN = 15.0  # a logit this large is a probability within 1e-6 of 0 or 1
 

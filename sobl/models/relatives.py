@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from sobl._declared import documented, takes
 from sobl._options import checked, flag, number, penalties, rising
 from sobl._types import Candidates
-from sobl.core.choice import PLAIN, Setting, SettingRule
-from sobl.core.discriminant import Method
+from sobl.core.solving.choice import PLAIN, Setting, SettingRule
+from sobl.core.solving.discriminant import Method
 from sobl.models.discriminant import DiscriminantModel
 from sobl.models.options import DEFAULT_TOL, BaseOptions, ScalingOptions, TunedFit, WeightingOptions
-from sobl.models.path import SolutionPath
-from sobl.models.results import DiscriminantResults
+from sobl.results.path import SolutionPath
+from sobl.results.results import DiscriminantResults
 
 _R_GRID = (0.1, 0.3, 0.5, 0.7, 0.9)
 _FWOC_RIDGE = 1e-3  # used only by a variable that would have no curvature at all

@@ -8,14 +8,14 @@ from typing import Literal
 from sobl._declared import documented, takes
 from sobl._options import checked, number, one_of, penalties, rising
 from sobl._types import Candidates
-from sobl.core.choice import Choice, Setting, SettingRule
-from sobl.core.discriminant import Discriminant
-from sobl.core.tuning import Tuner
-from sobl.core.two_step import two_step
+from sobl.core.solving.choice import Choice, Setting, SettingRule
+from sobl.core.solving.discriminant import Discriminant
+from sobl.core.solving.tuning import Tuner
+from sobl.core.solving.two_step import two_step
 from sobl.models.discriminant import DiscriminantModel
 from sobl.models.options import DEFAULT_TOL, TunedFit, WeightingOptions
-from sobl.models.path import SolutionPath
-from sobl.models.results import DiscriminantResults
+from sobl.results.path import SolutionPath
+from sobl.results.results import DiscriminantResults
 
 _ETA_GRID = (1.0, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0)
 

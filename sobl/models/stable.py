@@ -11,25 +11,25 @@ from sobl._errors import InputError, quoted
 from sobl._options import checked, integer, number, penalties
 from sobl._parallel import one_blas_thread
 from sobl._types import Candidates
-from sobl.core import panel
 from sobl.core.arrays import Floats, Fold, Ints
-from sobl.core.choice import PLAIN
-from sobl.core.lda import steady_lda
-from sobl.core.order.statistics import OrderStatistics, order_statistics
-from sobl.core.order.test import OrderTest
-from sobl.core.training import TrainingSet
+from sobl.core.classify.lda import steady_lda
+from sobl.core.data.training import TrainingSet
+from sobl.core.solving import panel
+from sobl.core.solving.choice import PLAIN
+from sobl.core.testing.monotone import OrderStatistics, order_statistics
+from sobl.core.testing.order import OrderTest
 from sobl.design.design import Design
 from sobl.design.options import DataOptions
 from sobl.models.base import Model
 from sobl.models.fitting import Fit
 from sobl.models.options import DEFAULT_TOL, FitOptions, checked_tol
-from sobl.models.path import SolutionPath
-from sobl.models.results import DiscriminantResults
 from sobl.models.testing import order_test
 from sobl.record.assemble import Estimate, solution_of
 from sobl.record.record import PanelFacts, ProblemFacts
-from sobl.report.failures import explained
-from sobl.report.order import obstacle
+from sobl.report.text.order_test import obstacle
+from sobl.report.text.solver_failures import explained
+from sobl.results.path import SolutionPath
+from sobl.results.results import DiscriminantResults
 
 
 @dataclass(frozen=True, kw_only=True)

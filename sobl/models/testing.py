@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sobl.core.arrays import Columns, Ints
-from sobl.core.marginal import descriptive, f_statistic, f_test, trend_test
-from sobl.core.order.layout import Confounded, NoResidual
-from sobl.core.order.statistics import order_statistics
-from sobl.core.order.test import OrderTest, order_columns
-from sobl.core.training import TrainingSet
+from sobl.core.data.training import TrainingSet
+from sobl.core.testing.layout import Confounded, NoResidual
+from sobl.core.testing.marginal import descriptive, f_statistic, f_test, trend_test
+from sobl.core.testing.monotone import order_statistics
+from sobl.core.testing.order import OrderTest, order_columns
 from sobl.design.design import Design
 from sobl.record.columns import COLUMNS
 from sobl.record.record import OrderFacts

@@ -12,15 +12,15 @@ import numpy as np
 
 from sobl._version import __version__
 from sobl.core.arrays import Columns, Flags, Floats, Ints, row_norms
-from sobl.core.calibration import Calibration
-from sobl.core.choice import Choice, Search
-from sobl.core.lda import orthonormal_basis
-from sobl.core.marginal import is_monotone
+from sobl.core.classify.calibration import Calibration
+from sobl.core.classify.lda import orthonormal_basis
+from sobl.core.classify.rule import Rule, confusion, decide
+from sobl.core.data.training import TrainingSet
 from sobl.core.options import Loss
-from sobl.core.order.doubts import rests_on_pooling
-from sobl.core.order.test import LEVEL
-from sobl.core.rule import Rule, confusion, decide
-from sobl.core.training import TrainingSet
+from sobl.core.solving.choice import Choice, Search
+from sobl.core.testing.doubts import rests_on_pooling
+from sobl.core.testing.marginal import is_monotone
+from sobl.core.testing.order import LEVEL
 from sobl.design.design import Design
 from sobl.design.folds import FoldFacts
 from sobl.record.record import (

@@ -13,12 +13,12 @@ import pandas as pd
 
 from sobl._types import Label
 from sobl.core.arrays import Columns, Flags, Floats, Ints
-from sobl.core.calibration import Calibration
-from sobl.core.choice import LamRule, SettingRule, Unsolved
-from sobl.core.counts import Normalizer
+from sobl.core.classify.calibration import Calibration
+from sobl.core.classify.rule import Rule
+from sobl.core.data.counts import Normalizer
 from sobl.core.options import Base, Direction, Loss, NamedWeights
-from sobl.core.order.layout import Grouping
-from sobl.core.rule import Rule
+from sobl.core.solving.choice import LamRule, SettingRule, Unsolved
+from sobl.core.testing.layout import Grouping
 from sobl.design.design import Cleaning
 from sobl.design.folds import FoldFacts
 from sobl.design.options import Missing

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sobl.core.arrays import Floats, Ints, row_norms
-from sobl.core.metrics import Metrics, Predictions
+from sobl.core.classify.metrics import Metrics, Predictions
 from sobl.record.columns import COLUMNS, Family, names_of
 from sobl.record.record import Record
 

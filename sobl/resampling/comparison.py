@@ -13,15 +13,15 @@ from sobl._options import checked, one_of
 from sobl._types import Column, Splitter
 from sobl.core.options import LOSSES, Loss
 from sobl.models.base import Model
-from sobl.report import plots
-from sobl.report.notebook import display
+from sobl.report.plots import fits
+from sobl.report.text.notebook import display
 from sobl.resampling.jobs import checked_model
 from sobl.resampling.validation import CrossValidation, validate_together
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from sobl.report.summary import Summary
+    from sobl.report.text.summary import Summary
 
 
 class Comparison:
@@ -58,10 +58,10 @@ class Comparison:
         -------
         statsmodels.iolib.summary.Summary
         """
-        from sobl.report import evaluations
+        from sobl.report.text import check_summaries
 
         n_folds = len(next(iter(self.results.values())).losses)
-        return evaluations.comparison(self.table, self.se, self.differences, n_folds)
+        return check_summaries.comparison(self.table, self.se, self.differences, n_folds)
 
     def plot(self, measure: str = "l0", *, ax: Axes | None = None) -> Axes:
         """Plot each model's mean with one standard error, beside the majority-class baseline.
@@ -78,7 +78,7 @@ class Comparison:
         """
         measure = one_of("measure", measure, list(self.table.index))
         baseline = self.table.iloc[:, 0].get(f"baseline_{measure}")
-        return plots.comparison(self.table.loc[measure], self.se.loc[measure], baseline, ax)
+        return fits.comparison(self.table.loc[measure], self.se.loc[measure], baseline, ax)
 
     _repr_html_ = display
 

@@ -14,7 +14,7 @@ from sobl._progress import shown
 from sobl.core.arrays import Ints
 from sobl.models.base import Model
 from sobl.models.interface import design_of, with_design
-from sobl.models.results import Results
+from sobl.results.results import Results
 
 T = TypeVar("T")
 

@@ -12,19 +12,19 @@ from sobl._errors import InputError, counted
 from sobl._options import checked, integer, one_of
 from sobl._types import Column, Splitter
 from sobl.core.arrays import Floats, Fold, Ints
+from sobl.core.classify.rule import loss_matrix
 from sobl.core.options import LOSSES, Loss
-from sobl.core.rule import loss_matrix
 from sobl.design.folds import checked_cv, seeds
 from sobl.design.groups import kept_together
 from sobl.models.base import Model
 from sobl.models.interface import design_of
-from sobl.report.notebook import display
-from sobl.report.study import Fingerprint, Provenance
+from sobl.report.checks import Fingerprint, Provenance
+from sobl.report.text.notebook import display
 from sobl.resampling.jobs import Refitter, checked_model, run
 from sobl.resampling.validation import hold_out, repeated_folds
 
 if TYPE_CHECKING:
-    from sobl.report.summary import Summary
+    from sobl.report.text.summary import Summary
 
 _LEAST_ARRANGEMENTS = 20
 
@@ -56,10 +56,10 @@ class PermutationTest:
         -------
         statsmodels.iolib.summary.Summary
         """
-        from sobl.report import evaluations
+        from sobl.report.text import check_summaries
 
         done = self._provenance
-        return evaluations.permutation(
+        return check_summaries.permutation(
             done.model, done.loss, self.statistic, self.null_distribution, self.pvalue
         )
 

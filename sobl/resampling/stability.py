@@ -17,16 +17,16 @@ from sobl.design.folds import make_folds, seeds
 from sobl.design.groups import kept_together
 from sobl.models.base import Model
 from sobl.models.interface import design_of, record_of
-from sobl.report import plots
+from sobl.report.checks import Fingerprint, Provenance
 from sobl.report.labels import display_names
-from sobl.report.notebook import display
-from sobl.report.study import Fingerprint, Provenance
+from sobl.report.plots import fits
+from sobl.report.text.notebook import display
 from sobl.resampling.jobs import Refitter, checked_model, run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from sobl.report.summary import Summary
+    from sobl.report.text.summary import Summary
 
 
 class Stability:
@@ -76,9 +76,11 @@ class Stability:
         -------
         statsmodels.iolib.summary.Summary
         """
-        from sobl.report import evaluations
+        from sobl.report.text import check_summaries
 
-        return evaluations.stability(self._provenance.model, self.table, self.n_selected, max_rows)
+        return check_summaries.stability(
+            self._provenance.model, self.table, self.n_selected, max_rows
+        )
 
     def plot(self, max_rows: int = 20, *, ax: Axes | None = None) -> Axes:
         """Plot the selection frequencies.
@@ -99,7 +101,7 @@ class Stability:
         title = "Selection stability"
         if len(shown) < len(self.table):
             title += f" (the first {len(shown):,} of {len(self.table):,})"
-        ax = plots.bars(shown["frequency"], shown["direction"], title, label, ax)
+        ax = fits.bars(shown["frequency"], shown["direction"], title, label, ax)
         ax.set_xlim(0, 1)
         return ax
 

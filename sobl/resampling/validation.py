@@ -13,24 +13,24 @@ from sobl._errors import InputError
 from sobl._options import checked, integer, one_of
 from sobl._types import Column, Splitter
 from sobl.core.arrays import Flags, Floats, Fold, Ints
-from sobl.core.marginal import is_monotone
-from sobl.core.metrics import Predictions, measure
+from sobl.core.classify.metrics import Predictions, measure
+from sobl.core.classify.rule import confusion, loss_matrix
+from sobl.core.data.training import TrainingSet
 from sobl.core.options import LOSSES, Loss
-from sobl.core.rule import confusion, loss_matrix
-from sobl.core.training import TrainingSet
+from sobl.core.testing.marginal import is_monotone
 from sobl.design.design import Design
 from sobl.design.folds import checked_cv, make_folds, seeds
 from sobl.design.groups import joined, kept_together
-from sobl.models import performance
 from sobl.models.base import Model
 from sobl.models.interface import design_of, predictor_of
 from sobl.record import tables
-from sobl.report.notebook import display
-from sobl.report.study import Fingerprint, Provenance
+from sobl.report.checks import Fingerprint, Provenance
+from sobl.report.text.notebook import display
 from sobl.resampling.jobs import Refitter, checked_model, run
+from sobl.results import performance
 
 if TYPE_CHECKING:
-    from sobl.report.summary import Summary
+    from sobl.report.text.summary import Summary
 
 
 @dataclass(frozen=True)
@@ -180,9 +180,9 @@ class CrossValidation:
         -------
         statsmodels.iolib.summary.Summary
         """
-        from sobl.report import evaluations
+        from sobl.report.text import check_summaries
 
-        return evaluations.cross_validation(self, self.losses, self._provenance)
+        return check_summaries.cross_validation(self, self.losses, self._provenance)
 
     plot_expected = performance.plot_expected
     plot_calibration = performance.plot_calibration

@@ -13,9 +13,9 @@ from scipy import sparse
 import sobl
 from benchmarks.nulls import cells
 from sobl import PCLM, SOBL, InputError, StableSOBL, _memory
-from sobl.core import panel
-from sobl.core import sparse as sparse_core
-from sobl.core.sparse import SparseValues
+from sobl.core.data import sparse as sparse_core
+from sobl.core.data.sparse import SparseValues
+from sobl.core.solving import panel
 from sobl.design import sparse as sparse_design
 from sobl.io import containers
 from sobl.sklearn import StableSOBLClassifier

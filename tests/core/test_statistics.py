@@ -9,7 +9,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from statsmodels.stats.multitest import multipletests
 
 from sobl import SOBL, EmptyModelWarning
-from sobl.core.marginal import compute_ranks
+from sobl.core.data.ranks import compute_ranks
 from tests.helpers import split, toy
 
 

@@ -8,12 +8,13 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from sobl import SOBL, SparseLDA
-from sobl.core import scatter, solver, tuning, working_set
-from sobl.core.discriminant import Discriminant, Method
-from sobl.core.marginal import tau_by_pairs
-from sobl.core.problem import build_problem
-from sobl.core.training import TrainingSet
-from sobl.core.working_set import Stop
+from sobl.core.data import scatter
+from sobl.core.data.ranks import tau_by_pairs
+from sobl.core.data.training import TrainingSet
+from sobl.core.solving import solver, tuning, working_set
+from sobl.core.solving.discriminant import Discriminant, Method
+from sobl.core.solving.problem import build_problem
+from sobl.core.solving.working_set import Stop
 from sobl.datasets import simulate
 from sobl.models.interface import design_of
 from tests.helpers import dense_problem, kkt_violation

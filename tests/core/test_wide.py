@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from sobl import PCLM, SOBL, SparseLDA, StableSOBL
-from sobl.core import solver
-from sobl.core.coarse import Coarse
-from sobl.core.moments import FoldMoments
-from sobl.core.problem import build_problem
-from sobl.core.training import TrainingSet
+from sobl.core.data.coarse import Coarse
+from sobl.core.data.moments import FoldMoments
+from sobl.core.data.training import TrainingSet
+from sobl.core.solving import solver
+from sobl.core.solving.problem import build_problem
 from sobl.models.interface import design_of, with_design
 from tests.helpers import dense_problem, kkt_violation, split, toy
 

@@ -10,9 +10,9 @@ from benchmarks.nulls import cells
 from sobl import SOBL, _progress
 from sobl._parallel import threads
 from sobl.core.arrays import chunks
+from sobl.core.data.sparse import SparseValues
 from sobl.core.pulse import listening
-from sobl.core.sparse import SparseValues
-from sobl.core.working_set import Block, Budget, solve_block
+from sobl.core.solving.working_set import Block, Budget, solve_block
 from sobl.models import fitting
 
 

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import sobl
 from sobl import FWOC, PCLM, SOBL, InputError, StableSOBL
 from sobl.cli import main
-from sobl.report import page
+from sobl.report.page import render
 from tests.helpers import DATA, toy
 
 pytestmark = pytest.mark.filterwarnings("ignore::sobl.SoblWarning")
@@ -42,7 +42,7 @@ class Page(HTMLParser):
 @pytest.fixture
 def written(tmp_path, monkeypatch):
     """Pictures take most of a report's time, and the browser's tests draw them."""
-    monkeypatch.setattr(page, "_png", lambda figure: "data:image/png;base64,")
+    monkeypatch.setattr(render, "_png", lambda figure: "data:image/png;base64,")
 
     def write(results, **options):
         results.report(tmp_path / "report.html", **options)

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks.nulls import cells
 from sobl import SOBL, ConvergenceWarning, StableSOBL, cross_validate, permutation_test, stability
-from sobl.core.sparse import SparseValues
+from sobl.core.data.sparse import SparseValues
 from sobl.io import containers
 from sobl.models.interface import design_of
 from tests.helpers import ROOT, toy

@@ -1,0 +1,1 @@
+"""From variables to probabilities and classes, and how good those are."""

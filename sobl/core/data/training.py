@@ -1,0 +1,204 @@
+"""One training set: imputed, screened and summarised from its own rows alone."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sobl.core.arrays import Flags, Floats, Ints, Mapper, chunks, nonzero_rows, submatrix
+from sobl.core.data.coarse import Coarse, is_wide
+from sobl.core.data.counts import Normalizer, learn_normalizer
+from sobl.core.data.moments import FoldMoments, by_class, compute_moments, fill_centred
+from sobl.core.data.ranks import Ranks, compute_ranks, tau_by_pairs
+from sobl.core.data.scatter import Scatter
+from sobl.core.data.sparse import SparseValues, Values, subset
+from sobl.core.options import Normalize
+
+_FEW_SAMPLES = 250
+
+
+@dataclass(frozen=True, kw_only=True)
+class Data:
+    """The samples, and how a training set is drawn from them."""
+
+    x: Values  # (p, N); NaN only in the variables listed in `incomplete`
+    y: Ints  # (N,)
+    n_classes: int
+    free: Flags  # (p,) unpenalised, and never screened out
+    incomplete: Ints
+    screen: int | None
+    groups: Ints | None  # (N,) samples of one group are not independent
+    normalize: Normalize | None
+    counts: Ints  # the variables that `normalize` applies to
+
+    @cached_property
+    def scatter(self) -> Scatter | None:
+        return Scatter(self.x) if isinstance(self.x, np.ndarray) else None
+
+    @cached_property
+    def coarse(self) -> Coarse | None:
+        return _coarse(self.x)
+
+    @cached_property
+    def fold_moments(self) -> FoldMoments | None:
+        if isinstance(self.x, SparseValues):
+            return None
+        return FoldMoments(self.x, self.y, self.n_classes)
+
+
+class TrainingSet:
+    """The variables `kept` from the data, as the training `rows` see them.
+
+    `values` (kept, N) still has every sample, so that held-out rows can be predicted.
+    """
+
+    def __init__(
+        self,
+        x: Values,
+        data: Data,
+        rows: Ints,
+        kept: Ints,
+        normalizer: Normalizer | None,
+        mapper: Mapper,
+    ) -> None:
+        self.values = x
+        self.y = data.y
+        self.rows = rows
+        self.kept = kept
+        self.free = data.free[kept]
+        self.groups = data.groups
+        self.normalizer = normalizer
+        shared = data.fold_moments if x is data.x else None
+        self.moments = (
+            shared.on(rows) if shared else compute_moments(x, data.y, rows, data.n_classes)
+        )
+        self._data = data
+        self._mapper = mapper
+        self._ranks: Ranks | None = None
+        self._lock = threading.Lock()
+
+    @classmethod
+    def unscreened(cls, data: Data, rows: Ints | None = None, mapper: Mapper = map) -> TrainingSet:
+        """Every variable on `rows` (default: all), normalised, with gaps filled by their means."""
+        rows = np.arange(len(data.y)) if rows is None else rows
+        x, normalizer = normalised(data, rows)
+        if len(data.incomplete):
+            x = _imputed(x, data, rows)
+        return cls(x, data, rows, np.arange(len(x)), normalizer, mapper)
+
+    @property
+    def x(self) -> Floats:
+        """The values of a set that is dense, as all are that the solver sees."""
+        assert not isinstance(self.values, SparseValues)
+        return self.values
+
+    def on(self, index: Ints, rows: Ints) -> Floats:
+        """Some variables (s, n) of some samples."""
+        return submatrix(self.x, index, rows)
+
+    def scores(self, index: Ints, z: Floats, rows: Ints) -> Floats:
+        """Some samples' scores (L, q, n) on each Z in `z` (L, s, q), about the training mean."""
+        directions = z.transpose(0, 2, 1).reshape(len(z) * z.shape[2], len(index))
+        scores = np.zeros((len(directions), len(rows)))
+        # A block of variables matters only from the step at which the first of them enters.
+        entry = nonzero_rows(z).argmax(axis=0) * z.shape[2] if z.size else index * 0
+        by_entry = entry.argsort(kind="stable")
+        for part in chunks(len(index), len(rows), int(np.clip(128 * len(rows), 1 << 17, 1 << 21))):
+            block = by_entry[part]
+            x, first = np.empty((len(block), len(rows))), entry[block[0]]
+            fill_centred(self.x, index[block], rows, self.moments.mean, x)
+            scores[first:] += directions[first:, block] @ x
+        return scores.reshape(len(z), z.shape[2], len(rows))
+
+    @property
+    def scatter(self) -> Scatter | None:
+        """What the folds share, which serves only where the values are the data's own."""
+        return self._data.scatter if self.values is self._data.x else None
+
+    @cached_property
+    def coarse(self) -> Coarse | None:
+        return self._data.coarse if self.values is self._data.x else _coarse(self.values)
+
+    def tau(self, index: Ints) -> Floats:
+        """Kendall's tau-a of some variables."""
+        if self._by_pairs:
+            return tau_by_pairs(self.values[index], self.y, self.rows)
+        return self.ranks.tau_a[index]
+
+    def tau_bounds(self) -> tuple[Floats, Floats]:
+        """Every variable's least and greatest possible |tau|, at less cost than tau itself."""
+        if self._by_pairs and self.coarse is not None:
+            n_pairs = len(self.rows) * (len(self.rows) - 1) / 2
+            low, high = self.coarse.concordance_bounds(*by_class(self.y, self.rows))
+            return low / n_pairs, high / n_pairs
+        size = np.abs(self.tau(np.arange(len(self.kept))))
+        return size, size
+
+    @property
+    def _by_pairs(self) -> bool:
+        is_few = len(self.rows) <= _FEW_SAMPLES
+        return is_few and self._ranks is None and not isinstance(self.values, SparseValues)
+
+    @property
+    def ranks(self) -> Ranks:
+        with self._lock:
+            if self._ranks is None:
+                self._ranks = compute_ranks(self.values, self.y, self.rows, self._mapper)
+            return self._ranks
+
+    def screened(self) -> TrainingSet:
+        """Keep the unpenalised variables, and the others with the largest MV-SIS scores."""
+        size, penalised = self._data.screen, np.flatnonzero(~self.free)
+        if size is None or size >= len(penalised):
+            return self
+        best = penalised[np.argsort(-self.ranks.mvsis[penalised], kind="stable")[:size]]
+        return self.keeping(np.union1d(best, np.flatnonzero(self.free)))
+
+    def keeping(self, index: Ints) -> TrainingSet:
+        """The same rows with fewer variables, which are dense."""
+        narrow = TrainingSet(
+            self.values[index],
+            self._data,
+            self.rows,
+            self.kept[index],
+            self.normalizer,
+            self._mapper,
+        )
+        if self._ranks is not None:
+            narrow._ranks = self._ranks.take(index)
+        return narrow
+
+
+def _coarse(x: Values) -> Coarse | None:
+    return Coarse(x) if not isinstance(x, SparseValues) and is_wide(*x.shape) else None
+
+
+def normalised(data: Data, rows: Ints) -> tuple[Values, Normalizer | None]:
+    """All samples, by what the training `rows` teach."""
+    if data.normalize is None:
+        return data.x, None
+    normalizer = learn_normalizer(data.normalize, data.x, data.counts, rows)
+    factors = np.nan_to_num(normalizer.size_factors(subset(data.x, normalizer.basis)), nan=1.0)
+    if isinstance(data.x, SparseValues):
+        is_count = np.isin(np.arange(len(data.x)), data.counts)
+        return replace(data.x, is_count=is_count, size_factors=factors), normalizer
+    x = np.array(data.x)
+    normalizer.apply(x, np.arange(len(x)), factors)
+    return x, normalizer
+
+
+def _imputed(x: Values, data: Data, rows: Ints) -> Values:
+    fill = np.zeros(len(x))
+    for j in data.incomplete:
+        values = x[j : j + 1][0, rows]
+        known = values[~np.isnan(values)]
+        fill[j] = known[0] + np.mean(known - known[0]) if len(known) else 0.0
+    if isinstance(x, SparseValues):
+        return replace(x, fill=fill)
+    x = np.array(x) if x is data.x else x
+    for j in data.incomplete:
+        x[j, np.isnan(x[j])] = fill[j]
+    return x

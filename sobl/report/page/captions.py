@@ -1,0 +1,40 @@
+"""The captions of a report's pictures. The first sentence of each is also its alternative text."""
+
+from __future__ import annotations
+
+from sobl.report.checks import Measured
+
+_FLATTERS = "These samples chose the variables, so new samples will differ less between classes."
+
+GENES = (
+    "Each variable's values by class, in the training data. A point is a sample, and the line "
+    "joins the class means; with very many samples, bars show the quartiles and the range. "
+    f"{_FLATTERS}"
+)
+CLASS_MEANS = f"The selected variables' class means, in the training data. {_FLATTERS}"
+HEATMAP = (
+    "The selected variables in the training data. A row is a sample; red is above a variable's "
+    "mean, and blue below."
+)
+PROJECTION = f"The training data along the directions that the model learnt. {_FLATTERS}"
+EXPECTED = (
+    "The expected class of each prediction, by the class observed. It is the mean of the classes, "
+    "weighted by their probabilities. The black line joins its means, and perfect predictions "
+    "would lie on the dashed line."
+)
+CALIBRATION = (
+    "Whether the probabilities can be taken at face value. They can where the circles lie on the "
+    "dashed line: of the classes given 30%, three in ten were the true one. A larger circle holds "
+    "more predictions, and the smallest are noisy."
+)
+PATH = "How the variables enter as the penalty falls, in the training data. Grey is unselected."
+WEIGHTS = "Each variable's ordinal weight, against its rank correlation with the class."
+TUNING = "The criterion that chose the penalty. Its minimum is optimistic, and is not the accuracy."
+
+
+def confusion(measured: Measured) -> str:
+    text = "How often each class was predicted as each other. The diagonal is right."
+    predictions = measured.performance.predictions
+    if "repeat" in predictions and (repeats := predictions["repeat"].nunique()) > 1:
+        text += f" The counts add up {repeats} rounds of cross-validation."
+    return text

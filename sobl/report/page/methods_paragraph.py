@@ -1,0 +1,144 @@
+"""A paragraph for the methods section of a paper."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sobl._errors import counted
+from sobl.core.solving.choice import LamRule
+from sobl.core.testing.layout import Grouping
+from sobl.record.record import Record
+from sobl.report.checks import Study
+from sobl.report.page.first_screen import in_words, unpenalised
+from sobl.report.text.fit_header import title
+
+_PAPER = "Kim, Han, Ahn and Jung, 2025, doi:10.1080/10618600.2025.2451680"
+_LOSSES = {
+    "l0": "error rate",
+    "l1": "mean distance in classes",
+    "l2": "mean squared distance in classes",
+}
+_RULES = {
+    "l0": "most probable class",
+    "l1": "median class of its probabilities",
+    "l2": "class nearest its expected rank",
+}
+_GROUPINGS = {
+    Grouping.BETWEEN: "on the means of groups",
+    Grouping.WITHIN: "within groups",
+    Grouping.MIXED: "allowing for correlation within groups",
+}
+
+
+def paragraph(study: Study) -> str:
+    record = study.record
+    return " ".join([*_data(record), *_selection(record), *_prediction(record), *_checks(study)])
+
+
+def _data(record: Record) -> Iterator[str]:
+    cleaning = record.data.cleaning
+    yield (
+        f"We related {counted(len(record.names), 'variable')} to {record.response} "
+        f"({len(record.classes)} ordered classes) in {record.class_sizes.sum():,} samples, with "
+        f"the Python package sobl {record.versions.get('sobl', '')}."
+    )
+    if cleaning.n_dropped_rows:
+        yield f"We left out {counted(cleaning.n_dropped_rows, 'sample')} with missing values."
+    if cleaning.n_filled_values:
+        yield "Missing measurements were replaced by their training means."
+    if normalizer := record.normalizer:
+        how = "median-of-ratios size factors"
+        if normalizer.method == "total":
+            how = "size factors proportional to each sample's total"
+        yield f"Counts were divided by {how}, and the base-2 logarithm was taken after adding one."
+    if record.data.screen:
+        yield (
+            f"Mean-variance sure independence screening kept {record.data.screen:,} of the "
+            "variables."
+        )
+    if terms := unpenalised(record):
+        yield f"The model always included {in_words(terms, len(terms))}."
+
+
+def _selection(record: Record) -> Iterator[str]:
+    if record.order and not record.order.obstacle:
+        test = "Bartholomew's test for rising or falling class means"
+        if record.order.grouping in _GROUPINGS:
+            test += f", {_GROUPINGS[record.order.grouping]}"
+        if record.selection.free.any():
+            test += ", adjusted for the terms always included"
+        yield f"Each variable was given {test}, with Benjamini-Hochberg correction."
+    if record.panel and record.problem:
+        yield (
+            "Candidates for selection had to "
+            f"pass at a false discovery rate of {100 * record.panel.fdr:g}%, meet a bound on "
+            "the expected number of false candidates, and have nearly monotone class means. "
+            f"At most {record.panel.max_selected:,} could then be selected, by group-lasso "
+            f"discriminant analysis with a ridge of {record.problem.ridge:g} (StableSOBL, the "
+            f"package's extension of sparse ordinal basis learning; {_PAPER})."
+        )
+        return
+    source = f" ({_PAPER})" if record.kind in ("SOBL", "OSBL") else ""
+    method = title(record) if record.kind == "R" else title(record).lower()
+    if record.kind == "PCLM":
+        method = "a cumulative logit model with a lasso penalty"
+    yield f"Variables were selected by {method}{source}."
+    rule, folds = record.solution.lam_rule, record.data.folds
+    if record.wording:
+        return
+    if rule in (LamRule.AIC, LamRule.BIC):
+        name = "Akaike's" if rule is LamRule.AIC else "the Bayesian"
+        yield f"The penalty minimised {name} information criterion."
+    elif rule is LamRule.FIXED:
+        yield f"The penalty was fixed at {record.solution.lam:.3g}."
+    elif folds:
+        over = counted(folds.n_used, "validation fold")
+        yield f"The penalty was tuned on the {_LOSSES[record.loss]} over {over}."
+
+
+def _prediction(record: Record) -> Iterator[str]:
+    if record.is_empty:
+        yield "No variable was selected."
+        return
+    yield f"This selected {counted(int(np.sum(~record.selection.free)), 'variable')}."
+    if record.rule.link == "softmax" and record.kind != "R":
+        on = "the data projected on the learnt basis"
+        if record.panel:
+            on = "the selected variables, winsorised and with shrunken correlations"
+        yield f"Class probabilities came from linear discriminant analysis of {on}."
+    if record.calibration and record.calibration.n_folds:
+        folds = counted(record.calibration.n_folds, "held-out fold")
+        yield f"The probabilities were calibrated on {folds}."
+    if (priors := record.own_priors) is not None:
+        yield f"The classes' prior probabilities were {in_words([f'{v:.3g}' for v in priors], 99)}."
+
+
+def _checks(study: Study) -> Iterator[str]:
+    groups = study.record.data.groups
+    if measured := study.held_out or next(iter(study.compared.values()), None):
+        done = measured.provenance
+        yield (
+            f"Performance was estimated by cross-validation over "
+            f"{counted(done.n_runs, 'held-out fold')}, with every step repeated in each training "
+            f"fold; a sample was assigned the {_RULES[done.loss]}. We report quadratically "
+            f"weighted kappa and the error rate, with 95% intervals over {done.unit}s."
+        )
+    if study.frequencies:
+        runs = counted(study.frequencies.provenance.n_runs, "random half-sample")
+        yield f"Selection frequencies come from refitting on {runs}."
+    if study.shuffles:
+        done = study.shuffles.provenance
+        yield (
+            f"The cross-validated {_LOSSES[done.loss]} was compared with that under "
+            f"{counted(done.n_runs, 'permutation')} of the classes."
+        )
+    if groups and groups.is_repeated:
+        yield f"The samples form {groups.count:,} groups, which no resampling split."
+    if cohort := study.cohort:
+        size = counted(len(cohort.performance.predictions), "sample")
+        how = ""
+        if cohort.provenance.is_aligned:
+            how = ", after moving each selected variable to its training mean and spread"
+        yield f"The final model was applied to a second cohort of {size}{how}."

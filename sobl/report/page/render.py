@@ -1,0 +1,111 @@
+"""One HTML page with everything in it, which makes no request to anywhere."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import io
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import resources
+from typing import TYPE_CHECKING, Literal
+
+import pandas as pd
+
+from sobl._errors import require
+from sobl.report.checks import Study
+from sobl.report.escape import frame_csv, printable
+from sobl.report.page import first_screen, methods_paragraph, page_tables
+from sobl.report.plots.axes import SIZE
+from sobl.report.text import fit_header
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Section = Literal["variables", "held_out", "cohort", "solver"]
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    source: str  # a data URL
+    is_wide: bool
+
+
+def picture(caption: str, draw: Callable[..., object]) -> Picture:
+    """Draw on axes of our own, apart from pyplot."""
+    figure = _figure()
+    draw(ax=figure.subplots())
+    return Picture(caption, _png(figure), is_wide=False)
+
+
+def panels(caption: str, draw: Callable[..., object]) -> Picture:
+    figure = _figure()
+    draw(figure=figure)
+    return Picture(caption, _png(figure), is_wide=figure.get_figwidth() > SIZE[0])
+
+
+def _figure() -> Figure:
+    return require("matplotlib.figure", "plot").Figure(SIZE, dpi=130, layout="constrained")
+
+
+def _png(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", metadata={"Software": None})
+    return f"data:image/png;base64,{_encoded(buffer.getvalue())}"
+
+
+def _encoded(content: bytes) -> str:
+    return base64.b64encode(content).decode()
+
+
+def _asset(name: str) -> str:
+    return (resources.files("sobl.report.page") / "templates" / name).read_text(encoding="utf-8")
+
+
+def page(study: Study, title: str | None, pictures: Mapping[Section, Sequence[Picture]]) -> str:
+    import jinja2
+    from markupsafe import Markup
+
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: value if isinstance(value, Markup) else printable(value),
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    record, genes, script = study.record, page_tables.genes(study), _asset("sort.js")
+    table = frame_csv(genes.drop(columns="Variable"), "Variable")
+    return environment.from_string(_asset("report.html")).render(
+        title=f"Variables that follow {record.response}" if title is None else title,
+        study=study,
+        samples=first_screen.samples(record),
+        found=list(first_screen.found(study)),
+        evidence=list(first_screen.evidence(study)),
+        accuracy=list(first_screen.accuracy(study)),
+        cautions=list(first_screen.cautions(study)),
+        columns={name: pd.api.types.is_float_dtype(kind) for name, kind in genes.dtypes.items()},
+        genes=[_cells(genes.columns, row) for row in genes.itertuples(index=False, name=None)],
+        # The byte-order mark tells a spreadsheet the encoding.
+        download="data:text/csv;base64," + _encoded(table.encode("utf-8-sig", "backslashreplace")),
+        measures=page_tables.measures,
+        pictures=pictures,
+        methods=methods_paragraph.paragraph(study),
+        method=fit_header.title(record),
+        details=[*fit_header.facts(record), ("Seed", record.seed), *record.versions.items()],
+        style=Markup(_asset("report.css")),
+        script=Markup(script),
+        script_hash=_encoded(hashlib.sha256(script.encode()).digest()),
+    )
+
+
+def _cells(columns: pd.Index, row: Sequence[object]) -> list[tuple[str, float | None]]:
+    """Each cell's text, and the number that it sorts by."""
+    cells: list[tuple[str, float | None]] = []
+    for name, value in zip(columns, row, strict=True):
+        if isinstance(value, float):
+            text = "" if pd.isna(value) else format(value, page_tables.FORMATS.get(name, "#.4g"))
+            cells.append((text, float(value)))
+        else:
+            cells.append((str(value), None))
+    return cells

@@ -1,0 +1,1 @@
+"""Summaries, and the sentences of notes and warnings."""

@@ -1,0 +1,158 @@
+"""The summaries of cross-validation, comparisons, stability and permutation tests."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import counted, listing
+from sobl.core.arrays import Floats, Ints
+from sobl.core.options import DIRECTIONS, LOSSES, Loss
+from sobl.record.record import Record
+from sobl.report.checks import Performance, Provenance
+from sobl.report.text.new_data import ALIGNED
+from sobl.report.text.summary import Summary, Table, with_se
+
+_SE_NOTE = (
+    "se is the standard deviation over folds, over the root of their number. Folds share "
+    "training samples, so it understates the uncertainty."
+)
+
+
+_MEASURES_NOTE = (
+    "mae is the mean distance in classes, kappa is quadratically weighted, c_index is the share of "
+    "pairs from different classes that the expected rank orders rightly, and rps is the ranked "
+    "probability score. The baseline guesses from the training classes' proportions."
+)
+SELDOM = 0.25  # a class found less often than this is pointed out
+
+
+def seldom_found(performance: Performance) -> Iterator[str]:
+    for label, recall in performance.recall["estimate"].items():
+        if np.isnan(recall):
+            continue
+        if not performance.confusion[label].any():
+            yield f"Class {label} was never predicted."
+        elif recall == 0:
+            yield f"Class {label} was never found: none of its samples was recognised."
+        elif recall < SELDOM:
+            yield f"Class {label} is seldom found: {recall:.0%} of its samples were recognised."
+
+
+def _performance(found: Performance, done: Provenance) -> tuple[list[Table], list[str]]:
+    heading = f"With 95% intervals over {counted(done.n_units, done.unit)}"
+    formats = dict.fromkeys(found.metrics, ".3f")
+    recall = found.recall.rename(columns={"estimate": "recall"})
+    tables = [
+        Table.from_frame(heading, found.metrics, "", formats),
+        Table.from_frame(
+            "The share of each class found", recall, "class", dict.fromkeys(recall, ".2f")
+        ),
+        Table.from_frame("Observed classes (rows) and predicted ones", found.confusion, ""),
+    ]
+    notes = [_MEASURES_NOTE]
+    if seldom := list(seldom_found(found)):
+        notes.append(" ".join([*seldom, "priors='equal' favours small classes."]))
+    return tables, notes
+
+
+def new_samples(name: str, found: Performance, done: Provenance, notes: Sequence[str]) -> Summary:
+    tables, legend = _performance(found, done)
+    return Summary(f"{name} on New Samples", tables, [*notes, *legend])
+
+
+def cohort_notes(
+    record: Record,
+    observed: Ints,
+    *,
+    n_dropped: int,
+    n_seen: int,
+    is_aligned: bool,
+    has_groups: bool,
+) -> Iterator[str]:
+    if n_seen:
+        yield f"{n_seen:,} of these are training samples, which flatter the model."
+    if absent := [label for g, label in enumerate(record.classes) if g not in observed]:
+        yield (
+            f"These data have no sample of class {listing(absent)}, so kappa and the error rate "
+            "cannot be set beside those of data with every class."
+        )
+    if n_dropped:
+        yield f"{counted(n_dropped, 'row')} with missing values left out."
+    if record.data.groups and record.data.groups.is_repeated and not has_groups:
+        yield "The model has groups and these data name none, so samples count as independent."
+    if is_aligned:
+        here = np.bincount(observed, minlength=len(record.classes)) / len(observed)
+        there = record.class_sizes / record.class_sizes.sum()
+        shares = [", ".join(f"{share:.0%}" for share in mix) for mix in (here, there)]
+        yield f"{ALIGNED} The classes are {shares[0]} here, and were {shares[1]}."
+
+
+def cross_validation(found: Performance, losses: pd.DataFrame, done: Provenance) -> Summary:
+    tables, notes = _performance(found, done)
+    means = pd.DataFrame({"mean": losses.mean(), "se": losses.sem()})
+    n_folds = len(losses)
+    formats = dict.fromkeys(means, ".3f")
+    tables.append(Table.from_frame(f"Over {n_folds} held-out folds", means, "", formats))
+    notes += [
+        "Every step of the fit was redone in each training fold. l0 is the error rate, and l1 and "
+        "l2 the mean absolute and squared distance in classes; their baseline always predicts the "
+        "largest training class. The shares are of selected variables with monotone class means, "
+        "in the training rows and in all rows.",
+        f"{_SE_NOTE} Quote the intervals.",
+    ]
+    if n_empty := int((losses["n_selected"] == 0).sum()):
+        notes.append(f"{n_empty} of {n_folds} fits were empty; the shares leave them out.")
+    return Summary(f"Cross-Validation of {done.model}", tables, notes)
+
+
+def comparison(
+    means: pd.DataFrame, se: pd.DataFrame, differences: pd.DataFrame, n_folds: int
+) -> Summary:
+    first = means.columns[0]
+    own = ~means.index.str.startswith("baseline")
+    tables = [Table.from_frame(f"Mean (se) over {n_folds} folds", with_se(means[own], se[own]), "")]
+    if len(differences):
+        wide = differences.unstack("model").reindex(columns=means.columns[1:], level=1)
+        paired = with_se(wide["difference"], wide["se"])
+        heading = f"Paired difference from {first} (corrected se)"
+        tables.append(Table.from_frame(heading, paired, ""))
+    baseline = ", ".join(f"{loss} {means.loc[f'baseline_{loss}', first]:.3f}" for loss in LOSSES)
+    notes = [
+        f"Always predicting the largest training class gives {baseline}.",
+        f"{_SE_NOTE} The differences' se corrects for that; a negative difference is better.",
+    ]
+    return Summary("Comparison on the Same Folds", tables, notes)
+
+
+def stability(name: str, table: pd.DataFrame, sizes: Ints, max_rows: int | None) -> Summary:
+    facts = [
+        ("Half-samples", f"{len(sizes):,}, of which {np.sum(sizes == 0):,} selected nothing"),
+        ("Selected", f"{sizes.mean():.1f} on average ({sizes.min()} to {sizes.max()})"),
+    ]
+    tables = [Table("", facts)]
+    if len(table):
+        heading, shown = Table.first_rows("Variables ever selected", table, max_rows)
+        formats = dict.fromkeys(["frequency", *DIRECTIONS], ".2f")
+        tables.append(Table.from_frame(heading, shown, "variable", formats))
+    note = (
+        "Each half-sample was screened, weighted and tuned on its own. Half the samples give "
+        "less power, and correlated variables take turns, so a low frequency does not show "
+        "that a variable is irrelevant. A frequency is not a p-value."
+    )
+    return Summary(f"Selection Stability of {name}", tables, [note])
+
+
+def permutation(name: str, loss: Loss, statistic: float, null: Floats, pvalue: float) -> Summary:
+    facts = [
+        ("Held-out loss", f"{statistic:.3f} ({loss})"),
+        ("Shuffled", f"mean {null.mean():.3f}, best {null.min():.3f}, of {len(null):,}"),
+        ("p-value", f"{pvalue:.3g} (the least possible is {1 / (len(null) + 1):.3g})"),
+    ]
+    note = (
+        "The null hypothesis is that the class is unrelated to all the variables, "
+        "unpenalised ones included. It says nothing of any one variable."
+    )
+    return Summary(f"Permutation Test of {name}", [Table("", facts)], [note])

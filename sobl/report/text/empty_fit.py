@@ -1,0 +1,87 @@
+"""Why a model is empty, and what to try."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sobl._errors import counted
+from sobl.core.solving import panel
+from sobl.core.solving.choice import LamRule
+from sobl.core.testing.order import LEVEL
+from sobl.record.record import PanelFacts, Record
+from sobl.report.advice import advised
+from sobl.report.text.order_test import STABLE
+
+
+def why_empty(record: Record) -> str:
+    basis = "the unpenalised terms" if len(record.selected) else "the class proportions"
+    cause, advice = _panel_cause(record, record.panel) if record.panel else _cause(record)
+    return advised(
+        f"No variable was selected, so predictions rest on {basis} alone. {cause}", advice
+    )
+
+
+def _panel_cause(record: Record, options: PanelFacts) -> tuple[str, str]:
+    p, q = record.tests["order_p"], record.tests["order_q"]
+    if np.any(record.weights):
+        return (
+            f"More than {options.max_selected} candidates enter at once, as copies of one variable "
+            "do.",
+            "Raise max_selected, or keep one of the copies.",
+        )
+    if record.order is None:  # a resample keeps no table of tests
+        return "No variable passed the order test.", ""
+    n_tested, n_significant = np.sum(~np.isnan(p)), int(np.sum(q <= options.fdr))
+    if not n_significant:
+        return (
+            f"No variable has order q <= {options.fdr:g}; the least is {np.nanmin(q):.2g}. Noise "
+            "gives this result, and so does a signal too weak for these samples.",
+            "More samples, fewer variables chosen beforehand, or a larger fdr give more power.",
+        )
+    bound = panel.largest_pvalue(n_tested, options.max_selected, options.fdr)
+    start = f"{counted(n_significant, 'variable')} passed the test at order q <= {options.fdr:g}"
+    passes = (q <= options.fdr) & (p <= bound)
+    if not passes.any():
+        return f"{start}, but none has order p <= {bound:.2g}.", "Raise max_selected or fdr."
+    if not passes[record.screened].any():
+        return f"{start}, but screening kept none of them.", "Leave out screen."
+    return (
+        f"{start}, but the class means of the strongest rise and fall.",
+        "Check the order of the "
+        "classes; SparseLDA (--method sparse-lda) finds differences of any shape.",
+    )
+
+
+def _cause(record: Record) -> tuple[str, str]:
+    problem, rule = record.problem, record.solution.lam_rule
+    if len(record.data.constant) >= len(record.names) - len(record.selected):
+        return "No variable varies.", "Check that the right columns were read."
+    is_weighted = record.kind in ("SOBL", "OSBL") and problem is not None
+    if is_weighted and problem and problem.weighting == "two-step" and not np.any(record.weights):
+        return (
+            "No variable has weight 1, which needs monotone class means and a rank correlation "
+            "above that of every variable whose F test fails. With few samples a class, noise "
+            "reaches the highest correlation by chance.",
+            _alternative(record),
+        )
+    if problem and problem.threshold and np.max(np.asarray(record.weights)) < problem.threshold:
+        return f"No weight reaches the threshold of {problem.threshold:g}.", "Lower it."
+    if rule is LamRule.FIXED and np.isfinite(record.solution.lam):
+        return f"None enters at lambda = {record.solution.lam:.4g}.", "Give a smaller lam, or none."
+    if rule in (LamRule.AIC, LamRule.BIC, LamRule.FIXED):
+        return "None improved the fit by enough to pay for itself.", _alternative(record)
+    return "No candidate lambda predicted held-out samples better.", _alternative(record)
+
+
+def _alternative(record: Record) -> str:
+    q = record.tests.get("order_q")
+    if q is None or np.isnan(q).all():
+        return (
+            "Try weighting='kendall', or more samples." if record.problem else "Try more samples."
+        )
+    if count := int(np.sum(q <= LEVEL)):
+        return f"Try {STABLE}: the order test finds {counted(count, 'variable')} at q <= {LEVEL}."
+    return (
+        f"The order test finds none at q <= {LEVEL} either, so these samples may show no signal. "
+        "More samples, or fewer variables chosen beforehand, give more power."
+    )

@@ -1,0 +1,52 @@
+"""The words for what the solver could not do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from sobl._errors import InputError
+from sobl.core.solving.choice import NeedsPenalty, NoCandidateSolved, PathEnded, Unsolved
+from sobl.core.solving.working_set import Stop
+from sobl.report.advice import advised
+
+REMEDY = "Use a larger lam, a larger ridge, or screen=."
+_STOPS = {
+    Stop.DONE: "the path was complete",
+    Stop.SUPPORT: "the support grew past its limit",
+    Stop.SLOW: "the solver ran out of iterations",
+    Stop.UNBOUNDED: "the problem has no minimum",
+}
+
+
+def _reasons(stops: Iterable[Stop]) -> str:
+    return "; ".join(sorted(_STOPS[stop] for stop in stops))
+
+
+def unsolved_message(unsolved: Unsolved) -> str:
+    reasons = _reasons(unsolved.stops)
+    return advised(f"The {unsolved.count} smallest candidate(s) were left out: {reasons}.", REMEDY)
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turn the core's failures into errors that name the cause and the remedy."""
+    try:
+        yield
+    except PathEnded as failure:
+        raise InputError(f"At lam={failure.lam:.4g} {_STOPS[failure.stop]}. {REMEDY}") from None
+    except NoCandidateSolved as failure:
+        if failure.stops == (Stop.SUPPORT,):
+            raise InputError(
+                "There are too few samples to tune on: in some fold, even the largest lambda "
+                "selects more variables than there are samples. Use StableSOBL (--method stable), "
+                "which tunes nothing, or give lam."
+            ) from None
+        raise InputError(
+            f"No candidate lam could be solved in every fold: {_reasons(failure.stops)}. {REMEDY}"
+        ) from None
+    except NeedsPenalty as failure:
+        message = "lam=0 needs fewer variables than samples. Use a positive lam."
+        if failure.ridge_would_do:
+            message = "lam=0 has no single solution here. Use a positive lam or ridge."
+        raise InputError(message) from None

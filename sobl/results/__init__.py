@@ -1,0 +1,1 @@
+"""What a fit gives: tables, predictions, evaluations and pictures. It knows no model class."""

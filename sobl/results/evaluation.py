@@ -1,0 +1,186 @@
+"""A fit's performance on new samples. Results take `evaluate` as a method."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import InputError, collect_warnings, warn
+from sobl._options import checked, flag, one_of
+from sobl._types import Column, Table
+from sobl.core.arrays import Ints
+from sobl.core.classify.metrics import Predictions, measure
+from sobl.core.classify.rule import confusion
+from sobl.core.options import LOSSES, Loss
+from sobl.design.groups import column_of, group_codes, group_column
+from sobl.design.recipe import find_columns
+from sobl.models.interface import predictor_of
+from sobl.record import tables
+from sobl.record.record import Record
+from sobl.report.checks import Provenance
+from sobl.report.text.fit_header import title
+from sobl.report.text.notebook import display
+from sobl.results import performance
+
+if TYPE_CHECKING:
+    from sobl.report.text.summary import Summary
+    from sobl.results.results import Results
+
+
+class Evaluation:
+    """The outcome of `Results.evaluate`.
+
+    Attributes
+    ----------
+    metrics : pandas.DataFrame
+        The ``estimate``, the ``low`` and ``high`` ends of its 95% interval, and the ``baseline``
+        of guessing from the training classes' proportions, for: ``error``; ``balanced_error``, the
+        mean over the classes; ``mae``, in classes; quadratically weighted ``kappa``; ``c_index``,
+        of the expected rank; ``rps``, the ranked probability score; and ``log_loss``.
+    recall : pandas.DataFrame
+        The share of each class that was found, with its interval.
+    confusion : pandas.DataFrame
+        Observed classes in rows, predicted classes in columns.
+    predictions : pandas.DataFrame
+        For each sample: ``observed``, ``predicted`` and a ``prob[class]`` for each class.
+    notes : list of str
+        What to bear in mind about these data, warnings included.
+    """
+
+    def __init__(
+        self,
+        record: Record,
+        rows: Predictions,
+        index: pd.Index,
+        provenance: Provenance,
+        notes: Sequence[str],
+    ) -> None:
+        metrics, classes = measure(rows, provenance.loss), record.class_index
+        self.metrics = tables.metrics_frame(metrics)
+        self.recall = tables.recall_frame(metrics, classes)
+        counts = confusion(rows.observed, rows.predicted, len(classes))
+        self.confusion = tables.confusion_frame(counts, classes)
+        self.predictions = tables.predictions_frame(rows, classes, index)
+        self.notes = list(notes)
+        self._title = title(record)
+        self._provenance = provenance
+
+    def summary(self) -> Summary:
+        """Summarise the performance.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        from sobl.report.text import check_summaries
+
+        return check_summaries.new_samples(self._title, self, self._provenance, self.notes)
+
+    plot_expected = performance.plot_expected
+    plot_calibration = performance.plot_calibration
+    plot_confusion = performance.plot_confusion
+    _repr_html_ = display
+
+    def __repr__(self) -> str:
+        error, kappa = self.metrics.loc[["error", "kappa"], "estimate"]
+        return (
+            f"<Evaluation: error {error:.3f}, kappa {kappa:.3f}, {len(self.predictions)} samples>"
+        )
+
+
+@checked
+def evaluate(
+    results: Results,
+    data: Table,
+    align: bool = False,
+    *,
+    loss: Loss | None = None,
+    groups: Column = None,
+) -> Evaluation:
+    """Measure the performance on samples that the fit has not seen.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        As for `predict`, with the response among its columns.
+    align, loss
+        As for `predict`.
+    groups : str or array_like, optional
+        The intervals are then over groups, not samples. By default the model's column of groups,
+        if `data` has it.
+
+    Returns
+    -------
+    Evaluation
+
+    Warns
+    -----
+    DataWarning
+        As `predict` does.
+    """
+    from sobl.report.text import check_summaries
+
+    predictor = predictor_of(results)
+    record = predictor.record
+    loss = record.loss if loss is None else one_of("loss", loss, LOSSES)
+    frame = predictor.as_frame(data)
+    observed = predictor.observed(frame)
+    with collect_warnings() as warnings:
+        x, index = predictor.variables(frame, flag("align", align))
+    for warning in warnings:
+        warn(warning)
+    used = np.flatnonzero((observed >= 0) & ~np.isnan(x).any(axis=0))
+    if not len(used):
+        raise InputError("No row has both its class and the selected variables.")
+    group = _groups(record, frame, groups, used)
+    proportions = record.class_sizes / record.class_sizes.sum()
+    rows = Predictions(
+        observed=observed[used],
+        predicted=predictor.classify(x[:, used], loss),
+        probabilities=predictor.probabilities(x[:, used]),
+        guessed=np.tile(proportions, (len(used), 1)),
+        sample=np.arange(len(used)),
+        group=np.arange(len(used)) if group is None else group,
+    )
+    n_groups, n_seen = len(np.unique(rows.group)), _n_seen(results, x[:, used])
+    notes = [warning.args[0] for warning in warnings]
+    notes += check_summaries.cohort_notes(
+        record,
+        rows.observed,
+        n_dropped=len(index) - len(used),
+        n_seen=n_seen,
+        is_aligned=align,
+        has_groups=group is not None,
+    )
+    provenance = Provenance(
+        model=record.kind,
+        n_units=n_groups,
+        unit="group" if n_groups < len(used) else "sample",
+        loss=loss,
+        is_aligned=align,
+        n_seen=n_seen,
+    )
+    return Evaluation(record, rows, index[used], provenance, notes)
+
+
+def _groups(record: Record, frame: pd.DataFrame, groups: Column, used: Ints) -> Ints | None:
+    own = record.data.groups.name if record.data.groups else None
+    if groups is None and own and (find_columns(frame, [own]) or own in frame.index.names):
+        groups = own
+    if (name := group_column(groups)) is not None:
+        groups = column_of(frame, find_columns(frame, [name]), name)
+    return None if groups is None else group_codes(groups, frame.index, used)
+
+
+def _n_seen(results: Results, x: np.ndarray) -> int:
+    """How many of the samples are training samples, where enough variables tell them apart."""
+    predictor = predictor_of(results)
+    if predictor.design is None or not len(x):
+        return 0
+    training = {column.tobytes() for column in predictor.variables(None)[0].T}
+    if len(training) < len(predictor.design.y):
+        return 0
+    return sum(column.tobytes() in training for column in x.T)

@@ -1,0 +1,119 @@
+"""New samples: their selected variables, and whether they resemble the training data."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import DataWarning, InputError, listing, warn
+from sobl.core.arrays import Flags, Floats
+from sobl.core.classify.shift import FEWEST_SAMPLES, find_shift, standard_scores
+from sobl.core.data.counts import Normalizer
+from sobl.core.data.sparse import Values, subset
+from sobl.design import columns
+from sobl.design.counts import check_counts
+from sobl.design.options import FILLING
+from sobl.design.recipe import absence_error, columns_needed, find_columns, rebuild
+from sobl.design.sparse import read_block
+from sobl.record.record import Record
+from sobl.report.text import new_data as words
+
+_IF_GENES_ARE_ABSENT = ", or fit with missing='mean' to predict without them"
+
+
+def selected_variables(record: Record, frame: pd.DataFrame) -> Floats:
+    """(s, n), normalised as in training. NaN marks a gap that the `missing` option allows."""
+    x, absent = _read(record, frame, record.selected, "to predict")
+    if absent.any():
+        warn(DataWarning(words.filled(record, np.flatnonzero(absent), "absent from the data")))
+    normalizer, index = record.normalizer, record.selection.index
+    if normalizer and np.isin(index, normalizer.counts).any():
+        normalizer.apply(x, index, _size_factors(record, normalizer, frame))
+    return x
+
+
+def aligned(record: Record, x: Floats) -> Floats:
+    """Give each measured variable its training mean and standard deviation."""
+    n_samples = int(np.sum(~np.isnan(x).all(axis=0))) if len(x) else x.shape[1]
+    if n_samples < FEWEST_SAMPLES:
+        raise InputError(
+            f"align needs {FEWEST_SAMPLES} or more samples, with a mix of classes similar to the "
+            f"training data's, and these are {n_samples}. Among so few, the classes' differences "
+            "would be taken for the platform's. Predict the whole cohort at once."
+        )
+    rows = np.flatnonzero(_is_numeric(record) & ~record.selection.free)
+    scores = standard_scores(x[rows])
+    is_flat = np.isnan(scores).all(axis=1) & ~np.isnan(x[rows]).all(axis=1)
+    if is_flat.any():
+        warn(DataWarning(words.filled(record, rows[is_flat], "constant in these data")))
+        scores[is_flat] = 0.0
+    moved = x.copy()
+    moved[rows] = record.rule.centre[rows, None] + record.selection.sd[rows, None] * scores
+    return moved
+
+
+def check_shift(record: Record, x: Floats, is_aligned: bool) -> None:
+    rows = np.flatnonzero(_is_numeric(record))
+    centre, sd = record.rule.centre[rows], record.selection.sd[rows]
+    class_means = (record.selection.class_means[:, rows] - centre) / sd
+    between = record.class_sizes @ class_means**2 / record.class_sizes.sum()
+    z = (x[rows] - centre[:, None]) / sd[:, None]
+    if shift := find_shift(z, class_means, np.sqrt((1 - between).clip(0))):
+        warn(DataWarning(words.shifted(record, shift, rows, is_aligned)))
+
+
+def _is_numeric(record: Record) -> Flags:
+    """The selected variables that have no factor in them."""
+    recipes = [record.recipes.get(str(name), ()) for name in record.selected]
+    return np.array([all(part.source.levels is None for part in r) for r in recipes], dtype=bool)
+
+
+def _read(
+    record: Record, frame: pd.DataFrame, names: pd.Index, purpose: str
+) -> tuple[Floats, Flags]:
+    """Some variables of the model, and which of them the table lacks altogether."""
+    needed = columns_needed(names, record.recipes)
+    present = find_columns(frame, needed)
+    lacking = [name for name in needed if name not in present]
+    if lacking and not present:
+        raise absence_error(frame, lacking, purpose)
+    if lacking and record.missing not in FILLING:
+        raise absence_error(frame, lacking, purpose, _IF_GENES_ARE_ABSENT)
+    x = rebuild(frame, names, record.recipes)
+    incomplete = columns.find_gaps(x, names, frame.index)
+    if len(incomplete) and record.missing == "raise":
+        raise columns.missing_error(
+            frame.index[np.isnan(x).any(axis=0)],
+            columns_needed(names[incomplete], record.recipes),
+            "Supply them, or fit with missing='mean' or missing='drop'.",
+        )
+    absent = np.zeros(len(names), dtype=bool)
+    for j in incomplete:
+        absent[j] = any(c not in present for c in columns_needed([names[j]], record.recipes))
+    if len(frame) >= FEWEST_SAMPLES and record.missing in FILLING:
+        absent |= np.isnan(x).all(axis=1)
+    return x, absent
+
+
+def _size_factors(record: Record, normalizer: Normalizer, frame: pd.DataFrame) -> Floats:
+    selected = record.selection.index[np.isin(record.selection.index, normalizer.counts)]
+    index = np.append(normalizer.basis, np.setdiff1d(selected, normalizer.basis))
+    names, size = record.names[index], len(normalizer.basis)
+    positions = find_columns(frame, map(str, names))
+    values: Values | None = None
+    if len(positions) == len(names):  # read as a block, in which sparse counts stay sparse
+        source = np.array([positions[str(name)] for name in names], dtype=np.intp)
+        if columns.numeric_flags(frame)[source].all():
+            values = read_block(frame, source, stays_sparse=True)
+    if values is None or len(columns.find_gaps(values, names, frame.index)):
+        values, absent = _read(record, frame, names, "for the size factors")
+        if absent[:size].any():
+            warn(DataWarning(words.fewer_counts(int(absent[:size].sum()), size)))
+    check_counts(values, np.arange(len(index)), names, frame.index)
+    factors = normalizer.size_factors(subset(values, np.arange(size)))
+    if np.isnan(factors).any():
+        raise InputError(
+            f"Row(s) {listing(frame.index[np.isnan(factors)])} have no count in any variable that "
+            "size factors come from. Leave them out."
+        )
+    return factors

@@ -1,0 +1,125 @@
+"""Applying a record's rule: from a user's table to its variables, and on to classes."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import InputError
+from sobl._types import Table
+from sobl.core.arrays import Floats, Ints
+from sobl.core.classify.rule import decide
+from sobl.core.data.sparse import on_samples, subset
+from sobl.core.options import Loss
+from sobl.design import columns, frames
+from sobl.design.design import Design
+from sobl.design.options import FILLING
+from sobl.design.recipe import columns_needed, pick_columns
+from sobl.design.response import class_codes
+from sobl.io.containers import is_anndata
+from sobl.record.record import Record
+from sobl.results import new_data
+
+NO_SAMPLES = (
+    "A loaded model holds no training samples. Pass data where the call takes it, or fit the "
+    "model again."
+)
+
+
+class Predictor:
+    """The rule of a fit. `x` is always (s, n): the selected variables of n samples.
+
+    `design` is the training data, which a loaded model lacks. For `data`, None means those.
+    """
+
+    def __init__(self, record: Record, design: Design | None) -> None:
+        self.record = record
+        self.design = design
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that a table must have."""
+        return columns_needed(self.record.selected, self.record.recipes)
+
+    def probabilities(self, x: Floats) -> Floats:
+        """(n, K), for complete samples."""
+        return self.record.rule.probabilities(x)
+
+    def classify(self, x: Floats, loss: Loss) -> Ints:
+        """(n,), for complete samples."""
+        return decide(self.probabilities(x), loss)
+
+    def variables_of_rows(self, design: Design, rows: Ints) -> Floats:
+        """`x` for rows of the training design, or of the design that it was drawn from."""
+        record = self.record
+        x = design.values(record.selection.index, rows, record.recipes)
+        if normalizer := record.normalizer:
+            factors = normalizer.size_factors(on_samples(subset(design.x, normalizer.basis), rows))
+            normalizer.apply(x, record.selection.index, factors)
+        return self._filled(x)
+
+    def variables(self, data: Table, align: bool = False) -> tuple[Floats, pd.Index]:
+        """`x` and the samples' labels. Under ``missing="drop"`` it may hold NaN."""
+        if data is None:
+            design = self._training()
+            return self.variables_of_rows(design, np.arange(len(design.y))), design.index
+        frame = self.as_frame(data)
+        x = new_data.selected_variables(self.record, frame)
+        if align:
+            x = new_data.aligned(self.record, x)
+        new_data.check_shift(self.record, x, align)
+        return self._filled(x) if self.record.missing in FILLING else x, frame.index
+
+    def probabilities_or_gaps(self, x: Floats) -> Floats:
+        """(n, K), with NaN for a sample that has a gap."""
+        complete = ~np.isnan(x).any(axis=0)
+        probabilities = np.full((x.shape[1], len(self.record.classes)), np.nan)
+        probabilities[complete] = self.probabilities(x[:, complete])
+        return probabilities
+
+    def classes_or_gaps(self, x: Floats, loss: Loss) -> Ints:
+        """(n,), with -1 for a sample that has a gap."""
+        complete = ~np.isnan(x).any(axis=0)
+        codes = np.full(x.shape[1], -1)
+        codes[complete] = self.classify(x[:, complete], loss)
+        return codes
+
+    def observed(self, data: Table) -> Ints:
+        """The class codes in a table's response column; -1 for a gap under missing="drop"."""
+        if data is None:
+            return self._training().y
+        name = str(self.record.response)
+        response = pick_columns(self.as_frame(data), [name], "as the observed classes")[name]
+        gaps = response.isna().to_numpy()
+        if gaps.any() and self.record.missing not in ("drop", "drop-mean"):
+            raise columns.missing_error(response.index[gaps], [name], "Leave those rows out.")
+        codes = np.full(len(response), -1)
+        codes[~gaps] = class_codes(response[~gaps], self.record.classes, "the model's classes")
+        return codes
+
+    def _training(self) -> Design:
+        if self.design is None:
+            raise InputError(NO_SAMPLES)
+        return self.design
+
+    def _filled(self, x: Floats) -> Floats:
+        return np.where(np.isnan(x), self.record.rule.centre[:, None], x)
+
+    def as_frame(self, data: Table) -> pd.DataFrame:
+        if isinstance(data, pd.Series):
+            is_column = self.columns == [str(data.name)]
+            return data.to_frame() if is_column else data.to_frame().T
+        if is_anndata(data):
+            return frames.as_frame(data, "data", self.record.layer)
+        frame = frames.as_frame(data, "data")
+        if isinstance(data, pd.DataFrame | dict) or hasattr(data, "to_pandas"):
+            return frame
+        names = self.record.names
+        if np.ndim(data) == 1 and len(names) > 1:
+            frame = frame.T.reset_index(drop=True)
+        if frame.shape[1] != len(names) or self.record.formula or self.record.recipes:
+            raise InputError(
+                "An array has no names, so it can stand only for the whole exog of a model made "
+                f"without a formula ({len(names):,} columns). Pass a DataFrame."
+            )
+        return frame.set_axis(names, axis=1)
