@@ -16,8 +16,8 @@ from sobl.design.columns import is_numeric
 from sobl.io.containers import Container, choose_layer, container_table
 from sobl.io.numbers import as_floats
 from sobl.io.reading import Roles
-from sobl.models.interface import record_of
 from sobl.report.text.fit_header import title
+from sobl.results.interface import record_of
 
 _MAX_R_INTEGER = 2**31 - 1
 

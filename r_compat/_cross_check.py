@@ -18,8 +18,9 @@ from sobl._errors import collect_warnings
 from sobl._options import checked, one_of
 from sobl.core.arrays import Flags, Floats, Ints, row_norms
 from sobl.core.classify.rule import decide
-from sobl.models.interface import design_of, predictor_of, record_of
+from sobl.models.interface import design_of
 from sobl.report.text.notebook import display
+from sobl.results.interface import predictor_of, record_of
 
 if TYPE_CHECKING:
     from sobl.report.text.summary import Summary

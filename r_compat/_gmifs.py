@@ -19,10 +19,11 @@ from sobl.design.design import Design
 from sobl.design.options import DataOptions
 from sobl.models.base import Model
 from sobl.models.fitting import Fit
-from sobl.models.interface import predictor_of, with_design
+from sobl.models.interface import with_design
 from sobl.models.options import FitOptions, SeededFit
 from sobl.record.assemble import Estimate
 from sobl.record.record import Record, Solution, Wording
+from sobl.results.interface import predictor_of
 from sobl.results.predictor import Predictor
 
 _USUAL = ("logit", "probit", "cloglog")

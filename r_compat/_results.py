@@ -26,7 +26,7 @@ class RResults(Results):
         record = predictor.record
         fitted = predictor.classify(predictor.variables(None)[0], record.loss)
         counts = confusion(predictor.observed(None), fitted, len(record.classes))
-        super().__init__(replace(record, confusion=counts), model)
+        super().__init__(replace(record, confusion=counts), model, predictor.design)
         self._predictor = predictor
 
     def save(self, path: FilePath) -> NoReturn:

@@ -16,7 +16,7 @@ from sobl._errors import (
 )
 from sobl._version import __version__
 from sobl.io.table import read_table
-from sobl.models.pclm import PCLM, PCLMResults
+from sobl.models.pclm import PCLM
 from sobl.models.relatives import FWOC, OSBL, SparseLDA
 from sobl.models.sobl import SOBL
 from sobl.models.stable import StableSOBL
@@ -27,7 +27,7 @@ from sobl.resampling.validation import CrossValidation, cross_validate
 from sobl.results.evaluation import Evaluation
 from sobl.results.loading import load
 from sobl.results.path import SolutionPath
-from sobl.results.results import DiscriminantResults, Results
+from sobl.results.results import DiscriminantResults, PCLMResults, Results
 
 __all__ = [
     "FWOC",

@@ -17,7 +17,7 @@ from sobl.design.columns import is_numeric
 from sobl.design.predictors import read_formula
 from sobl.design.recipe import columns_needed, text_columns
 from sobl.io.files import Files, read_files
-from sobl.models.interface import record_of
+from sobl.results.interface import record_of
 
 Options = dict[str, Any]
 """The flags that were given, by the names of the library's arguments."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,7 @@ from sobl.design.options import DataOptions
 from sobl.design.predictors import read_formula
 from sobl.design.response import labelled
 from sobl.io.sparse import sparse_table
-
-if TYPE_CHECKING:
-    from sobl.results.results import Results
+from sobl.results.results import Results
 
 
 class Model:

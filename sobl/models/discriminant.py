@@ -110,4 +110,4 @@ class DiscriminantModel(Model):
                 ),
             )
             record = fit.record(estimate, fit.refit_at(partial(Discriminant, method), choice))
-            return DiscriminantResults(record, self._with(fit.design))
+            return DiscriminantResults(record, self._with(fit.design), fit.design)

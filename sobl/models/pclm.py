@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 
 from sobl._declared import documented, takes
 from sobl._options import checked, one_of, penalties
@@ -19,48 +17,13 @@ from sobl.design.options import DataOptions
 from sobl.models.base import Model
 from sobl.models.fitting import Fit
 from sobl.models.options import DEFAULT_TOL, TunedFit, checked_tol
-from sobl.record import tables
 from sobl.record.assemble import Estimate, solution_of, tuning_of
 from sobl.record.record import Likelihood
 from sobl.report.text.solver_failures import explained
 from sobl.results.path import SolutionPath
-from sobl.results.results import Results
+from sobl.results.results import PCLMResults
 
 _CERTAIN = 15.0  # a logit this large is a probability within 1e-6 of 0 or 1
-
-
-class PCLMResults(Results):
-    """Results of `PCLM`. `params` has one column, ``beta``.
-
-    The model is ``logit P(Y <= k) = alpha_k + beta'x``, so a positive coefficient favours
-    the lower classes.
-    """
-
-    @property
-    def thresholds(self) -> pd.Series:
-        """pandas.Series: The alpha_k, for variables in the data's units."""
-        labels = [f"{low}|{high}" for low, high in pairwise(self._record.classes)]
-        return pd.Series(tables.thresholds(self._record), labels, name="alpha")
-
-    @property
-    def llf(self) -> float:
-        """float: The log-likelihood."""
-        return self._likelihood.llf
-
-    @property
-    def aic(self) -> float:
-        """float: AIC, counting the thresholds and the non-zero coefficients."""
-        return self._likelihood.aic
-
-    @property
-    def bic(self) -> float:
-        """float: BIC, with the same count."""
-        return self._likelihood.bic
-
-    @property
-    def _likelihood(self) -> Likelihood:
-        assert self._record.likelihood is not None
-        return self._record.likelihood
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,7 +80,7 @@ class PCLM(Model):
                 likelihood=_likelihood(full, solution),
             )
             record = fit.record(estimate, fit.refit_at(CumulativeLogit, choice))
-            return PCLMResults(record, self._with(fit.design))
+            return PCLMResults(record, self._with(fit.design), fit.design)
 
     @checked
     def path(self, lam: Candidates = None, *, tol: float = DEFAULT_TOL) -> SolutionPath:

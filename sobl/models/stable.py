@@ -133,7 +133,9 @@ class StableSOBL(Model):
                 return steady_lda(learner.training, index).log_probabilities(held_out)
 
             estimate = self._estimate(fit, test.statistics, candidates)
-            return DiscriminantResults(fit.record(estimate, refit), self._with(fit.design))
+            return DiscriminantResults(
+                fit.record(estimate, refit), self._with(fit.design), fit.design
+            )
 
     @checked
     def path(self, lam: Candidates = None, *, tol: float = DEFAULT_TOL) -> SolutionPath:

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 
-class _Advised(str):
+
+@dataclass(frozen=True)
+class Advised:
     finding: str
+    advice: str
+
+    def __str__(self) -> str:
+        return f"{self.finding} {self.advice}".rstrip()
 
 
-def advised(finding: str, advice: str) -> str:
-    """Both parts as one text, from which `without_advice` gets the first again."""
-    text = _Advised(f"{finding} {advice}".rstrip())
-    text.finding = without_advice(finding)
-    return text
+Note = str | Advised
 
 
-def without_advice(text: str) -> str:
+def without_advice(note: Note) -> str:
     """For readers of a report, who do not run the software."""
-    return text.finding if isinstance(text, _Advised) else text
+    return note.finding if isinstance(note, Advised) else note

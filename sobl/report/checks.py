@@ -1,4 +1,4 @@
-"""All that a report is made from: a fit, and whatever was done to check it."""
+"""What was done to check a fit, and how, as summaries and the report take it."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ import pandas as pd
 from sobl.core.options import Loss
 from sobl.design.design import Design
 from sobl.record.record import Record
+from sobl.report.advice import Note
 
 
-class Performance(Protocol):
+class Scored(Protocol):
     """What a cross-validation and an evaluation share."""
 
     metrics: pd.DataFrame
@@ -60,9 +61,9 @@ class Provenance:
 
 @dataclass(frozen=True)
 class Measured:
-    performance: Performance
+    performance: Scored
     provenance: Provenance
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 @dataclass(frozen=True)

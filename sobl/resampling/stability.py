@@ -16,12 +16,13 @@ from sobl.core.options import DIRECTIONS
 from sobl.design.folds import make_folds, seeds
 from sobl.design.groups import kept_together
 from sobl.models.base import Model
-from sobl.models.interface import design_of, record_of
+from sobl.models.interface import design_of
 from sobl.report.checks import Fingerprint, Provenance
 from sobl.report.labels import display_names
 from sobl.report.plots import fits
 from sobl.report.text.notebook import display
 from sobl.resampling.jobs import Refitter, checked_model, run
+from sobl.results.interface import record_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

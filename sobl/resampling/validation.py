@@ -13,8 +13,8 @@ from sobl._errors import InputError
 from sobl._options import checked, integer, one_of
 from sobl._types import Column, Splitter
 from sobl.core.arrays import Flags, Floats, Fold, Ints
-from sobl.core.classify.metrics import Predictions, measure
-from sobl.core.classify.rule import confusion, loss_matrix
+from sobl.core.classify.metrics import Predictions
+from sobl.core.classify.rule import loss_matrix
 from sobl.core.data.training import TrainingSet
 from sobl.core.options import LOSSES, Loss
 from sobl.core.testing.marginal import is_monotone
@@ -22,12 +22,12 @@ from sobl.design.design import Design
 from sobl.design.folds import checked_cv, make_folds, seeds
 from sobl.design.groups import joined, kept_together
 from sobl.models.base import Model
-from sobl.models.interface import design_of, predictor_of
-from sobl.record import tables
+from sobl.models.interface import design_of
 from sobl.report.checks import Fingerprint, Provenance
 from sobl.report.text.notebook import display
 from sobl.resampling.jobs import Refitter, checked_model, run
-from sobl.results import performance
+from sobl.results.interface import predictor_of
+from sobl.results.performance import Performance
 
 if TYPE_CHECKING:
     from sobl.report.text.summary import Summary
@@ -110,7 +110,7 @@ def _fold_losses(
     return rows
 
 
-class CrossValidation:
+class CrossValidation(Performance):
     """The outcome of `cross_validate`.
 
     Attributes
@@ -156,15 +156,7 @@ class CrossValidation:
             sample=sample,
             group=sample if groups is None else groups[sample],
         )
-        self.predictions = tables.predictions_frame(rows, classes, design.index[sample])
-        for position, name in enumerate(index.names):
-            self.predictions.insert(position, name, np.repeat(index.get_level_values(name), sizes))
-        counts = confusion(rows.observed, rows.predicted, len(classes))
-        self.confusion = tables.confusion_frame(counts, classes)
-        metrics = measure(rows, outcomes[0].loss)
-        self.metrics = tables.metrics_frame(metrics)
-        self.recall = tables.recall_frame(metrics, classes)
-        self._provenance = Provenance(
+        provenance = Provenance(
             model=type(model).__name__,
             data=Fingerprint.of(design),
             n_runs=len(flat),
@@ -172,6 +164,9 @@ class CrossValidation:
             unit="sample" if groups is None else "group",
             loss=outcomes[0].loss,
         )
+        super().__init__(rows, classes, design.index[sample], provenance)
+        for position, name in enumerate(index.names):
+            self.predictions.insert(position, name, np.repeat(index.get_level_values(name), sizes))
 
     def summary(self) -> Summary:
         """Summarise the held-out performance.
@@ -184,9 +179,6 @@ class CrossValidation:
 
         return check_summaries.cross_validation(self, self.losses, self._provenance)
 
-    plot_expected = performance.plot_expected
-    plot_calibration = performance.plot_calibration
-    plot_confusion = performance.plot_confusion
     _repr_html_ = display
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""A fit's performance on new samples. Results take `evaluate` as a method."""
+"""A fit's performance on new samples."""
 
 from __future__ import annotations
 
@@ -8,29 +8,27 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sobl._errors import InputError, collect_warnings, warn
-from sobl._options import checked, flag, one_of
+from sobl._errors import DataWarning, InputError, collect_warnings, warn
+from sobl._options import flag, one_of
 from sobl._types import Column, Table
 from sobl.core.arrays import Ints
-from sobl.core.classify.metrics import Predictions, measure
-from sobl.core.classify.rule import confusion
+from sobl.core.classify.metrics import Predictions
 from sobl.core.options import LOSSES, Loss
 from sobl.design.groups import column_of, group_codes, group_column
 from sobl.design.recipe import find_columns
-from sobl.models.interface import predictor_of
-from sobl.record import tables
 from sobl.record.record import Record
+from sobl.report.advice import Note
 from sobl.report.checks import Provenance
 from sobl.report.text.fit_header import title
 from sobl.report.text.notebook import display
-from sobl.results import performance
+from sobl.results.performance import Performance
+from sobl.results.predictor import Predictor
 
 if TYPE_CHECKING:
     from sobl.report.text.summary import Summary
-    from sobl.results.results import Results
 
 
-class Evaluation:
+class Evaluation(Performance):
     """The outcome of `Results.evaluate`.
 
     Attributes
@@ -56,17 +54,11 @@ class Evaluation:
         rows: Predictions,
         index: pd.Index,
         provenance: Provenance,
-        notes: Sequence[str],
+        notes: Sequence[Note],
     ) -> None:
-        metrics, classes = measure(rows, provenance.loss), record.class_index
-        self.metrics = tables.metrics_frame(metrics)
-        self.recall = tables.recall_frame(metrics, classes)
-        counts = confusion(rows.observed, rows.predicted, len(classes))
-        self.confusion = tables.confusion_frame(counts, classes)
-        self.predictions = tables.predictions_frame(rows, classes, index)
-        self.notes = list(notes)
+        super().__init__(rows, record.class_index, index, provenance, notes)
+        self.notes = [str(note) for note in notes]
         self._title = title(record)
-        self._provenance = provenance
 
     def summary(self) -> Summary:
         """Summarise the performance.
@@ -79,9 +71,6 @@ class Evaluation:
 
         return check_summaries.new_samples(self._title, self, self._provenance, self.notes)
 
-    plot_expected = performance.plot_expected
-    plot_calibration = performance.plot_calibration
-    plot_confusion = performance.plot_confusion
     _repr_html_ = display
 
     def __repr__(self) -> str:
@@ -91,45 +80,21 @@ class Evaluation:
         )
 
 
-@checked
 def evaluate(
-    results: Results,
-    data: Table,
-    align: bool = False,
-    *,
-    loss: Loss | None = None,
-    groups: Column = None,
+    predictor: Predictor, data: Table, align: bool, loss: Loss | None, groups: Column
 ) -> Evaluation:
-    """Measure the performance on samples that the fit has not seen.
-
-    Parameters
-    ----------
-    data : pandas.DataFrame
-        As for `predict`, with the response among its columns.
-    align, loss
-        As for `predict`.
-    groups : str or array_like, optional
-        The intervals are then over groups, not samples. By default the model's column of groups,
-        if `data` has it.
-
-    Returns
-    -------
-    Evaluation
-
-    Warns
-    -----
-    DataWarning
-        As `predict` does.
-    """
     from sobl.report.text import check_summaries
 
-    predictor = predictor_of(results)
     record = predictor.record
     loss = record.loss if loss is None else one_of("loss", loss, LOSSES)
     frame = predictor.as_frame(data)
     observed = predictor.observed(frame)
     with collect_warnings() as warnings:
-        x, index = predictor.variables(frame, flag("align", align))
+        x, index, shift = predictor.examined(frame, flag("align", align))
+    notes: list[Note] = [str(warning) for warning in warnings]
+    if shift:
+        warnings.append(DataWarning(str(shift)))
+        notes.append(shift)
     for warning in warnings:
         warn(warning)
     used = np.flatnonzero((observed >= 0) & ~np.isnan(x).any(axis=0))
@@ -145,8 +110,7 @@ def evaluate(
         sample=np.arange(len(used)),
         group=np.arange(len(used)) if group is None else group,
     )
-    n_groups, n_seen = len(np.unique(rows.group)), _n_seen(results, x[:, used])
-    notes = [warning.args[0] for warning in warnings]
+    n_groups, n_seen = len(np.unique(rows.group)), _n_seen(predictor, x[:, used])
     notes += check_summaries.cohort_notes(
         record,
         rows.observed,
@@ -175,9 +139,8 @@ def _groups(record: Record, frame: pd.DataFrame, groups: Column, used: Ints) -> 
     return None if groups is None else group_codes(groups, frame.index, used)
 
 
-def _n_seen(results: Results, x: np.ndarray) -> int:
+def _n_seen(predictor: Predictor, x: np.ndarray) -> int:
     """How many of the samples are training samples, where enough variables tell them apart."""
-    predictor = predictor_of(results)
     if predictor.design is None or not len(x):
         return 0
     training = {column.tobytes() for column in predictor.variables(None)[0].T}

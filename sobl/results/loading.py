@@ -5,9 +5,8 @@ from __future__ import annotations
 from sobl._options import checked, flag
 from sobl._types import FilePath
 from sobl.design.expression import caller_variables
-from sobl.models.pclm import PCLMResults
 from sobl.record.storage import read_record
-from sobl.results.results import DiscriminantResults, Results
+from sobl.results.results import DiscriminantResults, PCLMResults, Results
 
 
 @checked
@@ -36,5 +35,5 @@ def load(path: FilePath, *, trusted: bool = False) -> Results:
     caller = caller_variables(2)  # past the wrapper that checks the options
     record = read_record(path, flag("trusted", trusted), caller)
     if record.kind == "PCLM":
-        return PCLMResults(record, None)
-    return DiscriminantResults(record, None)
+        return PCLMResults(record)
+    return DiscriminantResults(record)

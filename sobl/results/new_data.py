@@ -16,6 +16,7 @@ from sobl.design.options import FILLING
 from sobl.design.recipe import absence_error, columns_needed, find_columns, rebuild
 from sobl.design.sparse import read_block
 from sobl.record.record import Record
+from sobl.report.advice import Note
 from sobl.report.text import new_data as words
 
 _IF_GENES_ARE_ABSENT = ", or fit with missing='mean' to predict without them"
@@ -52,14 +53,14 @@ def aligned(record: Record, x: Floats) -> Floats:
     return moved
 
 
-def check_shift(record: Record, x: Floats, is_aligned: bool) -> None:
+def shift_note(record: Record, x: Floats, is_aligned: bool) -> Note | None:
     rows = np.flatnonzero(_is_numeric(record))
     centre, sd = record.rule.centre[rows], record.selection.sd[rows]
     class_means = (record.selection.class_means[:, rows] - centre) / sd
     between = record.class_sizes @ class_means**2 / record.class_sizes.sum()
     z = (x[rows] - centre[:, None]) / sd[:, None]
-    if shift := find_shift(z, class_means, np.sqrt((1 - between).clip(0))):
-        warn(DataWarning(words.shifted(record, shift, rows, is_aligned)))
+    shift = find_shift(z, class_means, np.sqrt((1 - between).clip(0)))
+    return words.shifted(record, shift, rows, is_aligned) if shift else None
 
 
 def _is_numeric(record: Record) -> Flags:

@@ -43,7 +43,7 @@ class SolutionPath:
         if not size:
             raise PathEnded(grid[0], path.stop)
         if unsolved := find_unsolved([path.stop], len(grid) - size, lams is None):
-            warn(ConvergenceWarning(unsolved_message(unsolved)))
+            warn(ConvergenceWarning(str(unsolved_message(unsolved))))
         self.lam, self.kkt_violation = path.lams[:size], path.kkt[:size]
         self.n_selected = path.n_selected[:size]
         self._z, self._names, self._columns = path.z[:size], names, columns

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from sobl._errors import InputError
+from sobl._errors import DataWarning, InputError, warn
 from sobl._types import Table
 from sobl.core.arrays import Floats, Ints
 from sobl.core.classify.rule import decide
@@ -18,6 +18,7 @@ from sobl.design.recipe import columns_needed, pick_columns
 from sobl.design.response import class_codes
 from sobl.io.containers import is_anndata
 from sobl.record.record import Record
+from sobl.report.advice import Note
 from sobl.results import new_data
 
 NO_SAMPLES = (
@@ -63,12 +64,18 @@ class Predictor:
         if data is None:
             design = self._training()
             return self.variables_of_rows(design, np.arange(len(design.y))), design.index
-        frame = self.as_frame(data)
+        x, index, shift = self.examined(self.as_frame(data), align)
+        if shift:
+            warn(DataWarning(str(shift)))
+        return x, index
+
+    def examined(self, frame: pd.DataFrame, align: bool) -> tuple[Floats, pd.Index, Note | None]:
+        """As `variables`, with a note in place of the warning that they have shifted."""
         x = new_data.selected_variables(self.record, frame)
         if align:
             x = new_data.aligned(self.record, x)
-        new_data.check_shift(self.record, x, align)
-        return self._filled(x) if self.record.missing in FILLING else x, frame.index
+        shift = new_data.shift_note(self.record, x, align)
+        return self._filled(x) if self.record.missing in FILLING else x, frame.index, shift
 
     def probabilities_or_gaps(self, x: Floats) -> Floats:
         """(n, K), with NaN for a sample that has a gap."""

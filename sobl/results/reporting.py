@@ -1,56 +1,32 @@
-"""The HTML report of results, which take it as a method."""
+"""The HTML report of results."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sobl._errors import InputError, listing
-from sobl._files import write_atomically
-from sobl._options import checked
-from sobl._types import FilePath
-from sobl.models.interface import predictor_of, provenance_of, record_of
 from sobl.record.record import Record
 from sobl.report.checks import Fingerprint, Frequencies, Measured, Shuffles, Study
 from sobl.report.page import captions
 from sobl.report.page.render import Picture, Section, page, panels, picture
-from sobl.results import performance
 from sobl.results.evaluation import Evaluation
-
-if TYPE_CHECKING:
-    from sobl.results.results import Results
+from sobl.results.interface import measured, predictor_of, provenance_of, record_of
+from sobl.results.performance import Performance
+from sobl.results.plotting import ResultsPlots
 
 Outcome = Any
 """What a function of `sobl.resampling` returns. That package lies above this one."""
 
 
-@checked
-def report(
-    results: Results,
-    path: FilePath,
-    *,
-    cross_validation: Outcome = None,
-    stability: Outcome = None,
-    title: str | None = None,
-    permutation_test: Outcome = None,
-    evaluation: Evaluation | None = None,
-) -> None:
-    """Write one HTML file that says what was found, and how far to believe it.
-
-    Parameters
-    ----------
-    path : str or path
-    cross_validation : CrossValidation or Comparison, optional
-        Adds the held-out performance.
-    stability : Stability, optional
-        Adds the selection frequencies.
-    title : str, optional
-    permutation_test : PermutationTest, optional
-        Adds its p-value.
-    evaluation : Evaluation, optional
-        Adds the performance on a second cohort, from `evaluate`.
-    """
+def report_page(
+    results: ResultsPlots,
+    title: str | None,
+    cross_validation: Outcome,
+    stability: Outcome,
+    permutation_test: Outcome,
+    evaluation: Evaluation | None,
+) -> str:
     record = record_of(results)
     _check_kind("cross_validation", cross_validation, "losses", "differences")
     _check_kind("stability", stability, "frequency")
@@ -82,14 +58,14 @@ def report(
     )
     pictures: dict[Section, list[Picture]] = {
         "variables": list(_of_variables(results)),
-        "held_out": _of_performance(study.held_out),
-        "cohort": _of_performance(study.cohort),
+        "held_out": _of_performance(cross_validation) if held_out else [],
+        "cohort": _of_performance(evaluation) if evaluation else [],
         "solver": list(_of_solver(results)),
     }
-    write_atomically(path, page(study, title, pictures).encode())
+    return page(study, title, pictures)
 
 
-def _fingerprint(results: Results) -> Fingerprint:
+def _fingerprint(results: ResultsPlots) -> Fingerprint:
     record, design = record_of(results), predictor_of(results).design
     if design is None:
         return Fingerprint(tuple(record.class_sizes.tolist()), len(record.names))
@@ -107,10 +83,10 @@ def _measured(record: Record, outcome: Outcome) -> Measured:
             f"That {type(outcome).__name__} is from other data: its classes are "
             f"{listing(outcome.confusion.index)}, and the fit's are {listing(record.classes)}."
         )
-    return Measured(outcome, provenance_of(outcome), tuple(getattr(outcome, "notes", ())))
+    return measured(outcome)
 
 
-def _of_variables(results: Results) -> Iterator[Picture]:
+def _of_variables(results: ResultsPlots) -> Iterator[Picture]:
     if not len(results.selected):
         return
     if predictor_of(results).design is None:  # a loaded fit has no samples
@@ -121,18 +97,15 @@ def _of_variables(results: Results) -> Iterator[Picture]:
     yield picture(captions.PROJECTION, results.plot_projection)
 
 
-def _of_performance(measured: Measured | None) -> list[Picture]:
-    if measured is None:
-        return []
-    found = measured.performance
+def _of_performance(found: Performance) -> list[Picture]:
     return [
-        picture(captions.EXPECTED, partial(performance.plot_expected, found)),
-        picture(captions.confusion(measured), partial(performance.plot_confusion, found)),
-        picture(captions.CALIBRATION, partial(performance.plot_calibration, found)),
+        picture(captions.EXPECTED, found.plot_expected),
+        picture(captions.confusion(found), found.plot_confusion),
+        picture(captions.CALIBRATION, found.plot_calibration),
     ]
 
 
-def _of_solver(results: Results) -> Iterator[Picture]:
+def _of_solver(results: ResultsPlots) -> Iterator[Picture]:
     record, has_samples = record_of(results), predictor_of(results).design is not None
     if len(results.selected) and has_samples and hasattr(results.model, "path"):
         yield picture(captions.PATH, results.plot_path)

@@ -18,9 +18,9 @@ from sobl._options import keywords, one_of
 from sobl._types import Column, Label, Table
 from sobl.design.options import Missing
 from sobl.io.containers import matrix_table
-from sobl.models.interface import predictor_of, record_of
 from sobl.models.sobl import SOBL
 from sobl.models.stable import StableSOBL
+from sobl.results.interface import predictor_of, record_of
 
 Seed = int | np.random.RandomState | None
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sobl.report.checks import Measured
+from sobl.report.checks import Scored
 
 _FLATTERS = "These samples chose the variables, so new samples will differ less between classes."
 
@@ -32,9 +32,9 @@ WEIGHTS = "Each variable's ordinal weight, against its rank correlation with the
 TUNING = "The criterion that chose the penalty. Its minimum is optimistic, and is not the accuracy."
 
 
-def confusion(measured: Measured) -> str:
+def confusion(found: Scored) -> str:
     text = "How often each class was predicted as each other. The diagonal is right."
-    predictions = measured.performance.predictions
+    predictions = found.predictions
     if "repeat" in predictions and (repeats := predictions["repeat"].nunique()) > 1:
         text += f" The counts add up {repeats} rounds of cross-validation."
     return text

@@ -11,7 +11,7 @@ from sobl._errors import counted, listing
 from sobl.core.arrays import Floats, Ints
 from sobl.core.options import DIRECTIONS, LOSSES, Loss
 from sobl.record.record import Record
-from sobl.report.checks import Performance, Provenance
+from sobl.report.checks import Provenance, Scored
 from sobl.report.text.new_data import ALIGNED
 from sobl.report.text.summary import Summary, Table, with_se
 
@@ -29,7 +29,7 @@ _MEASURES_NOTE = (
 SELDOM = 0.25  # a class found less often than this is pointed out
 
 
-def seldom_found(performance: Performance) -> Iterator[str]:
+def seldom_found(performance: Scored) -> Iterator[str]:
     for label, recall in performance.recall["estimate"].items():
         if np.isnan(recall):
             continue
@@ -41,7 +41,7 @@ def seldom_found(performance: Performance) -> Iterator[str]:
             yield f"Class {label} is seldom found: {recall:.0%} of its samples were recognised."
 
 
-def _performance(found: Performance, done: Provenance) -> tuple[list[Table], list[str]]:
+def _performance(found: Scored, done: Provenance) -> tuple[list[Table], list[str]]:
     heading = f"With 95% intervals over {counted(done.n_units, done.unit)}"
     formats = dict.fromkeys(found.metrics, ".3f")
     recall = found.recall.rename(columns={"estimate": "recall"})
@@ -58,7 +58,7 @@ def _performance(found: Performance, done: Provenance) -> tuple[list[Table], lis
     return tables, notes
 
 
-def new_samples(name: str, found: Performance, done: Provenance, notes: Sequence[str]) -> Summary:
+def new_samples(name: str, found: Scored, done: Provenance, notes: Sequence[str]) -> Summary:
     tables, legend = _performance(found, done)
     return Summary(f"{name} on New Samples", tables, [*notes, *legend])
 
@@ -90,7 +90,7 @@ def cohort_notes(
         yield f"{ALIGNED} The classes are {shares[0]} here, and were {shares[1]}."
 
 
-def cross_validation(found: Performance, losses: pd.DataFrame, done: Provenance) -> Summary:
+def cross_validation(found: Scored, losses: pd.DataFrame, done: Provenance) -> Summary:
     tables, notes = _performance(found, done)
     means = pd.DataFrame({"mean": losses.mean(), "se": losses.sem()})
     n_folds = len(losses)

@@ -9,14 +9,14 @@ from sobl.core.solving import panel
 from sobl.core.solving.choice import LamRule
 from sobl.core.testing.order import LEVEL
 from sobl.record.record import PanelFacts, Record
-from sobl.report.advice import advised
+from sobl.report.advice import Advised, Note
 from sobl.report.text.order_test import STABLE
 
 
-def why_empty(record: Record) -> str:
+def why_empty(record: Record) -> Note:
     basis = "the unpenalised terms" if len(record.selected) else "the class proportions"
     cause, advice = _panel_cause(record, record.panel) if record.panel else _cause(record)
-    return advised(
+    return Advised(
         f"No variable was selected, so predictions rest on {basis} alone. {cause}", advice
     )
 

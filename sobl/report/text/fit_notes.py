@@ -14,7 +14,7 @@ from sobl._errors import (
 )
 from sobl.core.solving.choice import LamRule, SettingRule
 from sobl.record.record import Record
-from sobl.report.advice import advised
+from sobl.report.advice import Advised, Note
 from sobl.report.text.empty_fit import why_empty
 from sobl.report.text.order_test import order_notes
 from sobl.report.text.solver_failures import REMEDY, unsolved_message
@@ -35,13 +35,13 @@ _TUNING_NOTES = {
 
 
 def fit_warnings(record: Record) -> list[SoblWarning]:
-    found: list[SoblWarning] = [ConvergenceWarning(text) for text in solver_trouble(record)]
-    found += [EmptyModelWarning(text) for text in _emptiness(record)]
-    found += [DataWarning(text) for text in data_warnings(record)]
+    found: list[SoblWarning] = [ConvergenceWarning(str(note)) for note in solver_trouble(record)]
+    found += [EmptyModelWarning(str(note)) for note in _emptiness(record)]
+    found += [DataWarning(str(note)) for note in data_warnings(record)]
     return found
 
 
-def notes(record: Record) -> list[str]:
+def notes(record: Record) -> list[Note]:
     if record.wording and record.kind != "R":  # format version 1 kept every note
         return list(record.wording.notes)
     method = record.wording.notes if record.wording else _method(record)
@@ -55,22 +55,22 @@ def notes(record: Record) -> list[str]:
     ]
 
 
-def _emptiness(record: Record) -> Iterator[str]:
+def _emptiness(record: Record) -> Iterator[Note]:
     if record.is_empty:
         yield why_empty(record)
 
 
-def data_warnings(record: Record) -> Iterator[str]:
+def data_warnings(record: Record) -> Iterator[Note]:
     cleaning = record.data.cleaning
     if cleaning.looks_like_counts:
-        yield advised(
+        yield Advised(
             "The variables look like raw counts, in which a sample's depth can pass for an effect "
             "of its class.",
             "If they are, give normalize='median-ratio', or normalize='total' for "
             "single cells and microbiomes.",
         )
     if record.normalizer and cleaning.n_counts_outside > max(len(record.normalizer.counts), 10):
-        yield advised(
+        yield Advised(
             f"Size factors come from the {len(record.normalizer.counts):,} counts in the formula "
             f"alone, and the table has {cleaning.n_counts_outside:,} more numeric columns.",
             "If those are counts too, use the dot.",
@@ -82,13 +82,13 @@ def data_warnings(record: Record) -> Iterator[str]:
         )
 
 
-def solver_trouble(record: Record) -> Iterator[str]:
+def solver_trouble(record: Record) -> Iterator[Note]:
     if record.kind == "R":  # R's own warnings have been passed on
         return
     solution = record.solution
     yield from dict.fromkeys(map(unsolved_message, solution.unsolved))
     if not solution.converged:
-        yield advised(
+        yield Advised(
             f"The solver did not converge at lambda = {solution.lam:.4g}: the KKT violation is "
             f"{solution.kkt_violation:.1e}, so these numbers are not the solution.",
             REMEDY,
@@ -100,7 +100,7 @@ def solver_trouble(record: Record) -> Iterator[str]:
         )
 
 
-def _method(record: Record) -> Iterator[str]:
+def _method(record: Record) -> Iterator[Note]:
     solution, tuning = record.solution, record.tuning
     yield from solver_trouble(record)
     if solution.setting_rule is SettingRule.UPPER_LIMIT:

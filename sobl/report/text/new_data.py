@@ -8,7 +8,7 @@ from sobl._errors import counted, listing, quoted
 from sobl.core.arrays import Ints, row_norms
 from sobl.core.classify.shift import Shift
 from sobl.record.record import Record
-from sobl.report.advice import advised
+from sobl.report.advice import Advised, Note
 from sobl.report.labels import with_labels
 
 ALIGNED = (
@@ -18,7 +18,7 @@ ALIGNED = (
 _MOST_NAMED = 3
 
 
-def shifted(record: Record, shift: Shift, rows: Ints, is_aligned: bool) -> str:
+def shifted(record: Record, shift: Shift, rows: Ints, is_aligned: bool) -> Note:
     """`rows` are the selected variables that the shift was measured on."""
     names = with_labels(record, record.selected[rows[shift.worst[:_MOST_NAMED]]])
     if shift.is_spread:
@@ -34,7 +34,7 @@ def shifted(record: Record, shift: Shift, rows: Ints, is_aligned: bool) -> str:
         remedy += (
             " For a cohort from another platform, with a similar mix of classes, give align=True."
         )
-    return advised(
+    return Advised(
         f"These data are far from the training data, so predictions may be confidently wrong: "
         f"{worst}.",
         remedy,

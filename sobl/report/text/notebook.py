@@ -12,10 +12,7 @@ class Summarised(Protocol):
     def summary(self) -> Summary: ...
 
 
-def fragment(summary: Summary) -> str:
-    """The classes keep MathJax from reading a user's dollar signs as mathematics."""
-    return f'<div class="tex2jax_ignore mathjax_ignore">\n{summary.as_html()}\n</div>'
-
-
 def display(outcome: Summarised) -> str:
+    from sobl.report.text.summary import fragment
+
     return fragment(outcome.summary())

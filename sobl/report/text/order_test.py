@@ -12,7 +12,7 @@ from sobl._types import Label
 from sobl.core.testing.layout import Grouping
 from sobl.core.testing.order import LEVEL
 from sobl.record.record import OrderFacts, Record
-from sobl.report.advice import advised
+from sobl.report.advice import Advised, Note
 from sobl.report.labels import with_labels
 
 STABLE = "StableSOBL (--method stable)"
@@ -84,7 +84,7 @@ def untested(record: Record) -> Iterator[str]:
             yield "The F and trend tests would ignore the groups, so they are left empty too."
 
 
-def order_notes(record: Record) -> Iterator[str]:
+def order_notes(record: Record) -> Iterator[Note]:
     yield from untested(record)
     support = n_supported(record)
     if support and support[1] and record.kind != "StableSOBL":
@@ -99,7 +99,7 @@ def order_notes(record: Record) -> Iterator[str]:
     yield from doubts(record)
 
 
-def doubts(record: Record) -> Iterator[str]:
+def doubts(record: Record) -> Iterator[Note]:
     """Where the data break the test's assumptions, in ways that make its p-values too small."""
     order = record.order
     if order is None:
@@ -117,7 +117,7 @@ def doubts(record: Record) -> Iterator[str]:
             "not pass. Unequal spread or a few extreme samples can make noise look like this."
         )
     if order.n_mostly_tied > len(record.names) / 10:
-        yield advised(
+        yield Advised(
             f"One value, such as 0, fills most samples of {order.n_mostly_tied:,} of the "
             "variables. A few samples then decide the order test, and with small or unequal "
             "classes its smallest p-values are too small, so noise can pass.",

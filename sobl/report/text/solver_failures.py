@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from sobl._errors import InputError
 from sobl.core.solving.choice import NeedsPenalty, NoCandidateSolved, PathEnded, Unsolved
 from sobl.core.solving.working_set import Stop
-from sobl.report.advice import advised
+from sobl.report.advice import Advised, Note
 
 REMEDY = "Use a larger lam, a larger ridge, or screen=."
 _STOPS = {
@@ -23,9 +23,9 @@ def _reasons(stops: Iterable[Stop]) -> str:
     return "; ".join(sorted(_STOPS[stop] for stop in stops))
 
 
-def unsolved_message(unsolved: Unsolved) -> str:
+def unsolved_message(unsolved: Unsolved) -> Note:
     reasons = _reasons(unsolved.stops)
-    return advised(f"The {unsolved.count} smallest candidate(s) were left out: {reasons}.", REMEDY)
+    return Advised(f"The {unsolved.count} smallest candidate(s) were left out: {reasons}.", REMEDY)
 
 
 @contextmanager

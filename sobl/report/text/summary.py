@@ -14,8 +14,8 @@ from statsmodels.iolib import summary as sm
 from statsmodels.iolib.table import SimpleTable
 
 from sobl._options import integer
+from sobl.report.advice import Note
 from sobl.report.escape import Number, csv_text, latex, printable, shortened
-from sobl.report.text.notebook import fragment
 
 WIDTH = 100
 _CELL_WIDTH = 36
@@ -173,9 +173,9 @@ class Summary(sm.Summary):
     notes : list of str
     """
 
-    def __init__(self, title: str, tables: Sequence[Table], notes: Sequence[str] = ()) -> None:
+    def __init__(self, title: str, tables: Sequence[Table], notes: Sequence[Note] = ()) -> None:
         super().__init__()
-        self.title, self.tables, self.notes = title, list(tables), list(notes)
+        self.title, self.tables, self.notes = title, list(tables), list(map(str, notes))
 
     def _numbered(self, *more: str) -> list[str]:
         notes = [*self.notes, *more, *([self.extra_txt] if self.extra_txt else [])]
@@ -218,3 +218,8 @@ class Summary(sm.Summary):
     def _repr_latex_(self) -> None:
         """Leave notebooks to the HTML: MathJax cannot set tables."""
         return None
+
+
+def fragment(summary: Summary) -> str:
+    """For a notebook. The classes keep MathJax from reading dollar signs as mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">\n{summary.as_html()}\n</div>'

@@ -1,0 +1,235 @@
+"""The tables and predictions of a record, on which plots and reports are built."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import InputError
+from sobl._options import flag, one_of
+from sobl._types import FilePath, Table
+from sobl.core.classify.rule import confusion
+from sobl.core.options import LOSSES, Loss
+from sobl.design.design import Design
+from sobl.design.response import labelled
+from sobl.record import tables
+from sobl.record.record import Record
+from sobl.record.storage import write_record
+from sobl.report.text.fit_header import title
+from sobl.report.text.notebook import display
+from sobl.results.predictor import NO_SAMPLES, Predictor
+
+if TYPE_CHECKING:
+    from sobl.report.text.summary import Summary
+
+
+Model: TypeAlias = Any
+"""Whichever model made the fit. Models lie above this package."""
+
+
+class ResultsBase:
+    """A loaded fit has neither `model` nor `design`, its training data."""
+
+    def __init__(self, record: Record, model: Model = None, design: Design | None = None) -> None:
+        self._record = record
+        self._model = model
+        self._predictor = Predictor(record, design)
+
+    @property
+    def model(self) -> Model:
+        """The model that was fitted. Loaded results have none."""
+        if self._model is None:
+            raise InputError(NO_SAMPLES)
+        return self._model
+
+    @property
+    def classes(self) -> pd.Index:
+        """pandas.Index: The classes, from low to high."""
+        return self._record.class_index
+
+    @property
+    def nobs(self) -> int:
+        """int: The number of training samples."""
+        return int(self._record.confusion.sum())
+
+    @property
+    def lam(self) -> float:
+        """float: The penalty."""
+        return self._record.solution.lam
+
+    @property
+    def converged(self) -> bool:
+        """bool: Whether the solution met the tolerance."""
+        return self._record.solution.converged
+
+    @property
+    def kkt_violation(self) -> float:
+        """float: The largest violation of the optimality conditions, relative to lambda_max."""
+        return self._record.solution.kkt_violation
+
+    @property
+    def selected(self) -> pd.Index:
+        """pandas.Index: The selected variables, strongest first, unpenalised ones included."""
+        return self._record.selected
+
+    @property
+    def screened(self) -> pd.Index:
+        """pandas.Index: The variables that screening kept; all of them without ``screen``."""
+        return self._record.names[self._record.screened]
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """pandas.DataFrame: The coefficients of all variables, in the data's units."""
+        return tables.params(self._record)
+
+    @property
+    def basis(self) -> pd.DataFrame:
+        """pandas.DataFrame: An orthonormal basis of the span of `params`, in columns."""
+        return tables.basis(self._record)
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """pandas.DataFrame: Marginal statistics of all variables.
+
+        ``tau`` is Kendall's tau-a with the class and ``tau_means`` that of the class means.
+        ``F``, ``F_p`` and ``F_q`` are the one-way F test, ``trend_p`` and ``trend_q`` the test
+        of strictly monotone means, and ``mvsis`` the screening score.
+
+        ``order_p`` and ``order_q`` test equal class means against means that rise or fall,
+        adjusted for unpenalised terms and groups. A small p does not prove order: ``order_share``
+        is the share of the classes' differences that a monotone fit explains, and ``dip`` is what
+        it misses, in units of the noise's variance.
+
+        With repeated samples F is adjusted as the order test is, and the trend test is empty. The
+        q-values are Benjamini-Hochberg over all tested variables. None tests a coefficient.
+        """
+        return tables.tests(self._record)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """pandas.DataFrame: One row for each selected variable, strongest first.
+
+        ``direction`` (up, down or mixed), ``weight``, the standardised ``norm`` of its
+        coefficients, its `tests`, and a ``mean[class]`` for each class.
+        """
+        return tables.selected(self._record)
+
+    @property
+    def tuning(self) -> pd.DataFrame:
+        """pandas.DataFrame: The candidates that were scored; empty where nothing was tuned.
+
+        The mean ``loss`` over folds with its ``se``, ``n_selected`` on all samples, and the row
+        ``chosen``. The least loss is optimistic: `sobl.cross_validate` measures accuracy.
+        """
+        return tables.tuning(self._record)
+
+    def predict(
+        self,
+        data: Table = None,
+        which: str = "class",
+        loss: Loss | None = None,
+        *,
+        align: bool = False,
+    ) -> pd.Series | pd.DataFrame:
+        """Predict new samples, or the training samples.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame, optional
+            Columns are matched by name, and only those of the selected variables are needed;
+            under ``normalize``, also those that size factors come from.
+            A Series is one sample. An array must have the training columns in their order.
+        which : {"class", "prob", "scores", "expected"}
+            Classes; class probabilities; the data projected on `basis`; or the posterior mean of
+            the class's rank, from 0 to K - 1.
+        loss : {"l0", "l1", "l2"}, optional
+            Predict the posterior mode, the median, or the class nearest the mean. By default
+            the loss that the model was tuned on.
+        align : bool
+            First move each selected variable to its training mean and standard deviation, for a
+            cohort from another platform. That assumes a similar mix of classes, and needs ten
+            samples or more. Unpenalised terms and factors are left alone.
+
+        Returns
+        -------
+        pandas.Series or pandas.DataFrame
+            With the index of `data`; classes are an ordered categorical. Under
+            ``missing="drop"`` an incomplete row gets missing values.
+
+        Warns
+        -----
+        DataWarning
+            If the selected variables are far from their training distribution, or one is absent
+            under ``missing="mean"``.
+        """
+        record, predictor = self._record, self._predictor
+        which = one_of("which", which, ("class", "prob", "scores", "expected"))
+        loss = record.loss if loss is None else one_of("loss", loss, LOSSES)
+        x, index = predictor.variables(data, flag("align", align))
+        if which == "scores":
+            return pd.DataFrame(x.T @ record.selection.basis, index, tables.direction_names(record))
+        if which == "class":
+            return labelled(
+                predictor.classes_or_gaps(x, loss), record.classes, index, record.response
+            )
+        probabilities = predictor.probabilities_or_gaps(x)
+        if which == "expected":
+            return pd.Series(probabilities @ np.arange(len(record.classes)), index, name="expected")
+        return pd.DataFrame(probabilities, index, self.classes)
+
+    def pred_table(self, data: Table = None) -> pd.DataFrame:
+        """Count observed against predicted classes.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame, optional
+            With the response among its columns. By default the training samples, on which
+            the model looks better than it is.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Observed classes in rows, predicted classes in columns.
+        """
+        if data is None:
+            return tables.confusion_frame(self._record.confusion, self.classes)
+        predicted = self.predict(data).cat.codes.to_numpy()
+        observed = self._predictor.observed(data)
+        known = (predicted >= 0) & (observed >= 0)
+        counts = confusion(observed[known], predicted[known], len(self.classes))
+        return tables.confusion_frame(counts, self.classes)
+
+    def summary(self, max_rows: int | None = 30) -> Summary:
+        """Summarise the fit and the selected variables.
+
+        Parameters
+        ----------
+        max_rows : int or None
+            The most variables to list; None lists all.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        """
+        from sobl.report.text.fit_summary import summarise
+
+        return summarise(self._record, max_rows)
+
+    def save(self, path: FilePath) -> None:
+        """Write the fit to a file that `sobl.load` opens. It holds no training sample.
+
+        Parameters
+        ----------
+        path : str or path
+            By convention ``*.sobl``. A failed write leaves an earlier file whole.
+        """
+        write_record(self._record, path)
+
+    _repr_html_ = display
+
+    def __repr__(self) -> str:
+        record = self._record
+        return f"<{title(record)}: {len(record.selected):,} of {len(record.names):,} selected>"
