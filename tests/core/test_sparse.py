@@ -14,6 +14,7 @@ import sobl
 from benchmarks.nulls import cells
 from sobl import PCLM, SOBL, InputError, StableSOBL, _memory
 from sobl.core.data import sparse as sparse_core
+from sobl.core.data.counts import learn_normalizer
 from sobl.core.data.sparse import SparseValues
 from sobl.core.solving import panel
 from sobl.design import sparse as sparse_design
@@ -155,3 +156,26 @@ def test_threads_change_no_number():
     with joblib.parallel_config("threading"):
         assert sobl.cross_validate(model, 3, n_jobs=2).predictions.equals(expected)
     assert str(model.fit(n_jobs=2).summary()) == str(model.fit().summary())
+
+
+@pytest.mark.parametrize("method", ["total", "median-ratio"])
+def test_size_factors_are_learnt_without_the_held_out_rows(method):
+    counts = cells(200, 60, 0.3)[0].toarray().astype(float)
+    counts[120:] *= 50
+    x = SparseValues(sparse.csr_array(counts.T))
+    training = counts[:120]
+    expected = np.median(training.sum(axis=1))
+    if method == "median-ratio":  # DESeq2's poscounts, centred on the training rows
+        logs = np.log(np.where(training > 0, training, np.nan))
+        expected = np.exp(np.nanmedian(logs - np.nansum(logs, axis=0) / 120, axis=1).mean())
+    assert learn_normalizer(method, x, np.arange(60), np.arange(120)).unit == pytest.approx(
+        expected
+    )
+
+
+def test_entries_that_a_matrix_stores_twice_are_summed():
+    x, y = cells(60, 12, 0.4)
+    x = x.tocsc()
+    halves = sparse.csc_matrix((x.data.repeat(2) / 2, x.indices.repeat(2), 2 * x.indptr), x.shape)
+    assert_allclose(StableSOBL(y, halves).exog.to_numpy(float), x.toarray())
+    assert halves.nnz == 2 * x.nnz

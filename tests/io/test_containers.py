@@ -148,3 +148,11 @@ def test_polars():
         assert list(model.classes) == STAGES
     model = SOBL.from_formula("stage ~ .", table, subset=table["G2"] > 4.5)
     assert (list(model.classes), model.nobs) == (STAGES, (GENES["G2"] > 4.5).sum())
+
+
+def test_the_raw_layer_has_its_own_genes():
+    data = annotated(np.array)
+    data.raw = data.copy()
+    model = SOBL.from_formula("stage ~ .", data[:, [3, 1]].copy(), layer="raw")
+    assert list(model.exog_names) == list(GENES)
+    assert_allclose(model.exog, COUNTS)

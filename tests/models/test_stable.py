@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import softmax
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import StratifiedKFold
 
 import sobl
@@ -271,3 +272,11 @@ def test_a_rare_class_is_not_clipped_away():
     y = np.repeat([0, 1], [990, 10])
     x = np.random.default_rng(0).normal(size=(1000, 5)) + 8 * np.outer(y, [1, 0, 0, 0, 0])
     assert StableSOBL(y, x).fit().predict().tolist() == y.tolist()
+
+
+def test_a_gene_that_is_nearly_always_zero_is_not_clipped_to_a_constant():
+    y = np.repeat([0, 1], 200)
+    x = np.where(np.arange(400) >= 392, 5.0, 0.0)
+    results = StableSOBL(y, x).fit(calibrate=False)
+    expected = LinearDiscriminantAnalysis().fit(x[:, None], y).predict_proba(x[:, None])
+    assert_allclose(results.predict(which="prob"), expected, atol=2e-3)

@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from statsmodels.stats.proportion import proportion_confint
 
 from sobl import InputError, SparseLDA, compare, cross_validate, permutation_test, stability
 from sobl.resampling.permutation import shuffled
@@ -116,3 +119,35 @@ def test_too_few_exchanges_are_refused():
     x = np.random.default_rng(0).normal(size=(len(groups), 5))
     with pytest.raises(InputError, match="too few exchanges: 1 arrangement "):
         permutation_test(SparseLDA(groups % 3, x, groups=groups))
+
+
+def test_calibration_folds_keep_groups_whole(visits):
+    """Held-out patients show that the rule knows nothing. Their other samples would not."""
+    fits = [plain(visits, groups=g).fit(0.1, calibrate=True) for g in (None, "patient")]
+    split, whole = (results.predict(which="prob").max(axis=1).mean() for results in fits)
+    assert split > 0.9
+    assert whole < 0.5
+
+
+def wilson(errors, variance, quantile):
+    """The ends of Wilson's interval for a share, at the sample size that `variance` implies."""
+    share = errors.mean()
+    k = quantile**2 * variance / (share * (1 - share))
+    return np.sort(np.roots([1 + k, -2 * share - k, share**2]))
+
+
+def test_cross_validated_intervals_are_over_groups(visits):
+    found = cross_validate(plain(visits, groups="patient"), fit_options=FIXED)
+    rows = found.predictions.sort_index()
+    errors = (rows["observed"] != rows["predicted"]).groupby(PATIENT).mean()
+    expected = wilson(errors, errors.var() / 30, stats.t.ppf(0.975, 29))
+    assert_allclose(found.metrics.loc["error", ["low", "high"]], expected)
+
+
+def test_repeats_leave_the_interval_that_of_one_prediction_a_sample(data):
+    model = SparseLDA.from_formula("stage ~ . - g0 - g1", data)
+    found = cross_validate(model, 3, repeats=4, fit_options=FIXED)
+    errors = found.predictions["observed"] != found.predictions["predicted"]
+    assert errors.groupby(level=0).nunique().max() == 2
+    expected = proportion_confint(42 * errors.mean(), 42, method="wilson")
+    assert_allclose(found.metrics.loc["error", ["low", "high"]], expected)
