@@ -29,16 +29,16 @@ def memory(field: str) -> int:
     return 1024 * int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1])
 
 
-def _fit(data: pd.DataFrame, n_jobs: int = 1, lam: object = None, **options: object) -> object:
-    return SOBL.from_formula("stage ~ .", data, **options).fit(lam, n_jobs=n_jobs)
+def _fit(data: pd.DataFrame, n_jobs: int = 1) -> object:
+    return SOBL.from_formula("stage ~ .", data).fit(n_jobs=n_jobs)
 
 
-def _sized(n: int, p: int, lam: object) -> tuple[list[float], float]:
+def _sized(n: int, p: int) -> tuple[list[float], float]:
     """Two times of the default fit, and its peak memory over the data's size, the data included."""
     _fit(simulate("S3", n_variables=1000))  # loads the kernels
     imports = memory("VmRSS")
     data = simulate("S3", n_per_class=n // 4, n_variables=p)
-    seconds = timeit.repeat(lambda: _fit(data, lam=lam), number=1, repeat=2)
+    seconds = timeit.repeat(lambda: _fit(data), number=1, repeat=2)
     return seconds, (memory("VmHWM") - imports) / (8 * n * p)
 
 
@@ -47,18 +47,16 @@ def _in_turns(*jobs: Callable[[], object], repeats: int) -> list[float]:
     return np.min([[best_time(job, 1) for job in jobs] for _ in range(repeats)], axis=0).tolist()
 
 
-def _growth(
-    small: tuple[int, int], large: tuple[int, int], lam: object = None
-) -> Iterator[list[str]]:
+def _growth(small: tuple[int, int], large: tuple[int, int]) -> Iterator[list[str]]:
     found = []
     for size in (small, large) * _ROUNDS:
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-            found.append(fresh.submit(_sized, *size, lam).result())
+            found.append(fresh.submit(_sized, *size).result())
     times = [[seconds for seconds, _ in found[i::2]] for i in range(2)]
     before, after = np.mean(times, axis=(1, 2))
     sizes = ["{:,} x {:,}".format(*size) for size in (small, large)]
     yield [
-        " to ".join(sizes) + ("" if lam is None else ", on one grid"),
+        " to ".join(sizes),
         f"{before:.2f} s to {after:.2f} s: {after / before:.1f} x; at their best, "
         f"{np.min(times[1]) / np.min(times[0]):.1f} x",
     ]
@@ -75,19 +73,10 @@ def _process(code: str, repeats: int = 5, **environment: str) -> float:
 
 def table() -> Iterator[list[str]]:
     data = load_all()
-    lams = SOBL.from_formula("stage ~ .", data).path().lam[0] * np.geomspace(1, 0.1, 100)
-    for job, lam in (("Tuned fit on the peers' grid", lams), ("Default fit", None)):
-        one, two = _in_turns(*(partial(_fit, data, n, lam) for n in (1, 2)), repeats=15)
-        found = f"{one:.3f} s to {two:.3f} s: {one / two:.2f} x faster"
-        yield [f"{job}, from one thread to two", found]
-    for base in ("msda", "fastpoi"):
-        one, seconds = _in_turns(partial(_fit, data), partial(_fit, data, base=base), repeats=9)
-        yield [
-            f"Default fit on the {base} base",
-            f"{seconds:.3f} s: {seconds / one:.1f} x",
-        ]
+    one, two = _in_turns(*(partial(_fit, data, n) for n in (1, 2)), repeats=15)
+    found = f"{one:.3f} s to {two:.3f} s: {one / two:.2f} x faster"
+    yield ["SOBL on leukaemia, from one thread to two", found]
     yield from _growth((180, 54_612), (180, 546_120))
-    yield from _growth((2_000, 2_000), (20_000, 2_000), np.geomspace(0.77, 0.77 * 0.05, 50))
     yield from _growth((2_000, 2_000), (20_000, 2_000))
 
     with tempfile.TemporaryDirectory() as folder:
@@ -95,8 +84,6 @@ def table() -> Iterator[list[str]]:
         simulate("S3", n_per_class=45, n_variables=54_612).round(3).to_csv(path)
         ours, theirs = (best_time(partial(read, path), 3) for read in (read_table, pd.read_csv))
         yield ["Reading 180 x 54,612", f"{ours:.2f} s; pandas.read_csv takes {theirs:.2f} s"]
-        build = partial(SOBL.from_formula, "stage ~ .", pd.read_csv(path, index_col=0))
-        yield ["Building its model", f"{best_time(build):.2f} s"]
 
         demo = "import sobl; data = sobl.datasets.load_all(); "
         demo += "str(sobl.SOBL.from_formula('stage ~ .', data).fit().summary())"

@@ -1,4 +1,8 @@
-"""Time sobl beside its peers and at scale, and write the tables into docs/speed.md."""
+"""Time sobl beside its peers and at scale, and write the tables into docs/speed.md.
+
+A peer that is not installed is listed as absent. adelie needs NumPy 1, so install it and celer in
+an environment of their own, and name that with --peers-python.
+"""
 
 from __future__ import annotations
 

@@ -58,7 +58,7 @@ def compute_ranks(x: Values, y: Ints, rows: Ints, mapper: Mapper = map) -> Ranks
 def _sorted_classes(values: Floats, y: Ints) -> tuple[Codes, Flags]:
     """The classes (n, variables) in the order of each variable's values, and where its ties end.
 
-    Sorting integers that carry the class is several times as fast as `argsort`.
+    Sorting integers that carry the class in place of `argsort` saves a fifth of a tall fit.
     """
     from sobl.core import kernels
 

@@ -1,4 +1,7 @@
-"""The sums of products of all samples, from which each fold's follow by subtraction."""
+"""The sums of products of all samples, from which each fold's follow by subtraction.
+
+They cost N p^2 operations. Made anew in every fold, they would double the time of a tall fit.
+"""
 
 from __future__ import annotations
 

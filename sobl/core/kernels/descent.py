@@ -1,4 +1,7 @@
-"""Block coordinate descent along a path: where to start, how to speed up and when to stop."""
+"""Block coordinate descent along a path: where to start, how to speed up and when to stop.
+
+Starts are extrapolated along the path, and Anderson acceleration mixes the iterates.
+"""
 
 from __future__ import annotations
 
