@@ -12,7 +12,7 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
-from sobl._options import keywords, refuse_unknown
+from sobl._options import keywords, method_name, refuse_unknown
 
 Keywords = ParamSpec("Keywords")
 Declared = TypeVar("Declared")
@@ -50,7 +50,7 @@ def takes(
     def decorate(method: Callable[[Owner, Declared], Value]) -> Any:  # noqa: ANN401
         @functools.wraps(method, assigned=("__module__", "__name__", "__qualname__"))
         def public(self: Owner, *args: Keywords.args, **kwargs: Keywords.kwargs) -> Value:
-            owner = f"{type(self).__name__}.{method.__name__}".removesuffix(".__init__")
+            owner = method_name(self, method)
             refuse_unknown([name for name in kwargs if name not in parameters], known, owner)
             return method(self, declaration(*args, **kwargs))
 

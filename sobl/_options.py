@@ -33,14 +33,20 @@ def refuse_unknown(given: Iterable[str], known: Collection[str], owner: str) -> 
             )
 
 
+def method_name(owner: object, method: Callable[..., object]) -> str:
+    """By the class that the user knows, and not the one that defines it."""
+    return f"{type(owner).__name__}.{method.__name__}".removesuffix(".__init__")
+
+
 def checked(function: F) -> F:
     """Make an unknown keyword an error that lists the known ones."""
     options = keywords(function)
     required = set(inspect.signature(function).parameters) - set(options)
-    owner = function.__qualname__.removesuffix(".__init__")
+    is_method = "self" in required
 
     @functools.wraps(function)
     def wrapper(*args: object, **kwargs: object) -> object:
+        owner = method_name(args[0], function) if is_method and args else function.__name__
         refuse_unknown([name for name in kwargs if name not in required], options, owner)
         return function(*args, **kwargs)
 

@@ -238,7 +238,8 @@ def test_errors_name_only_what_users_can_import(data, tmp_path):
         model(data).fit(alpha=1)
     with pytest.raises(sobl.WriteError):
         results.save(tmp_path / "no" / "folder")
-    assert type(results).__mro__ == (sobl.DiscriminantResults, sobl.Results, object)
+    with pytest.raises(sobl.UnknownOptionError, match="^DiscriminantResults.plot_genes has no"):
+        results.plot_genes(genes=1)
 
 
 def test_a_sample_with_no_measurement_is_not_offered_imputation(data):

@@ -65,7 +65,7 @@ def test_the_default_leukaemia_fit(leukaemia_fit):
 
 
 def altered(results, **changes):
-    return type(results)(replace(results._record, **changes), results.model)
+    return type(results)(replace(results._record, **changes), results.model, results.model._design)
 
 
 @pytest.mark.parametrize(

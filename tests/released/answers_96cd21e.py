@@ -84,7 +84,7 @@ FITS = {
     "sparse": (sobl.StableSOBL, DOT, sparse_counts, {"normalize": "total"}, {}),
     "priors": (sobl.SOBL, DOT, clinical, COVARIATES | {"priors": "equal"}, {"calibrate": True}),
     "grouped-lda": (sobl.SparseLDA, GENES, patients, {"groups": "between"}, {}),
-    "pclm": (sobl.PCLM, DOT, counts, {"normalize": "total"}, {"calibrate": True}),
+    "pclm": (sobl.PCLM, DOT, counts, {"normalize": "total"}, {"lam": 0.05, "calibrate": True}),
 }
 
 
