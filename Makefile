@@ -53,7 +53,7 @@ reproduce: $(VENV)/.ready
 	$(BIN)/python -m benchmarks.reproduce
 
 promises: $(VENV)/.ready
-	$(BIN)/python -m benchmarks.promises
+	$(BIN)/python -m benchmarks.promises $(if $(STUDIES),--studies $(STUDIES))
 
 speed: $(VENV)/.ready
 	$(BIN)/python -m benchmarks.speed

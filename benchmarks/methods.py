@@ -35,10 +35,13 @@ class Answer:
     genes: frozenset[str] | None  # None for a method that uses them all
 
 
-def _ours(kind: type, train: Samples, new: pd.DataFrame, **options: object) -> Answer:
+def _ours(
+    kind: type, train: Samples, new: pd.DataFrame, test: str = "classical", **options: object
+) -> Answer:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sobl.SoblWarning)
-        results = kind(train.y, train.x, groups=train.groups).fit(progress=False, **options)
+        model = kind(train.y, train.x, groups=train.groups, test=test)
+        results = model.fit(progress=False, **options)
         return Answer(results.predict(new, "prob").to_numpy(), frozenset(results.selected))
 
 
@@ -60,6 +63,7 @@ def _forest(train: Samples, new: pd.DataFrame) -> Answer:
 
 
 METHODS: dict[str, Callable[[Samples, pd.DataFrame], Answer]] = {
+    "StableSOBL, robust": partial(_ours, sobl.StableSOBL, test="robust"),
     "StableSOBL": partial(_ours, sobl.StableSOBL),
     "SOBL": partial(_ours, sobl.SOBL),
     "SparseLDA": partial(_ours, sobl.SparseLDA),

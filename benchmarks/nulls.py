@@ -71,6 +71,28 @@ def unequal_variances(rng: np.random.Generator, p: int) -> Null:
     return Null(Y, rng.normal(size=(len(Y), p)) * (1 + Y[:, None] / 3))
 
 
+def unequal_variances_and_a_confounder(rng: np.random.Generator, p: int) -> Null:
+    age = Y + rng.normal(size=len(Y))
+    return Null(Y, unequal_variances(rng, p).x + np.outer(age, rng.normal(size=p)), {"age": age})
+
+
+def ten_patients_and_a_wide_class(rng: np.random.Generator, p: int) -> Null:
+    """Each patient is in every class, and the highest class is three times as spread."""
+    y, patient = np.tile(np.arange(4), 10), np.repeat(np.arange(10), 4)
+    noise = rng.normal(size=(40, p)) * np.where(y == 3, 3, 1)[:, None]
+    return Null(y, rng.normal(size=(10, p))[patient] + noise, groups=patient)
+
+
+def three_a_class(rng: np.random.Generator, p: int) -> Null:
+    """The variables' variances differ, log-normally, which is not the shape of the prior."""
+    return Null(np.arange(12) % 4, rng.normal(size=(12, p)) * rng.lognormal(0, 0.5, p))
+
+
+def three_a_class_with_unequal_variances(rng: np.random.Generator, p: int) -> Null:
+    null = three_a_class(rng, p)
+    return Null(null.y, null.x * (1 + null.y[:, None] / 3))
+
+
 def log_counts(rng: np.random.Generator, p: int) -> Null:
     mean = np.exp(rng.uniform(np.log(2), np.log(2000), p))
     return Null(Y, np.log2(1.0 + rng.poisson(rng.gamma(4, mean / 4, (len(Y), p)))))
@@ -88,6 +110,19 @@ def correlated_signal(rng: np.random.Generator, p: int) -> Null:
     slopes = rng.uniform(0.3, 0.7, 200) * np.repeat(rng.choice([-1, 1], 10), 20)
     x[:, :200] = np.sqrt(0.5) * (x[:, :200] + shared) + np.outer(Y, slopes)
     return Null(Y, x)
+
+
+def signs_flipped(rng: np.random.Generator, real: Null) -> Null:
+    """Real residuals from the class means, with a random sign for each sample or group."""
+    means = np.array([real.x[real.y == g].mean(axis=0) for g in range(real.y.max() + 1)])
+    unit = np.arange(len(real.y)) if real.groups is None else real.groups
+    signs = rng.choice([-1, 1], unit.max() + 1)[unit]
+    return Null(real.y, (real.x - means[real.y]) * signs[:, None], groups=real.groups)
+
+
+def twelve_at_random(rng: np.random.Generator, real: Null) -> Null:
+    """Twelve real samples, put in four classes."""
+    return Null(np.arange(12) % 4, real.x[rng.permutation(len(real.y))[:12]])
 
 
 def cells(n: int, p: int, density: float = 0.05) -> tuple[sparse.csr_matrix, np.ndarray]:
@@ -115,10 +150,14 @@ ASSUMED: dict[str, Simulation] = {
     "Patients in one class each": patients_in_one_class,
     "Patients in every class": patients_in_every_class,
     "Patients of both kinds": patients_of_both_kinds,
+    "Three samples a class": three_a_class,
 }
 NOT_ASSUMED: dict[str, Simulation] = {
     "Heavy tails (t, 3 df)": heavy_tails,
     "Unequal variances": unequal_variances,
+    "Unequal variances, and a confounder": unequal_variances_and_a_confounder,
+    "Unequal variances, three samples a class": three_a_class_with_unequal_variances,
+    "Ten patients in every class, one class more spread": ten_patients_and_a_wide_class,
     "Log counts": log_counts,
     "90% zeros": mostly_zero,
 }

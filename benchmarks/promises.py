@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import argparse
 import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,33 +14,45 @@ from joblib import Parallel, delayed
 from sklearn.model_selection import StratifiedShuffleSplit
 
 import sobl
-from benchmarks import intervals, nulls
+from benchmarks import intervals, nulls, studies
 from benchmarks.pages import markdown, publish
 
 VARIABLES = 5000
-FAR_TAIL = 0.05 * 15 / VARIABLES  # the bound on a candidate's p-value
 RUNS = 400
+TESTS = ("robust", "classical")
+CAUTIONS = ("with caution", "noise can pass")
+
+
+def fitted(null: nulls.Null, kind: type = sobl.StableSOBL, **options: object) -> sobl.Results:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sobl.EmptyModelWarning)
+        return null.model(kind, **options).fit(calibrate=False)
 
 
 def fit(simulation: nulls.Simulation, run: int, kind: type = sobl.StableSOBL) -> sobl.Results:
-    model = simulation(np.random.default_rng(run), VARIABLES).model(kind)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", sobl.EmptyModelWarning)
-        return model.fit(calibrate=False)
+    return fitted(simulation(np.random.default_rng(run), VARIABLES), kind)
 
 
-def on_noise(simulation: nulls.Simulation, run: int) -> dict[str, float]:
-    results = fit(simulation, run)
-    p, notes = results.tests["order_p"].dropna(), " ".join(results.summary().notes)
-    names_a_gene = results.table["order_p"].notna().any()
-    is_cautioned = "with caution" in notes or "noise can pass" in notes
+def on_noise(null: nulls.Null, test: str) -> dict[str, float]:
+    results = fitted(null, test=test)
+    tests = results.tests.dropna(subset="order_p")
+    named = results.table["order_p"].notna().any()
+    notes = " ".join(results.summary().notes) if named else ""
     return {
-        "0.05": np.mean(p <= 0.05),
-        "0.001": np.mean(p <= 0.001),
-        "far tail": np.mean(p <= FAR_TAIL) / FAR_TAIL,
-        "named": names_a_gene,
-        "unwarned": names_a_gene and not is_cautioned,
+        "0.05": np.mean(tests["order_p"] <= 0.05),
+        "covers": np.mean((tests["effect_low"] <= 0) & (tests["effect_high"] >= 0)),
+        "named": named,
+        "unwarned": named and not any(words in notes for words in CAUTIONS),
     }
+
+
+def _under_both_tests(draw: Callable[[np.random.Generator], nulls.Null], run: int) -> pd.Series:
+    null = draw(np.random.default_rng(run))
+    return pd.concat({test: pd.Series(on_noise(null, test), dtype=float) for test in TESTS})
+
+
+def _runs(draw: Callable[[np.random.Generator], nulls.Null], runs: int) -> pd.DataFrame:
+    return pd.DataFrame(Parallel(-1)(delayed(_under_both_tests)(draw, run) for run in range(runs)))
 
 
 def false_share(run: int) -> float:
@@ -53,12 +68,32 @@ def _with_se(values: object) -> str:
 def sizes(runs: int) -> str:
     rows = []
     for name, simulation in (nulls.ASSUMED | nulls.NOT_ASSUMED).items():
-        found = pd.DataFrame(Parallel(-1)(delayed(on_noise)(simulation, r) for r in range(runs)))
-        mean = found.mean()
-        rates = f"{mean['0.05']:.3f}", f"{mean['0.001']:.4f}", f"{mean['far tail']:.1f} x"
-        rows.append([name, *rates, _with_se(found["named"]), f"{mean['unwarned']:.1%}"])
-    header = ["Data", "p ≤ 0.05", "p ≤ 0.001", "At the candidates' bound", "Names a gene"]
-    return markdown([*header, "With no caution"], rows)
+        found = _runs(partial(simulation, p=VARIABLES), runs)
+        row = [name]
+        for own in (found[test].mean() for test in TESTS):
+            row += [f"{own['named']:.1%}", f"{own['0.05']:.3f}", f"{own['covers']:.1%}"]
+        rows.append([*row, f"{found['classical', 'unwarned'].mean():.1%}"])
+    header = [
+        cell
+        for test in TESTS
+        for cell in (f"{test.capitalize()}: names a gene", "p ≤ 0.05", "interval covers")
+    ]
+    return markdown(["Data", *header, "names one with no caution"], rows)
+
+
+def real_nulls(runs: int, folder: Path) -> str:
+    rows = []
+    for name in studies.STUDIES:
+        study = studies.load(folder, name)
+        kept = np.sort(np.random.default_rng(0).permutation(study.x.shape[1])[:VARIABLES])
+        real = nulls.Null(study.y, study.x.to_numpy()[:, kept], groups=study.groups)
+        draws = (partial(null, real=real) for null in (nulls.signs_flipped, nulls.twelve_at_random))
+        found = [_runs(draw, runs // 2).mean() for draw in draws]
+        rows.append([one[test, "named"] for one in found for test in TESTS])
+    rates = pd.DataFrame(rows, studies.STUDIES)
+    rates.loc["Mean"] = rates.mean()
+    header = ["Study", "Signs flipped: robust", "classical", "Twelve samples: robust", "classical"]
+    return markdown(header, rates.map("{:.1%}".format).itertuples())
 
 
 def _names_a_gene(run: int) -> bool:
@@ -74,9 +109,11 @@ def lists(runs: int) -> str:
     )
 
 
-def held_out(kind: type, splits: int, **fit_options: object) -> dict[str, float]:
+def held_out(
+    kind: type, splits: int, test: str = "classical", **fit_options: object
+) -> dict[str, float]:
     """On leukaemia, with each loss under its own rule."""
-    model = kind.from_formula("stage ~ .", sobl.datasets.load_all())
+    model = kind.from_formula("stage ~ .", sobl.datasets.load_all(), test=test)
     cv = StratifiedShuffleSplit(splits, test_size=0.2, random_state=0)
     found = sobl.cross_validate(model, cv, fit_options=fit_options).predictions
     p, y = found.filter(like="prob[").to_numpy(), found["observed"].cat.codes.to_numpy()
@@ -93,6 +130,7 @@ def held_out(kind: type, splits: int, **fit_options: object) -> dict[str, float]
 def leukaemia(runs: int) -> str:
     splits = max(runs // 4, 2)
     found = {
+        "`StableSOBL`, robust": held_out(sobl.StableSOBL, splits, "robust"),
         "`StableSOBL`": held_out(sobl.StableSOBL, splits),
         "`SOBL`": held_out(sobl.SOBL, splits),
         "`SOBL`, calibrated": held_out(sobl.SOBL, splits, calibrate=True),
@@ -115,9 +153,14 @@ def coverage(runs: int) -> str:
 def main() -> None:
     parts = {"sizes": sizes, "lists": lists, "leukaemia": leukaemia, "coverage": coverage}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts, help="run one part")
+    parser.add_argument("--only", choices=[*parts, "real"], help="run one part")
     parser.add_argument("--runs", type=int, default=RUNS, help="with another count, only print")
+    parser.add_argument("--studies", type=studies.folder_of_studies, help="for the real nulls")
     arguments = parser.parse_args()
+    if arguments.studies:
+        parts["real"] = partial(real_nulls, folder=arguments.studies)
+    elif arguments.only == "real":
+        parser.error("the real nulls need --studies FOLDER")
     for name, part in parts.items():
         if arguments.only in (None, name):
             page = "evaluation.md" if name == "coverage" else "stable.md"

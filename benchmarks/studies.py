@@ -1,4 +1,4 @@
-"""Six methods on the same nested folds of ten real studies, and across two cohorts.
+"""Seven methods on the same nested folds of ten real studies, and across two cohorts.
 
 FOLDER holds NAME.csv.gz, with `sample`, `stage` (from 0) and the variables, and optionally
 NAME.covariates.csv, whose `group` column marks samples that are not independent.
@@ -131,15 +131,23 @@ def tables(folder: Path, methods: Sequence[str], cache: Memory) -> Iterator[tupl
     yield "cohorts", _table("Method", pd.DataFrame(np.reshape(kappas, (-1, 4)), methods, columns))
 
 
+def folder_of_studies(text: str) -> Path:
+    if absent := [name for name in STUDIES[1:] if not Path(text, f"{name}.csv.gz").exists()]:
+        raise argparse.ArgumentTypeError(f"{text} lacks the .csv.gz files of {', '.join(absent)}")
+    return Path(text)
+
+
+def parser_of_folder(description: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("folder", type=folder_of_studies, metavar="FOLDER")
+    return parser
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, metavar="FOLDER")
+    parser = parser_of_folder(__doc__)
     parser.add_argument("--only", choices=METHODS, action="append", help="print, and write nothing")
     parser.add_argument("--cache", metavar="FOLDER", help="keep results here, to resume a long run")
     arguments = parser.parse_args()
-    absent = [name for name in STUDIES[1:] if not (arguments.folder / f"{name}.csv.gz").exists()]
-    if absent:
-        parser.error(f"{arguments.folder} lacks the .csv.gz files of {', '.join(absent)}")
     cache = Memory(arguments.cache, verbose=0)
     for name, text in tables(arguments.folder, arguments.only or list(METHODS), cache):
         publish("studies.md", name, text, not arguments.only)

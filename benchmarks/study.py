@@ -32,6 +32,10 @@ def _study(model: SOBL | StableSOBL) -> None:
     sobl.permutation_test(model, 99, progress=False)
 
 
+def _stable_fit(data: object, test: str) -> None:
+    StableSOBL.from_formula("stage ~ .", data, test=test).fit()
+
+
 def _peer_times(job: Job) -> list[float]:
     """Without the first run, which loads R's packages."""
     with tempfile.TemporaryDirectory() as folder:
@@ -43,7 +47,8 @@ def table() -> Iterator[list[str]]:
     data = sobl.datasets.load_all()
     job = Job(data, "mgsda", 0.1, "")
     jobs: dict[str, tuple[Callable[[], object], int]] = {
-        "StableSOBL's default fit": (lambda: StableSOBL.from_formula("stage ~ .", data).fit(), 15),
+        "StableSOBL's default fit": (lambda: _stable_fit(data, "classical"), 15),
+        "The same with the robust test": (lambda: _stable_fit(data, "robust"), 15),
         "SOBL on cv.glmnet's grid and folds": (partial(job.fit, data), 15),
     }
     for kind in (StableSOBL, SOBL):

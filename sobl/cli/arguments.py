@@ -52,6 +52,7 @@ _REPORT: Flags = {
 OUTPUT: Flags = {
     "save": ("write the model, for 'sobl predict'", _FILE),
     "table": ("write the selected variables as CSV", _FILE),
+    "tests": ("write every variable's tests and effect as CSV", _FILE),
     **_REPORT,
     "evaluate": ("also measure held-out error and selection stability", _SWITCH),
     "permutations": ("also test against N shuffles of the classes", {"type": int, "metavar": "N"}),

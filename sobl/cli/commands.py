@@ -90,12 +90,12 @@ def _fit(options: Options) -> None:
 
 
 def _demo(options: Options) -> None:
-    """The summary is the paper's method's. The report is StableSOBL's, with its evaluation."""
+    """The summary is the paper's method's. The report is of robust StableSOBL, evaluated."""
     _check_outputs(options)
     data = sobl.datasets.load_all()
     _present(sobl.SOBL.from_formula("stage ~ .", data).fit(), {}, options)
     if "report" in options:
-        model = sobl.StableSOBL.from_formula("stage ~ .", data)
+        model = sobl.StableSOBL.from_formula("stage ~ .", data, test="robust")
         model.fit().report(
             options["report"],
             title=options.get("title", "Probes that follow the stage of B-cell leukaemia"),
@@ -110,8 +110,8 @@ def _present(results: sobl.Results, fit_options: Options, options: Options) -> O
     print(results.summary(), flush=True)
     if "save" in options:
         results.save(options["save"])
-    if "table" in options:
-        write_atomically(options["table"], frame_csv(results.table, "variable").encode())
+    for name, path in among(options, ("table", "tests")).items():
+        write_atomically(path, frame_csv(getattr(results, name), "variable").encode())
     checks: dict[str, Callable[..., Summarised]] = {}
     if "evaluate" in options:
         checks = {"cross_validation": sobl.cross_validate, "stability": sobl.stability}
@@ -162,7 +162,7 @@ def _evaluate(options: Options) -> None:
 
 
 def _outputs(options: Options) -> Options:
-    return among(options, ("save", "table", "report"))
+    return among(options, ("save", "table", "tests", "report"))
 
 
 def _check_outputs(options: Options) -> None:

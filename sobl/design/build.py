@@ -57,9 +57,10 @@ def build_design(options: DataOptions, stays_sparse: bool) -> Design:
             check_dense_size(options.screen + int(free.sum()), len(index), is_screened=True)
         elif not stays_sparse:  # so many are unpenalised that the screen keeps everything
             x = made_dense(x)
+    is_measured = _measured(names, free, recipes, [*builder.covariates, *roles.covariates])
     counts = np.empty(0, np.intp)
     if options.normalize:
-        counts = count_variables(names, free, recipes, [*builder.covariates, *roles.covariates])
+        counts = count_variables(names, is_measured, recipes)
         if isinstance(x, SparseValues) and np.isin(incomplete, counts).any():
             x = made_dense(x)  # only dense size factors allow for a gap among the counts
         check_counts(x, counts, names, index)
@@ -74,6 +75,8 @@ def build_design(options: DataOptions, stays_sparse: bool) -> Design:
         free=free,
         normalize=options.normalize,
         counts=counts,
+        test=options.test,
+        is_measured=is_measured,
         priors=class_priors(options.priors, classes),
         labels=labels_of_variables(options.annotation, names, roles.labels),
         layer=roles.layer,
@@ -195,6 +198,14 @@ class _Builder:
         x = stacked(block, [expander.values(column) for column in derived])
         recipes = {column.name: column.recipe for column in derived}
         return x, names, recipes, {t: [c.name for c in columns] for t, columns in by_term.items()}
+
+
+def _measured(
+    names: pd.Index, free: Flags, recipes: Mapping[str, Recipe], covariates: Iterable[str]
+) -> Flags:
+    """The plain columns, but for the `covariates` and whatever unpenalised terms are made of."""
+    others = [*recipes, *covariates, *columns_needed(map(str, names[free]), recipes)]
+    return ~names.astype(str).isin(others) if others else np.ones(len(names), dtype=bool)
 
 
 def _unpenalized(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -19,16 +19,12 @@ _MANY_VARIABLES = 200  # more than a questionnaire has
 _LARGEST_GENOTYPE = 4
 
 
-def count_variables(
-    names: pd.Index, free: Flags, recipes: Mapping[str, Recipe], covariates: Collection[str]
-) -> Ints:
-    """The plain columns, but for the `covariates` and whatever unpenalised terms are made of."""
-    labels = pd.Index([str(name) for name in names])
-    others = [*recipes, *covariates, *columns_needed(labels[free], recipes)]
-    counts = np.flatnonzero(~labels.isin(others))
+def count_variables(names: pd.Index, is_measured: Flags, recipes: Mapping[str, Recipe]) -> Ints:
+    """The measured variables, of which no other term may be made."""
+    counts = np.flatnonzero(is_measured)
     if len(counts) < 2:
         raise InputError("normalize needs two or more penalised columns of counts.")
-    is_count = set(labels[counts])
+    is_count = set(map(str, names[counts]))
     for name in recipes:
         if shared := [column for column in columns_needed([name], recipes) if column in is_count]:
             raise InputError(

@@ -13,7 +13,7 @@ from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints, frozen
 from sobl.core.data.sparse import Values, on_samples, subset
 from sobl.core.data.training import Data, TrainingSet
-from sobl.core.options import Normalize
+from sobl.core.options import Normalize, Test
 from sobl.design.options import Missing
 from sobl.design.recipe import Recipe, Source, compute_column, has_state, relearnt
 from sobl.design.sparse import stacked
@@ -54,6 +54,8 @@ class Design:
     cleaning: Cleaning
     normalize: Normalize | None
     counts: Ints  # the variables that `normalize` applies to
+    test: Test
+    is_measured: Flags  # (p,) plain columns that are not known to be covariates
     priors: Floats | None  # (K,); None for the sample's
     labels: tuple[str, ...] | None  # (p,) shown beside the names
     layer: str | None  # of the container that the data came from
@@ -74,6 +76,8 @@ class Design:
             groups=self.groups,
             normalize=self.normalize,
             counts=self.counts,
+            test=self.test,
+            is_measured=self.is_measured,
         )
 
     def training(self) -> TrainingSet:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sobl._options import integer, one_of
 from sobl._types import Column, Label, Table
-from sobl.core.options import NORMALIZE, Normalize
+from sobl.core.options import NORMALIZE, TESTS, Normalize, Test
 
 Missing = Literal["raise", "drop", "mean", "drop-mean"]
 """The last drops the rows with no class, and fills the other gaps."""
@@ -53,6 +53,10 @@ class DataOptions:
         variable, and may hold gene symbols.
     layer : str, optional
         The layer of an AnnData to use in place of its ``X``, or "raw".
+    test : {"classical", "robust"}
+        The order test; "robust" holds where spread differs between classes or values are often 0.
+        It borrows strength across the variables, which should be on one scale. The effects'
+        intervals follow it.
     """
 
     endog: Column
@@ -67,10 +71,12 @@ class DataOptions:
     priors: Column = None
     annotation: pd.DataFrame | None = None
     layer: str | None = None
+    test: Test = "classical"
 
     def __post_init__(self) -> None:
         if self.screen is not None:
             integer("screen", self.screen, 1)
         one_of("missing", self.missing, MISSING)
+        one_of("test", self.test, TESTS)
         if self.normalize is not None:
             one_of("normalize", self.normalize, NORMALIZE)

@@ -65,9 +65,12 @@ class Fit:
             self._tested = next(self._testing)
         return self._tested
 
+    def unscreened_on(self, rows: Ints) -> TrainingSet:
+        """A fold's own normalising and imputation."""
+        return TrainingSet.unscreened(self._data, rows)
+
     def training_on(self, rows: Ints) -> TrainingSet:
-        """A fold's own imputation and screening."""
-        return TrainingSet.unscreened(self._data, rows).screened()
+        return self.unscreened_on(rows).screened()
 
     def tuner(self, learner: Callable[[TrainingSet], Learner]) -> Tuner:
         def learn(rows: Ints) -> Learner:

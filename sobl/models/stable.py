@@ -16,7 +16,7 @@ from sobl.core.classify.lda import steady_lda
 from sobl.core.data.training import TrainingSet
 from sobl.core.solving import panel
 from sobl.core.solving.choice import PLAIN
-from sobl.core.testing.monotone import OrderStatistics, order_statistics
+from sobl.core.testing.monotone import OrderStatistics
 from sobl.core.testing.order import OrderTest
 from sobl.design.design import Design
 from sobl.design.options import DataOptions
@@ -122,9 +122,12 @@ class StableSOBL(Model):
 
             def refit(fold: Fold) -> Floats:
                 """A fold has less power, so it keeps as many candidates as all the rows gave."""
-                training = fit.training_on(fold[0])
-                found = order_statistics(training)
-                best = panel.best_candidates(found, ~training.free, len(candidates))
+                whole = fit.unscreened_on(fold[0])  # the robust test learns from every variable
+                training = whole.screened()
+                best = panel.best_candidates(
+                    OrderTest(whole), training.kept[~training.free], len(candidates)
+                )
+                best = training.kept.searchsorted(best)
                 learner, choice = panel.choose_panel(
                     training, best, self._max_selected, self._ridge, None
                 )

@@ -8,9 +8,9 @@ import numpy as np
 
 from sobl.core.arrays import Columns, Ints
 from sobl.core.data.training import TrainingSet
+from sobl.core.testing.effects import effect_columns
 from sobl.core.testing.layout import Confounded, NoResidual
 from sobl.core.testing.marginal import descriptive, f_statistic, f_test, trend_test
-from sobl.core.testing.monotone import order_statistics
 from sobl.core.testing.order import OrderTest, order_columns
 from sobl.design.design import Design
 from sobl.record.columns import COLUMNS
@@ -33,12 +33,13 @@ def order_test(design: Design, training: TrainingSet) -> tuple[OrderTest | None,
         if lone:
             return None, OrderFacts(obstacle="few-groups", lone_classes=lone)
     try:
-        statistics = order_statistics(training)
+        test = OrderTest(training)
     except Confounded as failure:
         return None, OrderFacts(obstacle="confounded", confounders=failure.covariates)
     except NoResidual:
         return None, OrderFacts(obstacle="no-residual")
-    return OrderTest(statistics), OrderFacts(grouping=statistics.grouping)
+    priors = test.variances.priors if test.variances else None
+    return test, OrderFacts(grouping=test.statistics.grouping, priors=priors)
 
 
 def all_tests(design: Design, training: TrainingSet) -> Tested:
@@ -51,7 +52,10 @@ def all_tests(design: Design, training: TrainingSet) -> Tested:
         tests |= f_test(*f_statistic(training.moments)) | trend_test(training.moments)
     order, facts = order_test(design, training)
     if order is not None:
-        tests |= order_columns(order, training.free)
+        tested = np.flatnonzero(~training.free)
+        for name, values in (order_columns(order, tested) | effect_columns(order, tested)).items():
+            tests[name] = np.full(len(design.names), np.nan)
+            tests[name][tested] = values
         # More than half of the pairs are tied where one value fills some 70% of the rows.
         is_tied = (training.ranks.tied > 0.5) & (training.moments.sd > 0) & ~training.free
         facts = replace(facts, n_mostly_tied=int(is_tied.sum()))

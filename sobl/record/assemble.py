@@ -175,7 +175,7 @@ def _strongest_first(estimate: Estimate, training: TrainingSet) -> Estimate:
 
 def _with_doubts(evidence: Evidence, selection: Selection) -> OrderFacts | None:
     order, p, q = evidence.order, evidence.tests["order_p"], evidence.tests["order_q"]
-    if order is None or order.obstacle:
+    if order is None or order.obstacle or order.priors:
         return order
     index = selection.index[~selection.free]
     largest_p = LEVEL * np.sum(q <= LEVEL) / max(np.sum(~np.isnan(q)), 1)

@@ -9,7 +9,7 @@ import numpy as np
 from sobl._limits import MAX_CLASSES
 from sobl._types import Label
 from sobl.record.archive import expect
-from sobl.record.columns import Family, names_of
+from sobl.record.columns import COLUMNS, Family, names_of
 from sobl.record.recipe_format import storable
 from sobl.record.record import Record
 
@@ -48,7 +48,11 @@ def check_record(record: Record) -> None:
     _finite("confusion", record.confusion, k, k)
     _finite("centre", rule.centre, s)
     if order := record.order:
-        variables = (*order.confounders, *order.fragile)
+        variables = (
+            *order.confounders,
+            *order.fragile,
+            *(order.priors.off_scale if order.priors else ()),
+        )
         expect(all(0 <= j < p for j in variables), "variable")
         expect(all(0 <= g < k for g in order.lone_classes), "class")
     expect((record.kind == "StableSOBL") == bool(record.panel and order), "panel")
@@ -82,6 +86,10 @@ def _check_tests(record: Record) -> None:
     expect((Family.ORDER in families) == (record.order is not None), "order test")
     for name, values in tests.items():
         expect(values.shape == (len(record.names),), name)
+        if words := COLUMNS[name].words:
+            expect(
+                np.isin(values[~np.isnan(values)], range(len(words(record.classes)))).all(), name
+            )
 
 
 def _distinct(what: str, labels: Sequence[Label]) -> None:

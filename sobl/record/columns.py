@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from itertools import pairwise
+
+from sobl._types import Label
 
 
 class Family(Enum):
@@ -11,6 +15,7 @@ class Family(Enum):
 
     MARGINAL = "marginal"  # every record has these
     ORDER = "order"
+    EFFECT = "effect"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,28 +26,48 @@ class TestColumn:
     spec: str = "#.2g"
     legend: str = ""
     silent: float | None = None  # a column of this value alone says nothing
+    expendable: int = 0  # a summary that is too wide drops the highest first, and never a 0
     in_table: bool = True  # of the selected variables
+    words: Callable[[Sequence[Label]], list[str]] | None = None  # by the classes, for codes 0, 1...
 
 
-_MARGINAL, _ORDER = Family.MARGINAL, Family.ORDER
+def _steps(classes: Sequence[Label]) -> list[str]:
+    return [f"{low} to {high}" for low, high in pairwise(classes)]
+
+
+_MARGINAL, _ORDER, _EFFECT = Family
 COLUMNS = {
-    "tau": TestColumn(family=_MARGINAL, heading="tau", spec=".3f"),
+    "tau": TestColumn(
+        family=_MARGINAL,
+        heading="tau",
+        spec=".3f",
+        legend="tau: Kendall's tau-a with the class.",
+        expendable=5,
+    ),
     "tau_means": TestColumn(family=_MARGINAL),
-    "F": TestColumn(family=_MARGINAL, heading="F", spec=".2f", legend="F tests equal class means."),
-    "F_p": TestColumn(family=_MARGINAL, heading="F p"),
-    "F_q": TestColumn(family=_MARGINAL, heading="F q"),
+    "F": TestColumn(family=_MARGINAL, heading="F", spec=".2f", expendable=9),
+    "F_p": TestColumn(family=_MARGINAL, heading="F p", expendable=10),
+    "F_q": TestColumn(
+        family=_MARGINAL, heading="F q", legend="F tests equal class means.", expendable=4
+    ),
     "trend_p": TestColumn(family=_MARGINAL, heading="trend p"),
     "trend_q": TestColumn(family=_MARGINAL, heading="trend q"),
     "mvsis": TestColumn(family=_MARGINAL, in_table=False),
     "order_p": TestColumn(
         family=_ORDER,
         heading="order p",
-        legend="order p tests equal class means against means that rise or fall.",
+        expendable=7,
     ),
-    "order_q": TestColumn(family=_ORDER, heading="order q", plain_heading="Order q"),
+    "order_q": TestColumn(
+        family=_ORDER,
+        heading="order q",
+        plain_heading="Order q",
+        legend="The order test is of equal class means against means that rise or fall.",
+    ),
     "order_share": TestColumn(
         family=_ORDER,
         heading="share",
+        expendable=6,
         spec=".3f",
         legend="share: how much of the classes' differences a monotone fit explains.",
         silent=1.0,
@@ -50,9 +75,38 @@ COLUMNS = {
     "dip": TestColumn(
         family=_ORDER,
         heading="dip",
+        expendable=8,
         spec=".2f",
-        legend="dip: what it misses, in units of the noise's variance.",
+        legend="dip: what that misses, in units of the noise's variance.",
         silent=0.0,
+    ),
+    "direction": TestColumn(family=_EFFECT, in_table=False, words=lambda _: ["down", "up"]),
+    "effect": TestColumn(
+        family=_EFFECT,
+        heading="effect",
+        plain_heading="Effect",
+        spec="#.3g",
+        legend="effect: the highest class's mean less the lowest's, with its 95% interval.",
+    ),
+    "effect_low": TestColumn(family=_EFFECT, heading="low", plain_heading="95% low", spec="#.3g"),
+    "effect_high": TestColumn(
+        family=_EFFECT, heading="high", plain_heading="95% high", spec="#.3g"
+    ),
+    "step": TestColumn(
+        family=_EFFECT,
+        heading="step",
+        expendable=1,
+        plain_heading="Largest step",
+        legend="step: where the monotone fit moves most.",
+        words=_steps,
+    ),
+    "step_share": TestColumn(
+        family=_EFFECT,
+        heading="in step",
+        expendable=2,
+        plain_heading="Share in that step",
+        spec=".0%",
+        legend="in step: the share of the change that lies there.",
     ),
 }
 

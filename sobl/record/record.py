@@ -19,6 +19,7 @@ from sobl.core.data.counts import Normalizer
 from sobl.core.options import Base, Direction, Loss, NamedWeights
 from sobl.core.solving.choice import LamRule, SettingRule, Unsolved
 from sobl.core.testing.layout import Grouping
+from sobl.core.testing.priors import Priors
 from sobl.design.design import Cleaning
 from sobl.design.folds import FoldFacts
 from sobl.design.options import Missing
@@ -125,6 +126,7 @@ class OrderFacts:
     lone_classes: tuple[int, ...] = ()  # classes whose samples all come from one group
     fragile: tuple[int, ...] = ()  # selected, and significant only if variances are equal
     n_mostly_tied: int = 0  # variables in which one value, such as 0, fills most rows
+    priors: Priors | None = None  # of the robust test
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -63,7 +63,7 @@ def basis(record: Record) -> pd.DataFrame:
 def tests(record: Record) -> pd.DataFrame:
     rows = np.arange(len(record.names))
     columns = _tests(record, rows, Family.MARGINAL, Family.ORDER) | _labels(record, rows)
-    return pd.DataFrame(columns, record.names)
+    return pd.DataFrame(columns | _tests(record, rows, Family.EFFECT), record.names)
 
 
 def selected(record: Record) -> pd.DataFrame:
@@ -72,16 +72,26 @@ def selected(record: Record) -> pd.DataFrame:
     if record.weights is not None:
         columns["weight"] = record.weights[rows]
     columns["norm"] = row_norms(selection.params) * selection.sd
-    columns |= _tests(record, rows, Family.MARGINAL)
+    columns |= _tests(record, rows, Family.MARGINAL, is_table=True)
     for label, means in zip(record.classes, selection.class_means, strict=True):
         columns[f"mean[{label}]"] = means
-    columns |= _tests(record, rows, Family.ORDER) | _labels(record, rows)
-    kept = [name for name in columns if name not in COLUMNS or COLUMNS[name].in_table]
-    return pd.DataFrame(columns, record.selected, kept, copy=True)
+    columns |= _tests(record, rows, Family.ORDER, is_table=True) | _labels(record, rows)
+    columns |= _tests(record, rows, Family.EFFECT, is_table=True)
+    return pd.DataFrame(columns, record.selected, copy=True)
 
 
-def _tests(record: Record, rows: Ints, *families: Family) -> dict[str, np.ndarray]:
-    return {name: record.tests[name][rows] for name in names_of(*families) if name in record.tests}
+def _tests(
+    record: Record, rows: Ints, *families: Family, is_table: bool = False
+) -> dict[str, np.ndarray]:
+    found = {}
+    for name in names_of(*families):
+        column = COLUMNS[name]
+        if name in record.tests and (column.in_table or not is_table):
+            found[name] = record.tests[name][rows]
+            if column.words:
+                words = np.array([*column.words(record.classes), np.nan], dtype=object)
+                found[name] = words[np.nan_to_num(found[name], nan=-1).astype(np.intp)]
+    return found
 
 
 def _labels(record: Record, rows: Ints) -> dict[str, np.ndarray]:

@@ -9,6 +9,10 @@ import pandas as pd
 
 from sobl._types import Label
 from sobl.record.record import Record
+from sobl.report.escape import shortened
+
+_MOST_NAMED = 10
+_LONGEST_NAME = 40
 
 
 def display_names(names: Sequence[Label], labels: Sequence[str]) -> dict[Label, Label]:
@@ -35,3 +39,11 @@ def with_labels(record: Record, names: pd.Index) -> list[Label]:
         return list(names)
     labels = (record.labels[j] for j in record.names.get_indexer(names))
     return [f"{n} ({label})" if label else n for n, label in zip(names, labels, strict=True)]
+
+
+def in_words(items: Sequence[object], most: int = _MOST_NAMED) -> str:
+    """Such as "a, b and c", or "a, b and 7 more"."""
+    words = [shortened(str(item), _LONGEST_NAME) for item in items[:most]]
+    if len(items) > most:
+        words.append(f"{len(items) - most:,} more")
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"

@@ -102,7 +102,12 @@ class ResultsBase:
         is the share of the classes' differences that a monotone fit explains, and ``dip`` is what
         it misses, in units of the noise's variance.
 
-        With repeated samples F is adjusted as the order test is, and the trend test is empty. The
+        ``direction`` is that of the better monotone fit. ``effect`` is the highest class's mean
+        less the lowest's, with its 95% interval from ``effect_low`` to ``effect_high``. ``step``
+        names the two classes between which the fit moves most, and ``step_share`` is that move's
+        share of the whole. All are adjusted as the order test is.
+
+        Tau is never adjusted, and F only with repeated samples, when the trend test is empty. The
         q-values are Benjamini-Hochberg over all tested variables. None tests a coefficient.
         """
         return tables.tests(self._record)
@@ -112,7 +117,8 @@ class ResultsBase:
         """pandas.DataFrame: One row for each selected variable, strongest first.
 
         ``direction`` (up, down or mixed), ``weight``, the standardised ``norm`` of its
-        coefficients, its `tests`, and a ``mean[class]`` for each class.
+        coefficients, its `tests`, and a ``mean[class]`` for each class. The means are not
+        adjusted. Nor is ``direction``, except that `StableSOBL`'s is the one in `tests`.
         """
         return tables.selected(self._record)
 

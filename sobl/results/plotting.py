@@ -18,6 +18,7 @@ from sobl.record.record import Record
 from sobl.report.labels import shown
 from sobl.report.plots import by_class, fits
 from sobl.report.plots.axes import of_training
+from sobl.report.text.order_test import adjustments
 from sobl.results.base import ResultsBase
 
 if TYPE_CHECKING:
@@ -137,7 +138,7 @@ class ResultsPlots(ResultsBase):
         """
         table = self.table.rename(shown(self._record)).sort_values("tau", ascending=False)
         title = "Rank correlation"
-        label = "Kendall's tau with the class"
+        label = tau_label(self._record)
         return of_training(fits.bars(table["tau"], table["direction"], title, label, ax))
 
     def plot_path(self, over: str = "lam", *, ax: Axes | None = None) -> Axes:
@@ -208,3 +209,7 @@ def _standardised(record: Record, values: Floats, index: pd.Index) -> pd.DataFra
 
 def _directions(record: Record) -> pd.Series:
     return pd.Series(record.selection.direction, record.selected, object).rename(shown(record))
+
+
+def tau_label(record: Record) -> str:
+    return "Kendall's tau with the class" + (" (not adjusted)" if adjustments(record) else "")

@@ -16,7 +16,7 @@ from sobl.record.record import Likelihood
 from sobl.report.plots import fits
 from sobl.report.plots.axes import of_training
 from sobl.results.evaluation import Evaluation, evaluate
-from sobl.results.plotting import ResultsPlots
+from sobl.results.plotting import ResultsPlots, tau_label
 from sobl.results.reporting import Outcome, report_page
 
 if TYPE_CHECKING:
@@ -113,7 +113,8 @@ class DiscriminantResults(Results):
         matplotlib.axes.Axes
         """
         table = self.tests.assign(weight=self.weights).iloc[self._record.screened]
-        return of_training(fits.weights(table, self.table["direction"], ax))
+        label = tau_label(self._record)
+        return of_training(fits.weights(table, self.table["direction"], label, ax))
 
 
 class PCLMResults(Results):

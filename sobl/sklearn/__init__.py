@@ -8,7 +8,7 @@ import pandas as pd
 
 from sobl._types import Candidates, Column, Label, Splitter
 from sobl.core.arrays import Fold
-from sobl.core.options import Base, Loss, Normalize, Weighting
+from sobl.core.options import Base, Loss, Normalize, Test, Weighting
 from sobl.design.options import Missing
 from sobl.models.options import DEFAULT_TOL
 from sobl.models.sobl import SOBL
@@ -28,6 +28,8 @@ class SOBLClassifier(Classifier):
     order, base, weighting, standardize, ridge, screen, unpenalized, normalize, priors, annotation
         As for `sobl.SOBL`. The columns of an array are named ``x0``, ``x1`` and so on. Give
         `order` for text labels inside an ensemble or `cross_val_predict`, which forget theirs.
+    test
+        As for `sobl.SOBL`.
     missing : {"raise", "mean"}
         Refuse missing values, or fill them with training means.
     output : {"selected", "scores"}
@@ -71,6 +73,7 @@ class SOBLClassifier(Classifier):
         normalize: Normalize | None = None,
         priors: Column = None,
         annotation: pd.DataFrame | None = None,
+        test: Test = "classical",
     ) -> None:
         self.lam = lam
         self.eta = eta
@@ -93,6 +96,7 @@ class SOBLClassifier(Classifier):
         self.normalize = normalize
         self.priors = priors
         self.annotation = annotation
+        self.test = test
 
 
 class StableSOBLClassifier(Classifier):
@@ -100,7 +104,7 @@ class StableSOBLClassifier(Classifier):
 
     Parameters
     ----------
-    order, max_selected, fdr, ridge, screen, unpenalized, normalize, priors, annotation
+    order, max_selected, fdr, ridge, screen, unpenalized, normalize, priors, annotation, test
         As for `sobl.StableSOBL`.
     cv, loss, tol, n_jobs, calibrate
         As for `sobl.StableSOBL.fit`.
@@ -130,6 +134,7 @@ class StableSOBLClassifier(Classifier):
         normalize: Normalize | None = None,
         priors: Column = None,
         annotation: pd.DataFrame | None = None,
+        test: Test = "classical",
     ) -> None:
         self.order = order
         self.max_selected = max_selected
@@ -148,3 +153,4 @@ class StableSOBLClassifier(Classifier):
         self.normalize = normalize
         self.priors = priors
         self.annotation = annotation
+        self.test = test

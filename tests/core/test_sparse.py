@@ -55,6 +55,9 @@ def annotated(values, y):
             {"unpenalized": ["age", "site"], "missing": "mean", "normalize": "total"},
         ),
         (StableSOBL, ". + center(age)", {"unpenalized": "center(age)", "missing": "drop"}),
+        (StableSOBL, ".", {"test": "robust", "normalize": "total"}),
+        (StableSOBL, ".", {"test": "robust", "groups": "donor"}),
+        (StableSOBL, ".", {"test": "robust", "unpenalized": ["age", "site"], "missing": "mean"}),
         (SOBL, ".", {"screen": 20, "normalize": "total"}),
         (PCLM, ".", {"screen": 20}),
     ],
@@ -70,7 +73,7 @@ def test_the_same_as_the_dense_copy(model, formula, options):
     assert isinstance(ours.model._design.x, SparseValues)
     assert list(ours.selected) == list(dense.selected)
     assert len(ours.selected) > 3
-    assert_allclose(ours.tests, dense.tests, rtol=1e-6, atol=1e-8)
+    pd.testing.assert_frame_equal(ours.tests, dense.tests, rtol=1e-6, atol=1e-8)
     assert_allclose(ours.model.exog.to_numpy(float), dense.model.exog)
     assert_allclose(ours.predict(data[0], "prob"), dense.predict(data[1], "prob"), atol=1e-5)
     held_out = [sobl.cross_validate(results.model, 2).metrics for results in (ours, dense)]

@@ -15,7 +15,7 @@ from sobl.core.data.moments import FoldMoments, by_class, compute_moments, fill_
 from sobl.core.data.ranks import Ranks, compute_ranks, tau_by_pairs
 from sobl.core.data.scatter import Scatter
 from sobl.core.data.sparse import SparseValues, Values, subset
-from sobl.core.options import Normalize
+from sobl.core.options import Normalize, Test
 
 _FEW_SAMPLES = 250
 
@@ -33,6 +33,8 @@ class Data:
     groups: Ints | None  # (N,) samples of one group are not independent
     normalize: Normalize | None
     counts: Ints  # the variables that `normalize` applies to
+    test: Test
+    is_measured: Flags  # (p,) on the scale of the measurements, as no covariate is
 
     @cached_property
     def scatter(self) -> Scatter | None:
@@ -69,7 +71,9 @@ class TrainingSet:
         self.rows = rows
         self.kept = kept
         self.free = data.free[kept]
+        self.is_measured = data.is_measured[kept]
         self.groups = data.groups
+        self.test = data.test
         self.normalizer = normalizer
         shared = data.fold_moments if x is data.x else None
         self.moments = (

@@ -76,11 +76,11 @@ def _solve_on(
 
 
 @jit
-def nonnegative_fits(gram: Floats, scores: Floats, explained: Floats, n_steps: Ints) -> None:
+def nonnegative_fits(gram: Floats, scores: Floats, explained: Floats, steps: Floats) -> None:
     """Lawson and Hanson's active set method, for each row of `scores` (p, q).
 
     `gram` (q, q) is the steps' products with each other, and a score their product with a
-    variable. Fills the sum of squares `explained`, and the number of positive coefficients.
+    variable. Fills the sum of squares `explained`, and the coefficients `steps` (p, q).
     """
     q = len(gram)
     active, lower = np.empty(q, np.intp), np.empty((q, q))
@@ -125,7 +125,9 @@ def nonnegative_fits(gram: Floats, scores: Floats, explained: Floats, n_steps: I
                     coef[a] = coef[a + 1]
                 n_factored = leaving
         total = 0.0
+        for k in range(q):
+            steps[j, k] = 0.0
         for a in range(size):
             total += coef[a] * score[active[a]]
+            steps[j, active[a]] = coef[a]
         explained[j] = total
-        n_steps[j] = size

@@ -11,12 +11,12 @@ from typing import Literal
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, divide
+from sobl.core.arrays import Floats, Ints, divide, largest
 from sobl.core.classify.rule import Rule
 from sobl.core.data.training import TrainingSet
 from sobl.core.solving.choice import PLAIN, Choice, LamRule, NeedsPenalty, Search, Setting
 from sobl.core.solving.problem import build_problem
-from sobl.core.solving.solver import Path, largest
+from sobl.core.solving.solver import Path
 from sobl.core.solving.tuning import candidates, find_unsolved, n_converged
 from sobl.core.solving.working_set import Block, Budget, Stop, solve_block
 

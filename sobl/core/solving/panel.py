@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from sobl.core.arrays import Flags, Floats, Ints, divide, row_norms
+from sobl.core.arrays import Flags, Floats, Ints, divide, largest, row_norms
 from sobl.core.data.sparse import SparseValues, subset
 from sobl.core.data.training import TrainingSet
 from sobl.core.solving.choice import PLAIN, Choice, LamRule
 from sobl.core.solving.discriminant import Discriminant, Method
 from sobl.core.solving.problem import mean_contrasts
-from sobl.core.solving.solver import Path, block_of, largest
+from sobl.core.solving.solver import Path, block_of
 from sobl.core.solving.tuning import solve_at
 from sobl.core.solving.working_set import Budget, Stop, solve_block
 from sobl.core.testing.monotone import OrderStatistics
@@ -28,8 +28,8 @@ _WORKING_SET = 150
 
 def follows_order(found: OrderStatistics) -> Flags:
     """Whether the monotone fit leaves out little, and no more than noise would."""
-    missed, noise = found.between - found.ordered, found.within / (found.n - found.n_classes)
-    return (found.share >= LEAST_SHARE) & (missed <= LARGEST_DIP * noise)
+    missed = found.between - found.ordered
+    return (found.share >= LEAST_SHARE) & (missed <= LARGEST_DIP * found.variance)
 
 
 def largest_pvalue(n_tested: int, max_selected: int, fdr: float) -> float:
@@ -43,7 +43,7 @@ def largest_pvalue(n_tested: int, max_selected: int, fdr: float) -> float:
 
 def significant(test: OrderTest, tested: Ints, max_selected: int, fdr: float) -> Ints:
     """The variables among `tested` that meet the bound, and whose q-value is at most `fdr`."""
-    m, p = len(tested), test.lower_bounds()[tested]
+    m, p = len(tested), test.lower_bounds(tested)
     # The few that would pass with p at its lower bound are all that need the true one.
     near = tested[_discoveries(p, m, fdr)]
     p = test.pvalues(near)
@@ -58,10 +58,11 @@ def _discoveries(p: Floats, m: int, fdr: float) -> Flags:
     return np.asarray(p <= ascending[passes].max(initial=-1.0))
 
 
-def best_candidates(found: OrderStatistics, eligible: Flags, count: int) -> Ints:
+def best_candidates(test: OrderTest, eligible: Ints, count: int) -> Ints:
     """The `count` strongest variables that follow the order, with no test of significance."""
-    index = np.flatnonzero(eligible & follows_order(found))
-    return np.sort(largest(index, found.ratio, count))
+    found = test.statistics
+    index = eligible[follows_order(found)[eligible]]
+    return np.sort(test.strongest(index, count))
 
 
 def on_candidates(training: TrainingSet, candidates: Ints, ridge: float) -> Discriminant:

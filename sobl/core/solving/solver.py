@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, divide, frozen, nonzero_rows
+from sobl.core.arrays import Floats, Ints, divide, frozen, largest, nonzero_rows
 from sobl.core.solving.problem import Problem
 from sobl.core.solving.working_set import Block, Budget, Stop, solve_block
 
@@ -94,11 +94,6 @@ def _moved(z: Floats, old: Ints, new: Ints) -> Floats:
     out = np.zeros((len(z), len(new), z.shape[2]))
     kernels.move_rows(z, old, new, out)
     return out
-
-
-def largest(index: Ints, score: Floats, most: int) -> Ints:
-    """At `most` of the variables in `index`: those with the highest `score` (p,)."""
-    return index if len(index) <= most else index[np.argpartition(-score[index], most)[:most]]
 
 
 def block_of(problem: Problem, factor: Floats, index: Ints, rows: Floats, gram: bool) -> Block:

@@ -67,10 +67,17 @@ class Units:
         """Make the units of a group uncorrelated, up to one factor. At 1 its mean is removed."""
         if correlation == 0:
             return values
+        shifts = self.pull(correlation) * self.group_sums(values)
+        return values - np.repeat(shifts, self.group_sizes, axis=1)
+
+    def pull(self, correlation: float) -> Floats:
+        """The share (groups,) of its group's sum that whitening takes from a unit."""
         sizes = self.group_sizes
-        share = 1 - np.sqrt((1 - correlation) / (1 + (sizes - 1) * correlation))
-        means = np.add.reduceat(values, self._group_starts, axis=1) / sizes
-        return values - np.repeat(share * means, sizes, axis=1)
+        return (1 - np.sqrt((1 - correlation) / (1 + (sizes - 1) * correlation))) / sizes
+
+    def group_sums(self, values: Floats) -> Floats:
+        """(m, groups) from (m, units)."""
+        return np.asarray(np.add.reduceat(values, self._group_starts, axis=1))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -138,8 +138,13 @@ def _simulated(counts: Floats, gram: Floats) -> Floats:
 
 
 def _n_steps(gram: Floats, scores: Floats) -> Ints:
+    return np.count_nonzero(rising_fits(gram, scores)[1], axis=1)
+
+
+def rising_fits(gram: Floats, scores: Floats) -> tuple[Floats, Floats]:
+    """What a fit with no negative step explains (m,) of each row of `scores`, and its steps."""
     from sobl.core import kernels
 
-    n_steps = np.empty(len(scores), np.intp)
-    kernels.nonnegative_fits(gram, scores, np.empty(len(scores)), n_steps)
-    return n_steps
+    explained, steps = np.empty(len(scores)), np.empty(scores.shape)
+    kernels.nonnegative_fits(gram, np.ascontiguousarray(scores), explained, steps)
+    return explained, steps

@@ -2,34 +2,55 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints, chunks, divide
 from sobl.core.data.sparse import SparseValues, labels_on
 from sobl.core.data.training import TrainingSet
+from sobl.core.testing.geometry import Geometry, centred_steps, geometry_of, plain_geometry
 from sobl.core.testing.layout import Grouping, Layout, NoResidual, Units, layouts
+from sobl.core.testing.levels import rising_fits
 
 _ROUNDING = 1e-12
+_SCORES = 4
+"""A table of sums has a column for each standardised variable. Its rows are rising S, falling S,
+B and W; from this one, the K - 1 scores; and last the K classes' residual sums of squares."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class OrderStatistics:
-    """Sums of squares (p,), after covariates and groups. All are 0 where nothing varies."""
+    """Sums of squares (p,) in the data's units, after covariates and groups.
+
+    All are 0 where nothing varies.
+    """
 
     ordered: Floats  # S: what the better of the rising and the falling fit explains
     between: Floats  # B
     within: Floats  # W
     rises: Flags
+    scores: Callable[[Ints], Floats]  # some variables' products (K - 1, m) with the steps
+    class_variances: Floats | None  # (K, p) of the residuals; only the robust test needs them
     n: int  # the independent units, less the covariates' rank
     grouping: Grouping
-    designs: list[tuple[Floats, Floats | None]]  # each one's arguments to `level_probabilities`
+    designs: list[Geometry]
     design: Ints  # (p,) which of them a variable was fitted in
 
     @property
     def n_classes(self) -> int:
-        return len(self.designs[0][0])
+        return len(self.designs[0].counts)
+
+    @property
+    def residual_df(self) -> int:
+        return self.n - self.n_classes
+
+    @property
+    def variance(self) -> Floats:
+        """Of the noise, pooled over the classes."""
+        return self.within / self.residual_df
 
     @property
     def ratio(self) -> Floats:
@@ -46,8 +67,28 @@ class OrderStatistics:
     def dip(self) -> Floats:
         """What the monotone fit misses, in units of the noise's variance."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            dip = (self.between - self.ordered) / (self.within / (self.n - self.n_classes))
+            dip = (self.between - self.ordered) / self.variance
         return np.where((self.between > 0) & (self.between == self.ordered), 0.0, dip)
+
+    def by_design(self, index: Ints) -> Iterator[tuple[Geometry, Flags]]:
+        """Each design in use, and which of the variables `index` were fitted in it."""
+        for number, geometry in enumerate(self.designs):
+            if (members := self.design[index] == number).any():
+                yield geometry, members
+
+    def monotone_steps(self, index: Ints) -> Floats:
+        """How far (index, K - 1) the better monotone fit moves from each class to the next."""
+        new = index[np.isnan(self._steps[index, 0])]
+        for geometry, members in self.by_design(new):
+            own = new[members]
+            scores = self.scores(own) * np.where(self.rises[own], 1.0, -1.0)
+            self._steps[own] = rising_fits(geometry.gram, scores.T)[1]
+        return self._steps[index]
+
+    @cached_property
+    def _steps(self) -> Floats:
+        """Those found so far. The robust test and the effects ask for the same."""
+        return np.full((len(self.design), self.n_classes - 1), np.nan)
 
 
 def order_statistics(training: TrainingSet) -> OrderStatistics:
@@ -73,22 +114,28 @@ def order_statistics(training: TrainingSet) -> OrderStatistics:
         label = labels_on(rows[units.order], units.unit, x.shape[1])
         unit_means = x.class_moments(label, np.bincount(units.unit).astype(float))[0].T
     grouping, models = layouts(units, values(covariates), covariates)
-    sums = np.empty((4, len(moments.sd)))
+    k, is_robust = len(moments.counts), training.test == "robust"
+    sums = np.zeros((_SCORES + 2 * k - 1, len(moments.sd)))
     design = np.zeros(len(moments.sd), np.intp)
     if isinstance(x, SparseValues) and grouping is Grouping.INDEPENDENT:
-        sums = _ordered(*_by_products(training, x, rows[units.order], models[0]), models[0])
+        sums = _by_products(training, x, rows[units.order], models[0], is_robust)
     else:
         for part in chunks(len(design), len(units.y if unit_means is not None else rows)):
-            sums[:, part], design[part] = _adjusted(values(part), units, models)
-    rising, falling, between, within = sums
+            sums[:, part], design[part] = _adjusted(values(part), units, models, is_robust)
+    rising, falling, between, within = sums[:_SCORES] * moments.sd**2
+    scores, squares = np.split(sums[_SCORES:], [k - 1])
+    designs = [geometry_of(model, units, len(models) > 1) for model in models]
+    sizes = np.array([geometry.class_sizes for geometry in designs])[design].T
     return OrderStatistics(
         ordered=_better(rising, falling, between),
         between=between,
         within=within,
-        rises=rising >= falling,
+        rises=_rises(rising, falling),
+        scores=lambda index: scores[:, index] * moments.sd[index],
+        class_variances=divide(squares, sizes) * moments.sd**2 if is_robust else None,
         n=models[0].n,
         grouping=grouping,
-        designs=[(model.counts, model.gram) for model in models],
+        designs=designs,
         design=design,
     )
 
@@ -96,6 +143,11 @@ def order_statistics(training: TrainingSet) -> OrderStatistics:
 def _better(rising: Floats, falling: Floats, between: Floats) -> Floats:
     ordered = np.maximum(rising, falling)
     return np.where(ordered > (1 - _ROUNDING) * between, between, ordered)
+
+
+def _rises(rising: Floats, falling: Floats) -> Flags:
+    """A tie, as with symmetric class means, is called a rise whatever the rounding."""
+    return rising >= (1 - 1e-9) * falling
 
 
 def _plain(training: TrainingSet) -> OrderStatistics:
@@ -107,63 +159,98 @@ def _plain(training: TrainingSet) -> OrderStatistics:
         raise NoResidual
     fits = np.zeros((2, len(moments.mean)))
     kernels.monotone_fits(moments.means, moments.mean, moments.counts, fits)
+
+    def scores(index: Ints) -> Floats:
+        offsets = (moments.means[:, index] - moments.mean[index]) * (moments.sd[index] > 0)
+        return (centred_steps(moments.counts) * moments.counts) @ offsets
+
+    class_variances = None
+    if training.test == "robust":
+        class_variances = moments.squares * divide(1.0, moments.counts[:, None] - 1)
+        class_variances[:, moments.sd == 0] = 0.0
     return OrderStatistics(
         ordered=_better(fits[0], fits[1], moments.between),
         between=moments.between,
         within=moments.within,
-        rises=fits[0] >= fits[1],
+        rises=_rises(fits[0], fits[1]),
+        scores=scores,
+        class_variances=class_variances,
         n=moments.n,
         grouping=Grouping.INDEPENDENT,
-        designs=[(moments.counts, None)],
+        designs=[plain_geometry(moments.counts)],
         design=np.zeros(len(moments.mean), np.intp),
     )
 
 
-def _adjusted(values: Floats, units: Units, models: list[Layout]) -> tuple[Floats, Ints]:
-    """For standardised `values` (m, units): rising S, falling S, B and W; and the model used."""
-    fits = [_least_squares(units.whiten(values, model.correlation), model) for model in models]
+def _adjusted(
+    values: Floats, units: Units, models: list[Layout], by_class: bool
+) -> tuple[Floats, Ints]:
+    """The table of sums of standardised `values` (m, units), and the model used for each."""
+    fits = [_least_squares(_adjusted_for(values, units, model), model) for model in models]
     criteria = [  # -2 times the restricted log-likelihood
         (model.n - len(model.counts)) * np.log(within + 1e-300) + model.log_determinant
         for model, (_, _, within) in zip(models, fits, strict=True)
     ]
-    best = np.argmin(criteria, axis=0)
-    sums = np.empty((4, len(values)))
+    best, k = np.argmin(criteria, axis=0), len(models[0].counts)
+    sums = np.empty((_SCORES + 2 * k - 1, len(values)))
     for i in np.unique(best):
-        scores, between, within = (part[best == i] for part in fits[i])
-        sums[:, best == i] = _ordered(scores, between, within, models[i])
+        model, members = models[i], best == i
+        scores, between, within = (part[members] for part in fits[i])
+        squares = np.zeros((k, len(scores)))
+        if by_class:
+            residuals = _adjusted_for(values[members], units, model)
+            residuals -= scores @ np.linalg.solve(model.gram, model.steps)
+            squares = np.eye(k)[:, units.y] @ (residuals**2).T
+        sums[:, members] = _table(scores, between, within, squares, model)
     return sums, best
 
 
-def _ordered(scores: Floats, between: Floats, within: Floats, model: Layout) -> Floats:
-    from sobl.core import kernels
+def _adjusted_for(values: Floats, units: Units, model: Layout) -> Floats:
+    """The values whitened, and with the intercept and covariates taken out."""
+    values = units.whiten(values, model.correlation)
+    return values - (values @ model.nuisance.T) @ model.nuisance
 
-    explained, n_steps = np.empty((2, len(scores))), np.empty(len(scores), np.intp)
-    kernels.nonnegative_fits(model.gram, scores, explained[0], n_steps)
-    kernels.nonnegative_fits(model.gram, -scores, explained[1], n_steps)
-    sums = np.array([*explained, between, within])
+
+def _least_squares(adjusted: Floats, model: Layout) -> tuple[Floats, Floats, Floats]:
+    """The steps' scores (m, K - 1), and B and W (m,)."""
+    scores = adjusted @ model.steps.T
+    between = np.einsum("mk,mk->m", scores @ np.linalg.inv(model.gram), scores)
+    total = np.einsum("mi,mi->m", adjusted, adjusted)
+    return scores, between, (total - between).clip(0)
+
+
+def _table(
+    scores: Floats, between: Floats, within: Floats, squares: Floats, model: Layout
+) -> Floats:
+    explained = [rising_fits(model.gram, sign * scores)[0] for sign in (1, -1)]
+    sums = np.vstack([*explained, between, within, scores.T, squares])
     sums[:, between + within < _ROUNDING] = 0.0  # the covariates leave only rounding errors
     return sums
 
 
 def _by_products(
-    training: TrainingSet, x: SparseValues, rows: Ints, model: Layout
-) -> tuple[Floats, Floats, Floats]:
-    """As `_least_squares`, without ever centring a sparse variable."""
-    moments = training.moments
-    vectors = np.zeros((x.shape[1], len(model.gram) + len(model.nuisance)))
-    vectors[rows] = np.vstack([model.steps, model.nuisance]).T
-    products = x.products(vectors) - np.outer(moments.mean, vectors.sum(axis=0))
-    scores, taken = np.hsplit(products * divide(1.0, moments.sd[:, None]), [len(model.gram)])
+    training: TrainingSet, x: SparseValues, rows: Ints, model: Layout, by_class: bool
+) -> Floats:
+    """As `_adjusted` for independent samples, without ever centring a sparse variable."""
+    moments, design = training.moments, np.vstack([model.steps, model.nuisance])
+    per_sd = divide(1.0, moments.sd)
+
+    def products(members: Flags) -> Floats:
+        """Of the standardised variables with the `design`, over some of its rows."""
+        vectors = np.zeros((x.shape[1], len(design)))
+        vectors[rows[members]] = design.T[members]
+        return (x.products(vectors) - np.outer(moments.mean, vectors.sum(axis=0))) * per_sd[:, None]
+
+    scores, taken = np.hsplit(products(rows >= 0), [len(model.gram)])
     total = (moments.n - 1) * (moments.sd > 0) - (taken**2).sum(axis=1)
-    scores = np.where(total[:, None] > 1e-9 * moments.n, scores, 0.0)
-    between = np.einsum("mk,mk->m", scores @ np.linalg.inv(model.gram), scores)
-    return scores, between, np.where(between > 0, total - between, 0.0).clip(0)
-
-
-def _least_squares(values: Floats, model: Layout) -> tuple[Floats, Floats, Floats]:
-    """The steps' scores (m, K - 1), and B and W (m,)."""
-    residuals = values - (values @ model.nuisance.T) @ model.nuisance
-    scores = residuals @ model.steps.T
-    between = np.einsum("mk,mk->m", scores @ np.linalg.inv(model.gram), scores)
-    total = np.einsum("mi,mi->m", residuals, residuals)
-    return scores, between, (total - between).clip(0)
+    is_left = total > 1e-9 * moments.n
+    scores = scores * is_left[:, None]
+    steps = scores @ np.linalg.inv(model.gram)
+    between, coef = np.einsum("mk,mk->m", steps, scores), np.hstack([steps, taken])
+    squares = np.zeros(moments.squares.shape)
+    for g in range(len(squares) if by_class else 0):
+        members, offsets = training.y[rows] == g, moments.means[g] - moments.mean
+        whole = (moments.squares[g] + moments.counts[g] * offsets**2) * per_sd**2
+        fitted = coef @ (design[:, members] @ design[:, members].T)
+        squares[g] = whole + np.einsum("mk,mk->m", coef, fitted - 2 * products(members))
+    return _table(scores, between, (total - between).clip(0) * is_left, squares.clip(0), model)

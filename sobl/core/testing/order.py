@@ -1,80 +1,121 @@
-"""The order test's p-values, and its columns in the table of tests."""
+"""The order test's p-values, classical and robust."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from sobl.core.arrays import Columns, Flags, Floats, Ints, divide
+from sobl.core.arrays import Columns, Floats, Ints, divide, largest
+from sobl.core.data.training import TrainingSet
+from sobl.core.testing.geometry import Geometry
 from sobl.core.testing.layout import Grouping
-from sobl.core.testing.levels import level_probabilities
 from sobl.core.testing.marginal import f_test, q_values
-from sobl.core.testing.monotone import OrderStatistics
+from sobl.core.testing.monotone import OrderStatistics, order_statistics
+from sobl.core.testing.priors import Variances, moderate
 
 LEVEL = 0.05
 """The q-value at which summaries count a variable as found."""
+_SHORTLIST = 3  # times as many as are wanted, before each class gets its own variance
 
 
 class OrderTest:
-    """p-values on demand, so that a design's level probabilities are computed once at most."""
+    """The test of a training set's variables. The robust one has moderated `variances`."""
 
-    def __init__(self, statistics: OrderStatistics) -> None:
-        self.statistics = statistics
-        self._levels: dict[int, Floats] = {}
+    def __init__(self, training: TrainingSet) -> None:
+        self.statistics: OrderStatistics = order_statistics(training)
+        self.variances: Variances | None = None
+        if training.test == "robust":
+            self.variances = moderate(self.statistics, training.moments.mean, training.is_measured)
 
     def pvalues(self, index: Ints) -> Floats:
-        """Twice the chance that the rising fit of noise explains as large a share."""
-        found = self.statistics
-        total = found.between[index] + found.within[index]
-        left = divide(found.between[index] - found.ordered[index] + found.within[index], total)
-        p = np.ones(len(index))
-        for design in np.unique(found.design[index]).tolist():
-            members = (found.design[index] == design) & (total > 0)
-            p[members] = self._pvalues_at(left[members], design)
+        """Twice the chance that the rising fit of noise does as well as these variables do."""
+        p = np.empty(len(index))
+        for geometry, members in self.statistics.by_design(index):
+            p[members] = self._pvalues_in(geometry, index[members])
         return p
 
-    def lower_bounds(self) -> Floats:
-        """On every p-value: those of the fit's contrast, had it been chosen beforehand."""
+    def lower_bounds(self, index: Ints) -> Floats:
+        """On the p-values: the normal ones of each fit's contrast, as if chosen beforehand."""
         from scipy.special import erfc
 
-        found = self.statistics
-        with np.errstate(divide="ignore"):
-            return erfc(np.sqrt((found.n - 2) / 2 * found.ratio / (1 - found.ratio)))
-
-    def _pvalues_at(self, unexplained: Floats, design: int) -> Floats:
-        """For given values of 1 - S / T."""
-        from scipy.special import betaln, fdtrc
-
-        if design not in self._levels:
-            self._levels[design] = level_probabilities(*self.statistics.designs[design])
-        n, x = self.statistics.n, unexplained.clip(0, 1)
-        # The tail with l levels is I_x((n - l) / 2, (l - 1) / 2). It is the tail with l - 2 plus
-        # a positive term, so the F distribution's tail, for l = 2, serves for all.
+        left, n = self._unexplained(index)
         with np.errstate(divide="ignore", over="ignore"):
-            tails = [fdtrc(1, n - 2, (n - 2) * (1 - x) / x), np.zeros(len(x))]  # by l's parity
-            log_x, log_rest = np.log(x), np.log1p(-x)
-        total = self._levels[design][1] * tails[0]
-        for levels, chance in enumerate(self._levels[design][2:], 3):
-            a, b = (n - levels) / 2, (levels - 3) / 2
-            log_term = a * log_x + (b * log_rest if b else 0.0) - betaln(a, b + 1)
-            tails[levels % 2] += np.exp(log_term) / a
-            total += max(chance, 0.0) * tails[levels % 2]
-        return np.minimum(2 * total, 1.0)
+            return erfc(np.sqrt((n - 2) / 2 * (1 - left) / left))
+
+    def strongest(self, index: Ints, count: int) -> Ints:
+        """The best `count` of these variables, nearly as p-values would rank them, at less cost."""
+        found = self.statistics
+        if self.variances is None:
+            return largest(index, found.ratio, count)
+        variance = np.maximum(self.variances.pooled, 1e-15 * found.ordered)  # never 0 for a find
+        index = largest(index, divide(found.ordered, variance), _SHORTLIST * count)
+        steps = found.monotone_steps(index)
+        for geometry, members in found.by_design(index):
+            own, _ = self.variances.of_contrast(geometry, steps[members], index[members])
+            variance[index[members]] = np.maximum(variance[index[members]], own)
+        return largest(index, divide(found.ordered, variance), count)
+
+    def _unexplained(self, index: Ints) -> tuple[Floats, Floats | int]:
+        """1 - S / T, and N. The robust test adds its prior to both."""
+        found, variances = self.statistics, self.variances
+        n: Floats | int = found.n
+        between, within = found.between[index], found.within[index]
+        if variances is not None:
+            within = variances.pooled[index] * variances.pooled_df[index]
+            n = variances.pooled_df[index] + found.n_classes
+        left = divide(between - found.ordered[index] + within, between + within)
+        return np.where(between > 0, left, 1.0).clip(0, 1), n
+
+    def _pvalues_in(self, geometry: Geometry, index: Ints) -> Floats:
+        found, variances = self.statistics, self.variances
+        p = _pooled_pvalues(geometry.levels, *self._unexplained(index))
+        if variances is None:
+            return p
+        levels, ordered, pooled = geometry.levels, found.ordered[index], variances.pooled[index]
+        own, df = variances.of_contrast(geometry, found.monotone_steps(index), index)
+        # An estimated correlation within groups costs degrees of freedom whatever the variances.
+        wide = ((own > pooled) | (found.grouping is Grouping.MIXED)) & (ordered > 0)
+        own = np.maximum(own, pooled)
+        p[wide] = np.maximum(p[wide], _welch_pvalues(levels, ordered[wide], own[wide], df[wide]))
+        return p
 
 
-def order_columns(test: OrderTest, free: Flags) -> Columns:
-    """With repeated samples F is among them. Unpenalised variables are not tested, and get NaN."""
-    found, tested = test.statistics, np.flatnonzero(~free)
-    p = test.pvalues(tested)
+def _pooled_pvalues(levels: Floats, x: Floats, n: Floats | int) -> Floats:
+    """From `x`, the share of the total that the monotone fit leaves."""
+    from scipy.special import betaln, fdtrc
+
+    # The tail with l levels is I_x((n - l) / 2, (l - 1) / 2). It is the tail with l - 2 plus
+    # a positive term, so the F distribution's tail, for l = 2, serves for all.
+    with np.errstate(divide="ignore", over="ignore"):
+        tails = [fdtrc(1, n - 2, (n - 2) * (1 - x) / x), np.zeros(len(x))]  # by l's parity
+        log_x, log_rest = np.log(x), np.log1p(-x)
+    p = levels[1] * tails[0]
+    for count, chance in enumerate(levels[2:], 3):
+        a, b = (n - count) / 2, (count - 3) / 2
+        log_term = a * log_x + (b * log_rest - betaln(a, b + 1) if b else np.log(a))
+        tails[count % 2] += np.exp(log_term) / a
+        p += max(chance, 0.0) * tails[count % 2]
+    return np.where(x < 1, np.minimum(2 * p, 1.0), 1.0)
+
+
+def _welch_pvalues(levels: Floats, ordered: Floats, variance: Floats, df: Floats) -> Floats:
+    from scipy.special import betainc
+
+    x = df * variance / (ordered + df * variance)
+    tails = betainc(df / 2, np.arange(1, len(levels))[:, None] / 2, x)
+    return np.asarray(np.minimum(2 * levels[1:].clip(0) @ tails, 1.0))
+
+
+def order_columns(test: OrderTest, index: Ints) -> Columns:
+    """Of the tested variables `index`. With repeated samples F is among them."""
+    found, p = test.statistics, test.pvalues(index)
     columns = {
         "order_p": p,
         "order_q": q_values(p),
-        "order_share": found.share[tested],
-        "dip": found.dip[tested],
+        "order_share": found.share[index],
+        "dip": found.dip[index],
     }
     if found.grouping is not Grouping.INDEPENDENT:
-        df = found.n_classes - 1, found.n - found.n_classes
+        df = found.n_classes - 1, found.residual_df
         with np.errstate(divide="ignore", invalid="ignore"):
-            columns |= f_test((found.between[tested] / df[0]) / (found.within[tested] / df[1]), df)
-    whole = np.full((len(columns), len(free)), np.nan)
-    whole[:, tested] = list(columns.values())
-    return dict(zip(columns, whole, strict=True))
+            columns |= f_test(found.between[index] / df[0] / found.variance[index], df)
+    return columns

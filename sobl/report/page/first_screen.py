@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,22 +13,10 @@ from sobl.record import tables
 from sobl.record.record import Record
 from sobl.report.advice import without_advice
 from sobl.report.checks import Measured, Study
-from sobl.report.escape import shortened
-from sobl.report.labels import shown
+from sobl.report.labels import in_words, shown
 from sobl.report.text import fit_notes, order_test
 from sobl.report.text.check_summaries import seldom_found
 from sobl.report.text.empty_fit import why_empty
-
-_MOST_NAMED = 10
-_LONGEST_NAME = 40
-
-
-def in_words(items: Sequence[object], most: int = _MOST_NAMED) -> str:
-    """Such as "a, b and c", or "a, b and 7 more"."""
-    words = [shortened(str(item), _LONGEST_NAME) for item in items[:most]]
-    if len(items) > most:
-        words.append(f"{len(items) - most:,} more")
-    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
 
 
 def unpenalised(record: Record) -> list[str]:
@@ -66,6 +54,7 @@ def found(study: Study) -> Iterator[str]:
         yield from _by_direction(
             record, "mixed", "Differing", "between classes in no one direction"
         )
+        yield from map(without_advice, order_test.one_step(record))
     if free.any():
         yield f"Always in the model, and not tested: {in_words(unpenalised(record))}."
 

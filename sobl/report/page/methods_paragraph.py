@@ -11,7 +11,8 @@ from sobl.core.solving.choice import LamRule
 from sobl.core.testing.layout import Grouping
 from sobl.record.record import Record
 from sobl.report.checks import Study
-from sobl.report.page.first_screen import in_words, unpenalised
+from sobl.report.labels import in_words
+from sobl.report.page.first_screen import unpenalised
 from sobl.report.text.fit_header import title
 
 _PAPER = "Kim, Han, Ahn and Jung, 2025, doi:10.1080/10618600.2025.2451680"
@@ -70,6 +71,11 @@ def _selection(record: Record) -> Iterator[str]:
         if record.selection.free.any():
             test += ", adjusted for the terms always included"
         yield f"Each variable was given {test}, with Benjamini-Hochberg correction."
+        if priors := record.order.priors:
+            moderated = ", moderated by empirical Bayes (Smyth, 2004)" if priors.n_variables else ""
+            yield f"The test allowed each class its own variance, as Welch's does{moderated}."
+        if "effect" in record.tests:
+            yield "Effects are differences of the highest and lowest class means, adjusted alike."
     if record.panel and record.problem:
         yield (
             "Candidates for selection had to "

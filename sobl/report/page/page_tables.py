@@ -19,9 +19,9 @@ _MEASURES = {
     "rps": "Ranked probability score (lower is better)",
     "log_loss": "Log loss (lower is better)",
 }
-_TESTS = {name: column.plain_heading for name, column in COLUMNS.items() if column.plain_heading}
+TESTS = {name: column.plain_heading for name, column in COLUMNS.items() if column.plain_heading}
 FORMATS = {"Selection frequency": ".0%", "Loading": "#.3g", "Weight": ".2f"}
-FORMATS |= {heading: COLUMNS[name].spec for name, heading in _TESTS.items()}
+FORMATS |= {heading: COLUMNS[name].spec for name, heading in TESTS.items()}
 
 
 def genes(study: Study) -> pd.DataFrame:
@@ -32,7 +32,9 @@ def genes(study: Study) -> pd.DataFrame:
     if "label" in table:
         columns["Symbol"] = table["label"]
     columns["Direction"] = table["direction"].map(_DIRECTIONS).mask(free, "always included")
-    columns |= {heading: table[name] for name, heading in _TESTS.items() if name in table}
+    if len(record.classes) == 2:
+        table = table.drop(columns=["step", "step_share"], errors="ignore")
+    columns |= {heading: table[name] for name, heading in TESTS.items() if name in table}
     if study.frequencies:
         shares = study.frequencies.by_variable
         columns["Selection frequency"] = shares.reindex(table.index, fill_value=0.0)

@@ -17,7 +17,7 @@ from sobl.report.checks import Study
 from sobl.report.escape import frame_csv, printable
 from sobl.report.page import first_screen, methods_paragraph, page_tables
 from sobl.report.plots.axes import SIZE
-from sobl.report.text import fit_header
+from sobl.report.text import fit_header, order_test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -88,6 +88,7 @@ def page(study: Study, title: str | None, pictures: Mapping[Section, Sequence[Pi
         genes=[_cells(genes.columns, row) for row in genes.itertuples(index=False, name=None)],
         # The byte-order mark tells a spreadsheet the encoding.
         download="data:text/csv;base64," + _encoded(table.encode("utf-8-sig", "backslashreplace")),
+        not_adjusted=list(order_test.not_adjusted(record, page_tables.TESTS)),
         measures=page_tables.measures,
         pictures=pictures,
         methods=methods_paragraph.paragraph(study),

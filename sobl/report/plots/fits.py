@@ -120,9 +120,9 @@ def heatmap(values: pd.DataFrame, labels: pd.Series, ax: Axes | None) -> Axes:
     return ax
 
 
-def weights(table: pd.DataFrame, direction: pd.Series, ax: Axes | None) -> Axes:
+def weights(table: pd.DataFrame, direction: pd.Series, xlabel: str, ax: Axes | None) -> Axes:
     """Every variable's ``weight`` against its ``tau``, with the selected ones marked."""
-    ax = prepared(ax, "Ordinal weights", "Kendall's tau with the class", "Weight")
+    ax = prepared(ax, "Ordinal weights", xlabel, "Weight")
     ax.scatter(table["tau"], table["weight"], s=9, color=FAINT, linewidths=0, rasterized=True)
     chosen, colours = table.loc[direction.index], [DIRECTION_COLOURS[way] for way in direction]
     ax.scatter(chosen["tau"], chosen["weight"], s=36, color=colours, edgecolors="white", lw=0.4)

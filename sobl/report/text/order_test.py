@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,13 @@ from sobl._errors import counted, listing
 from sobl._types import Label
 from sobl.core.testing.layout import Grouping
 from sobl.core.testing.order import LEVEL
+from sobl.core.testing.priors import FEWEST_VARIABLES, Priors
 from sobl.record.record import OrderFacts, Record
 from sobl.report.advice import Advised, Note
-from sobl.report.labels import with_labels
+from sobl.report.labels import in_words, with_labels
 
 STABLE = "StableSOBL (--method stable)"
+_USE_ROBUST = "Give test='robust' (--test robust)."
 _GROUPINGS = {
     Grouping.BETWEEN: "the tests compare the groups' means",
     Grouping.WITHIN: "the tests compare classes within each group",
@@ -65,6 +67,61 @@ def order_fact(record: Record) -> Iterator[tuple[str, str]]:
     if support[1]:
         text += f", and for {support[0] or 'none'} of the {support[1]:,} selected"
     yield "Order test", text
+    if priors := record.order.priors:
+        yield "Robust", "each class has its own variance" + _borrowed(priors)
+
+
+def _borrowed(priors: Priors) -> str:
+    if not priors.n_variables:
+        return ""
+    return f"; prior df {priors.variance_df:,.1f} (pooled) and {priors.class_df:,.1f} (by class)"
+
+
+def adjustments(record: Record) -> list[str]:
+    """What the order test and the effects allow for, and tau and the class means do not."""
+    if record.order is None or record.order.obstacle:
+        return []
+    found = ["the unpenalised terms"] if record.selection.free.any() else []
+    return found + (["the groups"] if record.order.grouping in _GROUPINGS else [])
+
+
+def not_adjusted(record: Record, columns: Collection[str]) -> Iterator[str]:
+    """For a table of the selected variables, which shows these `columns` of the tests."""
+    if record.order is None or not (terms := adjustments(record)):
+        return
+    adjusted, plain = ["The order test"], ["tau"] if "tau" in columns else []
+    if "effect" in record.tests:
+        adjusted.append("the effect")
+    if "F_q" in columns:
+        (plain if record.order.grouping is Grouping.INDEPENDENT else adjusted).append("F")
+    (adjusted if record.panel else plain).append("the direction")
+    yield (
+        f"{in_words(adjusted)} {'are' if len(adjusted) > 1 else 'is'} adjusted for "
+        f"{in_words(terms)}; {in_words([*plain, 'the class means'])} are not."
+    )
+
+
+def one_step(record: Record) -> Iterator[Note]:
+    """Where most of the selected variables change mainly between the same two classes."""
+    index, classes = record.selection.index[~record.selection.free], record.classes
+    if "step" not in record.tests or len(classes) < 3:
+        return
+    least = (1 + 1 / (len(classes) - 1)) / 2  # halfway from an even share to the whole
+    steps = record.tests["step"][index[record.tests["step_share"][index] >= least]]
+    counts = np.bincount(steps.astype(np.intp), minlength=1)
+    step = int(counts.argmax())
+    if counts[step] <= len(index) / 2:
+        return
+    subject = f"{counts[step]:,} of the {len(index):,} selected variables make"
+    if len(index) == 1:
+        subject = "the selected variable makes"
+    low, high = classes[step], classes[step + 1]
+    rest = classes[step + 1 :] if 2 * step + 2 <= len(classes) else classes[: step + 1]
+    yield Advised(
+        f"Much of the change lies in one step: {subject} at least {least:.0%} of it between {low} "
+        f"and {high}. So the list says less of how the other classes differ.",
+        f"To ask about {in_words(rest)} alone, fit only their samples, as with subset=.",
+    )
 
 
 def groups_fact(record: Record) -> Iterator[tuple[str, str]]:
@@ -96,6 +153,7 @@ def order_notes(record: Record) -> Iterator[Note]:
                 f"None of the selected variables has order q <= {LEVEL}: there is no evidence that "
                 f"they follow the classes, and pure noise gives lists like this one. {advice}"
             )
+    yield from one_step(record)
     yield from doubts(record)
 
 
@@ -104,22 +162,45 @@ def doubts(record: Record) -> Iterator[Note]:
     order = record.order
     if order is None:
         return
+    if order.priors:
+        yield from _without_priors(record, order.priors)
+        return
     if order.grouping is Grouping.MIXED:
-        yield (
+        yield Advised(
             "Only some groups span classes, so each variable's correlation within groups was "
-            "estimated. The smallest p-values are then somewhat too small."
+            "estimated. The smallest p-values are then somewhat too small. The robust test allows "
+            "for that.",
+            _USE_ROBUST,
         )
     if order.fragile:
         fragile = listing(with_labels(record, record.names[list(order.fragile)]))
-        yield (
+        yield Advised(
             f"Treat {fragile} with caution: the classes that "
             "stand out also vary most, and with a variance for each class the order test would "
-            "not pass. Unequal spread or a few extreme samples can make noise look like this."
+            "not pass. Unequal spread or a few extreme samples can make noise look like this. The "
+            "robust test allows for that.",
+            _USE_ROBUST,
         )
     if order.n_mostly_tied > len(record.names) / 10:
         yield Advised(
             f"One value, such as 0, fills most samples of {order.n_mostly_tied:,} of the "
             "variables. A few samples then decide the order test, and with small or unequal "
-            "classes its smallest p-values are too small, so noise can pass.",
-            "Leave out rare variables, or confirm the result with permutation_test.",
+            "classes its smallest p-values are too small, so noise can pass. The robust test "
+            "allows for that.",
+            _USE_ROBUST,
+        )
+
+
+def _without_priors(record: Record, priors: Priors) -> Iterator[Note]:
+    if not priors.n_variables:
+        yield (
+            f"The robust test needs {FEWEST_VARIABLES} or more measured variables that vary to "
+            "learn its priors. With fewer, each variable was tested on its own variances."
+        )
+    if priors.off_scale:
+        names = listing(with_labels(record, record.names[list(priors.off_scale)]), 3)
+        yield Advised(
+            f"The spread of {names} is far from that of the other variables, as it would be in "
+            "other units, so the robust test did not pull it towards theirs.",
+            "The test has most power with all variables on one scale.",
         )

@@ -91,6 +91,16 @@ class Table(SimpleTable):
         yield panel
 
     @property
+    def is_too_wide(self) -> bool:
+        """Whether the text would have to be set in several panels."""
+        return len(list(self._panels(self._grid()[1], WIDTH))) > 1
+
+    def _grid(self) -> tuple[list[list[str]], list[int]]:
+        """The cells as plain text shows them, and the columns' widths."""
+        grid = [[_fit(printable(text)) for text in row] for row in [self.header, *self.rows]]
+        return grid, [max(map(_width, column)) for column in zip(*grid, strict=True)]
+
+    @property
     def has_long_text(self) -> bool:
         cells = (printable(text) for row in [self.header, *self.rows] for text in row)
         return bool(self.header) and any(_fit(text) != text for text in cells)
@@ -103,8 +113,7 @@ class Table(SimpleTable):
                 for i, line in enumerate(_wrap(value, WIDTH - margin)):
                     lines.append(("" if i else f"{key}:").ljust(margin) + line)
             return "\n".join(lines)
-        grid = [[_fit(printable(text)) for text in row] for row in [self.header, *self.rows]]
-        widths = [max(map(_width, column)) for column in zip(*grid, strict=True)]
+        grid, widths = self._grid()
         right = [self._is_numeric(column) for column in range(len(widths))]
         for number, panel in enumerate(self._panels(widths, WIDTH)):
             block = []
