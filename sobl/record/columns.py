@@ -35,7 +35,7 @@ def _steps(classes: Sequence[Label]) -> list[str]:
     return [f"{low} to {high}" for low, high in pairwise(classes)]
 
 
-_MARGINAL, _ORDER, _EFFECT = Family
+_MARGINAL, _ORDER, _EFFECT = Family.MARGINAL, Family.ORDER, Family.EFFECT
 COLUMNS = {
     "tau": TestColumn(
         family=_MARGINAL,

@@ -12,6 +12,7 @@ from sobl.core.classify.metrics import Metrics, Predictions
 from sobl.record.columns import COLUMNS, Family, names_of
 from sobl.record.record import Record
 
+_LATER = list(Family)[2:]  # their columns follow the label
 _NO_TUNING = ["step", "lam", "loss", "se", "n_selected", "chosen"]
 
 
@@ -63,7 +64,7 @@ def basis(record: Record) -> pd.DataFrame:
 def tests(record: Record) -> pd.DataFrame:
     rows = np.arange(len(record.names))
     columns = _tests(record, rows, Family.MARGINAL, Family.ORDER) | _labels(record, rows)
-    return pd.DataFrame(columns | _tests(record, rows, Family.EFFECT), record.names)
+    return pd.DataFrame(columns | _tests(record, rows, *_LATER), record.names)
 
 
 def selected(record: Record) -> pd.DataFrame:
@@ -76,7 +77,7 @@ def selected(record: Record) -> pd.DataFrame:
     for label, means in zip(record.classes, selection.class_means, strict=True):
         columns[f"mean[{label}]"] = means
     columns |= _tests(record, rows, Family.ORDER, is_table=True) | _labels(record, rows)
-    columns |= _tests(record, rows, Family.EFFECT, is_table=True)
+    columns |= _tests(record, rows, *_LATER, is_table=True)
     return pd.DataFrame(columns, record.selected, copy=True)
 
 
