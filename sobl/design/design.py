@@ -61,6 +61,7 @@ class Design:
     layer: str | None  # of the container that the data came from
     groups: Ints | None = None  # (N,)
     group_name: str | None = None
+    fold_groups: Ints | None = None  # (N,) a resample's, which shape folds and never the test
     is_resample: bool = False  # its fit is only scored, so it needs no table of tests
 
     @property
@@ -105,6 +106,7 @@ class Design:
             given=index,
             used=np.arange(len(rows)),
             groups=None if self.groups is None else self.groups[rows],
+            fold_groups=None if self.fold_groups is None else self.fold_groups[rows],
             is_resample=True,
         )
 

@@ -107,11 +107,21 @@ def _usable(folds: list[Fold], design: Design) -> list[Fold]:
     return [fold for fold in folds if np.count_nonzero(np.bincount(y[fold[0]])) == y.max() + 1]
 
 
+def _inner_folds(design: Design, cv: int | Splitter, seed: int) -> list[Fold]:
+    """A resample's groups are kept whole where there is one for each fold, and classes allow."""
+    wider = design.fold_groups
+    if wider is not None and (not isinstance(cv, int) or len(np.unique(wider)) >= cv):
+        folds = make_folds(design.y, cv, seed, wider)
+        if _usable(folds, design):
+            return folds
+    return make_folds(design.y, cv, seed, design.groups)
+
+
 def calibration_folds(design: Design, cv: int | Splitter, seed: int) -> list[Fold]:
     """A count of folds is drawn twice, and a splitter is used once."""
     folds = []
     for draw in seeds(seed, 2 if isinstance(cv, int) else 1):
-        folds += make_folds(design.y, cv, draw, design.groups)
+        folds += _inner_folds(design, cv, draw)
     return _usable(folds, design)
 
 
@@ -139,7 +149,7 @@ class TuningFolds:
         if self._folds:
             return self._folds
         y, classes = self._design.y, self._design.classes
-        folds = make_folds(y, self._cv, self._seed, self._design.groups)
+        folds = _inner_folds(self._design, self._cv, self._seed)
         self._folds = _usable(folds, self._design)
         if not self._folds:
             raise InputError("No tuning fold trains on every class. Use stratified folds.")

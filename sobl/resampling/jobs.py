@@ -30,7 +30,7 @@ class Refitter:
     def of(
         cls, model: Model, fit_options: Mapping[str, object] | None, seed: int, groups: Ints | None
     ) -> Refitter:
-        """A model that has no groups of its own takes on those that the resamples keep whole."""
+        """The `groups` that the resamples keep whole shape the fit's own folds too."""
         if not isinstance(fit_options, Mapping | None):
             raise InputError("fit_options must be a dict of the arguments of the model's fit.")
         known, given = keywords(model.fit), dict(fit_options or {})
@@ -39,9 +39,7 @@ class Refitter:
             raise InputError("Give groups= to the model, not in fit_options.")
         defaults = {"seed": checked_seed(seed), "progress": False}
         options = {name: value for name, value in defaults.items() if name in known} | given
-        design = design_of(model)
-        if design.groups is None and groups is not None:
-            model = with_design(model, replace(design, groups=groups))
+        model = with_design(model, replace(design_of(model), fold_groups=groups))
         return cls(model, options)
 
     def fit(self, rows: Ints, y: Ints | None = None) -> Results:

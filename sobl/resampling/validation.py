@@ -211,8 +211,9 @@ def cross_validate(
     seed : int
         Seeds the folds, and each fit.
     groups : array_like, optional
-        Each sample's group, for a model that has none. The model's own groups are always kept
-        whole; others, such as sites, are then kept whole as well.
+        Sets of samples that no fold splits, such as sites. They shape the folds, those of tuning
+        and calibration too where there are enough, and never the order test. The model's own
+        groups are kept whole as well.
     loss : {"l0", "l1", "l2"}, optional
         The rule to predict by, as in ``predict``. By default the loss tuned on.
     fit_options : dict, optional

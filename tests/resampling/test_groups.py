@@ -7,8 +7,18 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.stats.proportion import proportion_confint
 
-from sobl import InputError, SparseLDA, compare, cross_validate, permutation_test, stability
+from sobl import (
+    SOBL,
+    InputError,
+    SparseLDA,
+    StableSOBL,
+    compare,
+    cross_validate,
+    permutation_test,
+    stability,
+)
 from sobl.resampling.permutation import shuffled
+from tests.helpers import toy
 
 PATIENT = np.repeat(np.arange(30), 4)
 FIXED = {"lam": 0.1}
@@ -151,3 +161,53 @@ def test_repeats_leave_the_interval_that_of_one_prediction_a_sample(data):
     assert errors.groupby(level=0).nunique().max() == 2
     expected = proportion_confint(42 * errors.mean(), 42, method="wilson")
     assert_allclose(found.metrics.loc["error", ["low", "high"]], expected)
+
+
+def by_hand(data, held_out, model, options, fit):
+    """Each fold's probabilities, from a model built on the other rows."""
+    for _, rows in held_out.predictions.groupby("fold"):
+        results = model.from_formula("stage ~ .", data.drop(rows.index), **options).fit(**fit)
+        yield rows.filter(like="prob["), results.predict(data.loc[rows.index], "prob")
+
+
+@pytest.mark.parametrize("n_sites", [4, 30])
+@pytest.mark.parametrize(
+    ("model", "options", "fit"),
+    [
+        (StableSOBL, {}, {"calibrate": False}),
+        (StableSOBL, {"test": "robust", "unpenalized": "g5"}, {"calibrate": False}),
+        (SOBL, {}, {"lam": 0.2}),
+    ],
+)
+def test_every_fold_equals_a_refit_by_hand_on_its_rows(model, options, fit, n_sites):
+    data, site = toy(sizes=(30, 30, 30)), np.arange(90) % n_sites
+    data["g3"] += 1.2 * data["g3"].std() * data["stage"].cat.codes / 2
+    built = model.from_formula("stage ~ .", data, **options)
+    held_out = cross_validate(built, 4, groups=site, fit_options=fit)
+    for found, expected in by_hand(data, held_out, model, options, fit):
+        assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("model", [StableSOBL, SOBL])
+def test_with_too_few_sites_the_inner_folds_are_the_models_own_too(model):
+    data = toy(sizes=(30, 30, 30))
+    held_out = cross_validate(model.from_formula("stage ~ .", data), 4, groups=np.arange(90) % 4)
+    for found, expected in by_hand(data, held_out, model, {}, {}):
+        assert_allclose(found, expected, atol=1e-6)
+
+
+def test_enough_groups_shape_the_inner_folds(visits):
+    """Calibrated on split patients, the rule would be sure of noise."""
+    options = FIXED | {"calibrate": True}
+    found = cross_validate(plain(visits), 3, groups=PATIENT, fit_options=options).predictions
+    assert found.filter(like="prob[").max(axis=1).mean() < 0.55
+
+
+def test_a_plain_model_is_compared_as_itself_beside_a_grouped_one(visits):
+    kinds = {"plain": None, "grouped": "patient"}
+    models = {
+        name: StableSOBL.from_formula("stage ~ . - patient", visits, groups=groups)
+        for name, groups in kinds.items()
+    }
+    n_selected = compare(models, 3).table.loc["n_selected"]
+    assert n_selected["plain"] > 5 > n_selected["grouped"]
