@@ -39,6 +39,7 @@ nav:
       - docs/formulas.md
       - docs/files.md
       - docs/counts.md
+      - docs/cohorts.md
       - docs/evaluation.md
       - docs/report.md
       - docs/saved-models.md

@@ -18,10 +18,12 @@ class Null:
     x: np.ndarray
     covariates: dict[str, np.ndarray] = field(default_factory=dict)
     groups: np.ndarray | None = None
+    cohort: np.ndarray | None = None
 
     def model(self, kind: type, **options: object) -> object:
         exog = pd.DataFrame(self.x).add_prefix("x").assign(**self.covariates)
-        return kind(self.y, exog, unpenalized=list(self.covariates), groups=self.groups, **options)
+        options |= {"groups": self.groups, "cohort": self.cohort}
+        return kind(self.y, exog, unpenalized=list(self.covariates), **options)
 
 
 def normal(rng: np.random.Generator, p: int) -> Null:
@@ -39,6 +41,20 @@ def batch(rng: np.random.Generator, p: int) -> Null:
     number = np.digitize(Y + rng.normal(size=len(Y)), [0.7, 1.9])
     x = rng.normal(size=(len(Y), p)) + 2 * rng.normal(size=(3, p))[number]
     return Null(Y, x, {"batch": np.array(["a", "b", "c"])[number]})
+
+
+def cohorts(rng: np.random.Generator, p: int) -> Null:
+    """Three cohorts with other mixes of the classes, each on a scale of its own."""
+    number = np.digitize(Y + 1.5 * rng.normal(size=len(Y)), [0.5, 2.1])
+    x = rng.normal(size=(len(Y), p)) * rng.uniform(0.5, 2, (3, p))[number]
+    return Null(Y, x + 2 * rng.normal(size=(3, p))[number], cohort=number)
+
+
+def batch_in_one_cohort(rng: np.random.Generator, p: int) -> Null:
+    """In the first cohort alone, every variable has a batch effect that follows the class."""
+    null = cohorts(rng, p)
+    batch = np.outer(Y * (null.cohort == 0), rng.normal(0, 3, p))
+    return Null(Y, null.x + batch, cohort=null.cohort)
 
 
 def _patients(rng: np.random.Generator, p: int, y: np.ndarray, patient: np.ndarray) -> Null:

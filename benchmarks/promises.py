@@ -109,6 +109,24 @@ def lists(runs: int) -> str:
     )
 
 
+def _replication(run: int) -> list[float]:
+    null = nulls.batch_in_one_cohort(np.random.default_rng(run), VARIABLES)
+    tests = fitted(null, test="robust").tests
+    return [
+        *(tests[["order_p", "replicated_p"]] <= 0.05).mean(),
+        (tests["replicated_p"] <= 0.001).mean(),
+    ]
+
+
+def replication(runs: int) -> str:
+    pooled, near, far = np.mean(Parallel(-1)(map(delayed(_replication), range(runs // 4))), axis=0)
+    return (
+        f"With a batch effect that follows the class in one of three cohorts, `order_p` is at most "
+        f"0.05 for {pooled:.1%} of the variables. `replicated_p` is for {near:.1%}, and is at most "
+        f"0.001 for {far:.2%}."
+    )
+
+
 def held_out(
     kind: type, splits: int, test: str = "classical", **fit_options: object
 ) -> dict[str, float]:
@@ -152,6 +170,7 @@ def coverage(runs: int) -> str:
 
 def main() -> None:
     parts = {"sizes": sizes, "lists": lists, "leukaemia": leukaemia, "coverage": coverage}
+    parts["replication"] = replication
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=[*parts, "real"], help="run one part")
     parser.add_argument("--runs", type=int, default=RUNS, help="with another count, only print")
@@ -163,7 +182,7 @@ def main() -> None:
         parser.error("the real nulls need --studies FOLDER")
     for name, part in parts.items():
         if arguments.only in (None, name):
-            page = "evaluation.md" if name == "coverage" else "stable.md"
+            page = {"coverage": "evaluation.md", "replication": "cohorts.md"}.get(name, "stable.md")
             publish(page, name, part(arguments.runs), arguments.runs == RUNS)
 
 

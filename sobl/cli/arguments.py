@@ -26,7 +26,10 @@ _FILE = {"metavar": "FILE"}
 
 READING: Flags = {
     "genes_in_rows": ("the first column names genes, and the header samples", _SWITCH),
-    "samples": ("a second table with the outcome, joined by sample ID", _FILE),
+    "samples": (
+        "a second table with the outcome, joined by sample ID; once, or once for each file",
+        {"action": "append", **_FILE},
+    ),
     "pair_by_position": ("pair the two tables row by row instead", _SWITCH),
     "drop_unmatched": ("leave out samples that only one table has", _SWITCH),
     "index_col": ("the column of sample IDs", {"metavar": "COLUMN"}),
@@ -60,6 +63,10 @@ OUTPUT: Flags = {
 _PREDICT: Flags = {
     "loss": ("the rule to predict by (the loss tuned on)", {"choices": LOSSES}),
     "align": ("first move the cohort to the training means and spreads", _SWITCH),
+    "cohort": (
+        "the column of cohorts, or the one that all are from (the model's column)",
+        {"metavar": "NAME"},
+    ),
     "trusted": ("let the model's formula run any code", _SWITCH),
 }
 _WHICH: Flags = {
@@ -91,7 +98,7 @@ def parse(argv: Sequence[str]) -> dict[str, Any]:
     words: list[str] = []
     for word in argv:
         before = flags.get(words[-1]) if words else None
-        takes_value = before is not None and before.get("action", "extend") == "extend"
+        takes_value = before is not None and before.get("action", "extend") in ("extend", "append")
         if takes_value and word.startswith("-") and not re.match(r"--[a-z]|-h$", word):
             words[-1] += f"={word}"
         else:
@@ -105,7 +112,7 @@ def _build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
 
     fit = commands.add_parser("fit", help="fit a table and print the summary")
-    fit.add_argument("data", help="a table or a container, in any format of the manual")
+    fit.add_argument("data", nargs="+", help="a table or a container; several are taken as cohorts")
     fit.add_argument("--formula", required=True, help='such as "stage ~ ."')
     fit.add_argument("--method", choices=METHODS, default="sobl", help="the model (sobl)")
     for title, flags in {"output": OUTPUT, "reading": READING, "model": MODEL, "fit": FIT}.items():

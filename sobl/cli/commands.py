@@ -22,6 +22,7 @@ from sobl.cli.inputs import Options, among
 from sobl.cli.model_flags import FIT, METHODS, MODEL
 from sobl.report.escape import frame_csv, printable
 from sobl.report.text.notebook import Summarised
+from sobl.results.interface import record_of
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -81,11 +82,12 @@ def _fit(options: Options) -> None:
             raise InputError(
                 f"{arguments.flag(name)} does not apply to --method {options['method']}."
             )
-    files = inputs.training_files(options)
-    model_options |= inputs.from_files(options, files)
+    files, tables = inputs.training_files(options)
+    model_options |= among(options, ["cohort"]) | inputs.from_files(options, files)
     model = kind.from_formula(options["formula"], files.table, **model_options)
     results = model.fit(**fit_options)
-    _say_how_read(files.table)
+    for table in tables:
+        _say_how_read(table)
     _report(results, _present(results, fit_options, options), options)
 
 
@@ -113,8 +115,9 @@ def _present(results: sobl.Results, fit_options: Options, options: Options) -> O
     for name, path in among(options, ("table", "tests")).items():
         write_atomically(path, frame_csv(getattr(results, name), "variable").encode())
     checks: dict[str, Callable[..., Summarised]] = {}
-    if "evaluate" in options:
-        checks = {"cross_validation": sobl.cross_validate, "stability": sobl.stability}
+    if "evaluate" in options:  # with several cohorts, the accuracy that matters is on a new one
+        validate = partial(sobl.cross_validate, cv="cohort" if _can_leave_out(results) else 5)
+        checks = {"cross_validation": validate, "stability": sobl.stability}
     if "permutations" in options:
         count = options["permutations"]
         checks["permutation_test"] = partial(sobl.permutation_test, n_permutations=count)
@@ -125,6 +128,12 @@ def _present(results: sobl.Results, fit_options: Options, options: Options) -> O
         outcomes[name] = check(results.model, fit_options=own, **shared)
         print(f"\n{outcomes[name].summary()}", flush=True)
     return outcomes
+
+
+def _can_leave_out(results: sobl.Results) -> bool:
+    """Whether every class is in two cohorts or more."""
+    facts = record_of(results).cohorts
+    return facts is not None and bool(((facts.class_counts > 0).sum(axis=0) > 1).all())
 
 
 def _report(results: sobl.Results, outcomes: Options, options: Options) -> None:
@@ -143,7 +152,7 @@ def _predict(options: Options) -> None:
     parts: list[pd.DataFrame] = []
     for which in [options["which"]] if "which" in options else ["class", "prob"]:
         with collect_warnings() if parts else nullcontext():  # the second call would repeat them
-            part = results.predict(data, which, **among(options, ["loss", "align"]))
+            part = results.predict(data, which, **among(options, ["loss", "align", "cohort"]))
         if which == "prob":
             part = part.rename(columns=lambda label: f"prob[{label}]")
         parts.append(part.to_frame(which) if isinstance(part, pd.Series) else part)
@@ -155,7 +164,7 @@ def _predict(options: Options) -> None:
 def _evaluate(options: Options) -> None:
     _check_outputs(options)
     results, data = inputs.new_samples(options)
-    evaluation = results.evaluate(data, **among(options, ["loss", "align", "groups"]))
+    evaluation = results.evaluate(data, **among(options, ["loss", "align", "groups", "cohort"]))
     _say_how_read(data)
     print(evaluation.summary())
     _report(results, {"evaluation": evaluation}, options)
@@ -174,7 +183,8 @@ def _check_outputs(options: Options) -> None:
     if options.get("permutations", 1) < 1:
         raise InputError("--permutations must be at least 1; 99 is usual.")
     sources = among(options, ("model", "data", "samples", "weighting", "annotation")).values()
-    taken = {os.path.realpath(os.path.expanduser(path)) for path in sources}
+    paths = [path for given in sources for path in ([given] if isinstance(given, str) else given)]
+    taken = {os.path.realpath(os.path.expanduser(path)) for path in paths}
     for name, given in _outputs(options).items():
         path = Path(os.path.realpath(os.path.expanduser(given)))
         if str(path) in taken:

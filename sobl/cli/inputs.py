@@ -11,6 +11,7 @@ import pandas as pd
 import sobl
 from sobl._errors import InputError, collect_warnings, listing
 from sobl._types import Label
+from sobl.cli import cohort_files
 from sobl.cli.arguments import READING
 from sobl.core.options import WEIGHTINGS
 from sobl.design.columns import is_numeric
@@ -27,16 +28,39 @@ def among(options: Options, names: Iterable[str]) -> Options:
     return {name: options[name] for name in names if name in options}
 
 
-def training_files(options: Options) -> Files:
-    response = options["formula"].partition("~")[0].strip(" `")
-    return read_files(options["data"], response=response, **among(options, READING))
+def _reading(options: Options, n_files: int = 1, number: int = 0) -> Options:
+    """The options for one of the files. Of several sheets for one file, the last counts."""
+    reading = among(options, READING)
+    if sheets := reading.get("samples"):
+        if n_files > 1 and len(sheets) not in (1, n_files):
+            raise InputError(f"Give --samples once, or once for each of the {n_files} files.")
+        reading["samples"] = sheets[number if len(sheets) == n_files else -1]
+    return reading
+
+
+def training_files(options: Options) -> tuple[Files, list[pd.DataFrame]]:
+    """One table, and those that it was made of. Several files set the option `cohort`."""
+    response, paths = options["formula"].partition("~")[0].strip(" `"), options["data"]
+    files = [
+        read_files(path, response=response, **_reading(options, len(paths), number))
+        for number, path in enumerate(paths)
+    ]
+    whole = files[0]
+    if len(files) > 1:
+        whole = cohort_files.stacked(paths, files, response, "cohort" in options)
+        options.setdefault("cohort", cohort_files.COLUMN)
+    return whole, [one.table for one in files]
 
 
 def from_files(options: Options, files: Files) -> Options:
     """The model's options that need a file. Only a bad cell that the formula uses is refused."""
     with collect_warnings():  # the model reads the formula again, and warns then
         response, predictors = read_formula(
-            options["formula"], files.table, None, {}, among(options, ["groups", "unpenalized"])
+            options["formula"],
+            files.table,
+            None,
+            {},
+            among(options, ["groups", "cohort", "unpenalized"]),
         )
     files.refuse_bad_cells({*predictors.columns, str(response.name)})
     found: Options = {}
@@ -63,7 +87,7 @@ def new_samples(options: Options) -> tuple[sobl.Results, pd.DataFrame]:
     labels = text_columns(record.recipes)
     if all(isinstance(label, str) for label in record.classes):
         labels.append(str(record.response))
-    reading = among(options, READING)
+    reading = _reading(options)
     reading["text"] = [*options.get("text", ()), *labels]
     files = read_files(
         options["data"],

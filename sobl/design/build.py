@@ -16,13 +16,15 @@ from sobl.core.data.sparse import SparseValues, Values, on_samples
 from sobl.design import columns as table
 from sobl.design.annotation import labels_of_variables
 from sobl.design.coding import Expander
+from sobl.design.cohorts import Cohorts, check_cohorts, refuse_absent
 from sobl.design.counts import check_counts, count_variables, looks_like_counts
 from sobl.design.design import Cleaning, Design
 from sobl.design.expression import Expression, normalise, only_column
 from sobl.design.formula import Factor
 from sobl.design.frames import refuse_duplicates
-from sobl.design.groups import column_of, group_column, with_groups
-from sobl.design.options import DataOptions, Missing
+from sobl.design.groups import with_groups
+from sobl.design.labels import column_name, column_of
+from sobl.design.options import FILLING, DataOptions, Missing
 from sobl.design.predictors import Predictors, from_arrays, unpenalized_names
 from sobl.design.recipe import Recipe, Source, columns_needed, has_state
 from sobl.design.response import class_priors, encode_response, plain
@@ -38,14 +40,21 @@ def build_design(options: DataOptions, stays_sparse: bool) -> Design:
     frame, roles = predictors.frame, predictors.roles
     if not len(frame):
         raise InputError("The data have no rows.")
-    groups = predictors.groups
-    if (name := group_column(groups)) is not None:
-        groups = column_of(frame, predictors.positions, name)
+    groups, cohort = predictors.groups, predictors.cohort
+    if (name := column_name(groups)) is not None:
+        groups = column_of(frame, predictors.positions, name, "groups")
+    if (name := column_name(cohort)) is not None:
+        cohort = column_of(frame, predictors.positions, name, "cohort")
     is_screened = options.screen is not None and options.screen < len(predictors.terms) / 2
     builder = _Builder(predictors, stays_sparse or is_screened)
-    keep = builder.complete_rows(response, options.missing)
+    keep = builder.complete_rows(response, options.missing, cohort)
     y, classes, unused = encode_response(response[keep], options.order)
     x, names, recipes, by_term = builder.build(keep)
+    cohorts = None if cohort is None else Cohorts.of(cohort, frame.index, np.flatnonzero(keep))
+    if cohorts:
+        check_cohorts(cohorts, y, classes)
+        if isinstance(x, SparseValues) and len(cohorts.labels) > 1:
+            x = made_dense(x, is_for_cohorts=True)
     index = frame.index[keep]
     is_known_whole = x is builder.block and not builder.has_gaps
     incomplete = np.empty(0, np.intp) if is_known_whole else table.find_gaps(x, names, index)
@@ -77,6 +86,7 @@ def build_design(options: DataOptions, stays_sparse: bool) -> Design:
         counts=counts,
         test=options.test,
         is_measured=is_measured,
+        cohorts=cohorts,
         priors=class_priors(options.priors, classes),
         labels=labels_of_variables(options.annotation, names, roles.labels),
         layer=roles.layer,
@@ -131,7 +141,7 @@ class _Builder:
         dtypes = self.frame.dtypes
         return [str(name) for name, dtype in dtypes.items() if dtype.kind == "b"]
 
-    def complete_rows(self, response: pd.Series, missing: Missing) -> Flags:
+    def complete_rows(self, response: pd.Series, missing: Missing, cohort: Column) -> Flags:
         """The rows to keep under the `missing` option."""
         index, names = self.frame.index, self.frame.columns[self.source]
         gaps = {}
@@ -153,6 +163,11 @@ class _Builder:
                 f"{remedy}."
             )
         unlabelled = response.isna().to_numpy()
+        if cohort is not None and missing not in FILLING:
+            rows = np.flatnonzero(~unlabelled)
+            refuse_absent(
+                Cohorts.of(cohort, index, rows), {n: gap[rows] for n, gap in gaps.items()}
+            )
         incomplete = np.any([unlabelled, *gaps.values()], axis=0)
         dropping = f"missing='drop' keeps {np.sum(~incomplete):,} of the {len(index):,} rows"
         if unlabelled.any() and missing in ("raise", "mean"):

@@ -14,8 +14,9 @@ from sobl.core.arrays import Flags, Floats, Ints, frozen
 from sobl.core.data.sparse import Values, on_samples, subset
 from sobl.core.data.training import Data, TrainingSet
 from sobl.core.options import Normalize, Test
+from sobl.design.cohorts import Cohorts
 from sobl.design.options import Missing
-from sobl.design.recipe import Recipe, Source, compute_column, has_state, relearnt
+from sobl.design.recipe import Recipe, Source, compute_column, has_no_factor, has_state, relearnt
 from sobl.design.sparse import stacked
 
 
@@ -59,6 +60,7 @@ class Design:
     priors: Floats | None  # (K,); None for the sample's
     labels: tuple[str, ...] | None  # (p,) shown beside the names
     layer: str | None  # of the container that the data came from
+    cohorts: Cohorts | None
     groups: Ints | None = None  # (N,)
     group_name: str | None = None
     fold_groups: Ints | None = None  # (N,) a resample's, which shape folds and never the test
@@ -79,6 +81,8 @@ class Design:
             counts=self.counts,
             test=self.test,
             is_measured=self.is_measured,
+            cohorts=self.cohorts.codes if self.cohorts else None,
+            is_moved=~self.free & has_no_factor(self.names, self.recipes) if self.cohorts else None,
         )
 
     def training(self) -> TrainingSet:
@@ -107,6 +111,7 @@ class Design:
             used=np.arange(len(rows)),
             groups=None if self.groups is None else self.groups[rows],
             fold_groups=None if self.fold_groups is None else self.fold_groups[rows],
+            cohorts=self.cohorts and replace(self.cohorts, codes=self.cohorts.codes[rows]),
             is_resample=True,
         )
 

@@ -13,18 +13,19 @@ from sobl._options import checked_seed, integer
 from sobl._types import Label, Splitter
 from sobl.core.arrays import Fold, Ints
 from sobl.core.data.sparse import SparseValues
+from sobl.design.cohorts import Cohorts
 from sobl.design.design import Design
 
 
 class _GivenSplits:
-    def __init__(self, splits: Iterable[Fold]) -> None:
-        self._splits = list(splits)
+    def __init__(self, splits: Iterable[Fold], name: str = "the given splits") -> None:
+        self._splits, self._name = list(splits), name
 
     def split(self, x: np.ndarray, y: np.ndarray, groups: np.ndarray | None, /) -> list[Fold]:
         return self._splits
 
     def __repr__(self) -> str:
-        return "the given splits"
+        return self._name
 
 
 def checked_cv(cv: int | Splitter | Iterable[Fold]) -> int | Splitter:
@@ -33,6 +34,20 @@ def checked_cv(cv: int | Splitter | Iterable[Fold]) -> int | Splitter:
     if isinstance(cv, str) or not hasattr(cv, "split"):
         return integer("cv (unless a scikit-learn splitter)", cv, 2)
     return cv
+
+
+def outer_cv(cv: int | Splitter | str, cohorts: Cohorts | None) -> int | Splitter:
+    """As `checked_cv`, where "cohort" leaves each cohort out."""
+    if not isinstance(cv, str):
+        return checked_cv(cv)
+    if cv != "cohort":
+        raise InputError(f"cv must be a number of folds, a splitter or 'cohort', not {cv!r}.")
+    if cohorts is None or len(cohorts.labels) < 2:
+        raise InputError("cv='cohort' needs a model with cohort=, and two cohorts or more.")
+    members = (cohorts.codes == code for code in range(len(cohorts.labels)))
+    return _GivenSplits(
+        ((np.flatnonzero(~own), np.flatnonzero(own)) for own in members), "cv='cohort'"
+    )
 
 
 def _deal_groups(y: Ints, groups: Ints, n_folds: int, seed: int) -> Ints:

@@ -57,6 +57,10 @@ class DataOptions:
         The order test; "robust" holds where spread differs between classes or values are often 0.
         It borrows strength across the variables, which should be on one scale. The effects'
         intervals follow it.
+    cohort : str or array_like, optional
+        The column that gives each sample's cohort, study or site. It is then no variable; or give
+        a label for each sample. Each cohort is moved to a common scale, anew in every fold, and
+        the order test is adjusted for it. The model can then predict a new cohort.
     """
 
     endog: Column
@@ -72,6 +76,7 @@ class DataOptions:
     annotation: pd.DataFrame | None = None
     layer: str | None = None
     test: Test = "classical"
+    cohort: Column = None
 
     def __post_init__(self) -> None:
         if self.screen is not None:

@@ -22,7 +22,7 @@ from sobl.design.frames import (
     has_labels,
     refuse_repeated,
 )
-from sobl.design.groups import group_column
+from sobl.design.labels import column_name
 from sobl.design.options import DataOptions
 from sobl.io.reading import Roles
 
@@ -34,6 +34,7 @@ class Predictors:
     terms: list[Term]
     roles: Roles
     groups: Column  # a column's name, or labels of the frame's rows
+    cohort: Column  # the same
     formula: str | None = None
     expressions: dict[str, Expression] = field(default_factory=dict)
 
@@ -57,8 +58,8 @@ def read_formula(
     frame = as_frame(data, "data", options.get("layer"))
     positions = column_positions(frame)
     roles = Roles.of(frame)
-    groups = as_column(options.get("groups"))
-    outside_dot = _outside_dot(roles, groups, options.get("unpenalized"))
+    groups, cohort = as_column(options.get("groups")), as_column(options.get("cohort"))
+    outside_dot = _outside_dot(roles, options.get("unpenalized"), groups, cohort)
     try:
         parsed = parse_formula(formula, positions, frame.index.name, outside_dot)
     except FormulaError as error:
@@ -69,8 +70,7 @@ def read_formula(
             f"genes_in_rows=True. {IN_PANDAS}data.T"
         ) from error
     if subset is not None:
-        if np.ndim(groups) == 1 and len(groups) == len(frame) and not isinstance(groups, pd.Series):
-            groups = _subset(pd.Series(list(groups), frame.index), subset)
+        groups, cohort = (_of_subset(labels, frame, subset) for labels in (groups, cohort))
         frame = _subset(frame, subset)
     expressions = {code: Expression.bind(code, positions, caller) for code in parsed.codes}
     response = frame.iloc[:, parsed.response]
@@ -83,21 +83,24 @@ def read_formula(
         terms=parsed.terms,
         roles=roles,
         groups=groups,
+        cohort=cohort,
         formula=formula,
         expressions=expressions,
     )
     if len(positions) < frame.shape[1]:
-        refuse_repeated(frame, {*predictors.columns, str(response.name), str(group_column(groups))})
+        named = response.name, column_name(groups), column_name(cohort)
+        refuse_repeated(frame, {*predictors.columns, *map(str, named)})
     return response, predictors
 
 
 def from_arrays(options: DataOptions) -> tuple[pd.Series, Predictors]:
     """Every column of `exog` is a term, as under the dot."""
     frame = as_frame(options.exog, "exog", options.layer)
-    positions, roles, groups = column_positions(frame), Roles.of(frame), as_column(options.groups)
+    positions, roles = column_positions(frame), Roles.of(frame)
+    groups, cohort = as_column(options.groups), as_column(options.cohort)
     if len(positions) < frame.shape[1]:
         refuse_repeated(frame, positions)
-    outside = _outside_dot(roles, groups, options.unpenalized)
+    outside = _outside_dot(roles, options.unpenalized, groups, cohort)
     terms: list[Term] = [(j,) for name, j in positions.items() if name not in outside]
     if not terms:
         raise InputError("exog has no columns.")
@@ -111,7 +114,7 @@ def from_arrays(options: DataOptions) -> tuple[pd.Series, Predictors]:
         frame = frame.copy(deep=False)
         frame.index = response.index
     predictors = Predictors(
-        frame=frame, positions=positions, terms=terms, roles=roles, groups=groups
+        frame=frame, positions=positions, terms=terms, roles=roles, groups=groups, cohort=cohort
     )
     return response, predictors
 
@@ -121,11 +124,17 @@ def unpenalized_names(unpenalized: Column) -> list[str]:
     return [str(name) for name in given if name is not None]
 
 
-def _outside_dot(roles: Roles, groups: Column, unpenalized: Column) -> set[str]:
-    """The groups, and a container's sheet. To call a column unpenalised is to name it."""
+def _outside_dot(roles: Roles, unpenalized: Column, *labels: Column) -> set[str]:
+    """The columns of `labels`, and a container's sheet but for what is named as unpenalised."""
     outside = set(roles.outside_dot) - set(unpenalized_names(unpenalized))
-    name = group_column(groups)
-    return outside if name is None else outside | {name}
+    return outside | {name for name in map(column_name, labels) if name is not None}
+
+
+def _of_subset(labels: Column, frame: pd.DataFrame, subset: Column) -> Column:
+    """Labels that are paired by position must lose the same rows."""
+    if np.ndim(labels) == 1 and len(labels) == len(frame) and not isinstance(labels, pd.Series):
+        return _subset(pd.Series(list(labels), frame.index), subset)
+    return labels
 
 
 def _subset(frame: pd.DataFrame, subset: Column) -> pd.DataFrame:

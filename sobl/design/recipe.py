@@ -81,7 +81,8 @@ class Source:
             raise InputError(
                 f"{quoted(self.name)} has the level {listing(labels[unknown].unique())} in row(s) "
                 f"{listing(index[unknown])}, which is not among {listing(self.levels)}. "
-                "Correct it, or leave those rows out."
+                "Correct it, or leave those rows out. If it is a new cohort or site, fit with that "
+                "column as cohort= instead."
             )
         return codes[:, None]
 
@@ -234,3 +235,9 @@ def rebuild(frame: pd.DataFrame, names: pd.Index, recipes: Mapping[str, Recipe])
     copy_numeric(frame, np.array(sources, dtype=np.intp), block)
     x[rows] = block
     return x
+
+
+def has_no_factor(names: pd.Index, recipes: Mapping[str, Recipe]) -> Flags:
+    """The variables that are numbers throughout."""
+    coded = [n for n, recipe in recipes.items() if any(p.source.levels for p in recipe)]
+    return np.asarray(~names.isin(coded))

@@ -62,19 +62,28 @@ def stacked(top: Values, bottom: list[Floats]) -> Values:
     )
 
 
-def made_dense(x: SparseValues) -> Floats:
-    check_dense_size(*x.shape)
+def made_dense(x: SparseValues, is_for_cohorts: bool = False) -> Floats:
+    check_dense_size(*x.shape, is_for_cohorts=is_for_cohorts)
     return x[:]
 
 
-def check_dense_size(p: int, n: int, is_screened: bool = False) -> None:
+def check_dense_size(
+    p: int, n: int, is_screened: bool = False, is_for_cohorts: bool = False
+) -> None:
     """Refuse to make `p` variables dense, all or what a screen keeps, if memory is too short."""
     needed, free = 8.0 * _COPIES * p * n, free_memory()
     if needed > free:
         screen = "a smaller screen=" if is_screened else "screen=1000"
+        remedy = (
+            "If they have no gaps, StableSOBL (--method stable) keeps them sparse, and any model "
+            f"with {screen} makes fewer of them dense."
+        )
+        if is_for_cohorts:
+            remedy = (
+                "That is because cohort= moves each cohort's zeros. Keep fewer variables, or list "
+                "the cohort in unpenalized instead."
+            )
         raise InputError(
             f"This model would make {n:,} x {p:,} sparse values dense, which takes about "
-            f"{needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. If they have no gaps, "
-            f"StableSOBL (--method stable) keeps them sparse, and any model with {screen} makes "
-            "fewer of them dense."
+            f"{needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. {remedy}"
         )

@@ -12,7 +12,7 @@ import pandas as pd
 from sobl._options import keywords, refuse_unknown
 from sobl._types import Column, Table
 from sobl.core.data.sparse import SparseValues
-from sobl.core.data.training import normalised
+from sobl.core.data.training import prepared
 from sobl.design.build import build_design
 from sobl.design.design import Design
 from sobl.design.expression import caller_variables
@@ -76,9 +76,9 @@ class Model:
 
     @property
     def exog(self) -> pd.DataFrame:
-        """pandas.DataFrame: A read-only view of the variables, after transforms and normalising."""
+        """pandas.DataFrame: The variables, transformed, normalised and on one scale. Read-only."""
         design = self._design
-        x, _ = normalised(design.data, np.arange(self.nobs))
+        x, *_ = prepared(design.data, np.arange(self.nobs))
         if isinstance(x, SparseValues):
             return sparse_table(x.as_matrix().T, design.index, design.names)
         return pd.DataFrame(x.T, design.index, design.names, copy=False)

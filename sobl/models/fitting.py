@@ -110,6 +110,7 @@ class Fit:
             training=self.training,
             tests=self.tested.tests,
             order=self.tested.facts,
+            replication=self.tested.replication,
             calibration=calibration,
             folds=self._folds.facts,
             loss=self.loss,

@@ -9,11 +9,12 @@ import numpy as np
 from sobl.core.arrays import Columns, Ints
 from sobl.core.data.training import TrainingSet
 from sobl.core.testing.effects import effect_columns
-from sobl.core.testing.layout import Confounded, NoResidual
+from sobl.core.testing.layout import COHORT, Confounded, NoResidual
 from sobl.core.testing.marginal import descriptive, f_statistic, f_test, trend_test
 from sobl.core.testing.order import OrderTest, order_columns
+from sobl.core.testing.replication import Replication, replicate
 from sobl.design.design import Design
-from sobl.record.columns import COLUMNS
+from sobl.record.columns import Family, names_of
 from sobl.record.record import OrderFacts
 
 
@@ -24,6 +25,7 @@ class Tested:
     tests: Columns
     order: OrderTest | None
     facts: OrderFacts | None
+    replication: Replication | None = None
 
 
 def order_test(design: Design, training: TrainingSet) -> tuple[OrderTest | None, OrderFacts]:
@@ -35,7 +37,9 @@ def order_test(design: Design, training: TrainingSet) -> tuple[OrderTest | None,
     try:
         test = OrderTest(training)
     except Confounded as failure:
-        return None, OrderFacts(obstacle="confounded", confounders=failure.covariates)
+        terms = tuple(j for j in failure.covariates if j != COHORT)
+        with_cohorts = COHORT in failure.covariates
+        return None, OrderFacts(obstacle="confounded", confounders=terms, by_cohorts=with_cohorts)
     except NoResidual:
         return None, OrderFacts(obstacle="no-residual")
     priors = test.variances.priors if test.variances else None
@@ -44,7 +48,9 @@ def order_test(design: Design, training: TrainingSet) -> tuple[OrderTest | None,
 
 def all_tests(design: Design, training: TrainingSet) -> Tested:
     """Test every variable of the unscreened training set. A resample's table is left empty."""
-    tests: Columns = dict.fromkeys(COLUMNS, np.broadcast_to(np.nan, len(design.names)))
+    has_cohorts = training.scales is not None
+    names = names_of(*(family for family in Family if has_cohorts or family is not Family.COHORT))
+    tests: Columns = dict.fromkeys(names, np.broadcast_to(np.nan, len(design.names)))
     if design.is_resample:
         return Tested(tests, None, None)
     tests |= descriptive(training.moments, training.ranks)
@@ -59,7 +65,12 @@ def all_tests(design: Design, training: TrainingSet) -> Tested:
         # More than half of the pairs are tied where one value fills some 70% of the rows.
         is_tied = (training.ranks.tied > 0.5) & (training.moments.sd > 0) & ~training.free
         facts = replace(facts, n_mostly_tied=int(is_tied.sum()))
-    return Tested(tests, order, facts)
+    if order is None or design.cohorts is None:
+        return Tested(tests, order, facts)
+    replication = replicate(design.data, order.statistics.rises)
+    if has_cohorts:
+        tests["replicated_p"] = replication.without.max(axis=0)
+    return Tested(tests, order, facts, replication)
 
 
 def _lone_classes(y: Ints, groups: Ints) -> tuple[int, ...]:

@@ -15,15 +15,18 @@ from sobl.core.arrays import Columns, Flags, Floats, Ints, row_norms
 from sobl.core.classify.calibration import Calibration
 from sobl.core.classify.lda import orthonormal_basis
 from sobl.core.classify.rule import Rule, confusion, decide
+from sobl.core.data.cohorts import CohortScales
 from sobl.core.data.training import TrainingSet
 from sobl.core.options import Loss
 from sobl.core.solving.choice import Choice, Search
 from sobl.core.testing.doubts import rests_on_pooling
 from sobl.core.testing.marginal import is_monotone
 from sobl.core.testing.order import LEVEL
+from sobl.core.testing.replication import Replication
 from sobl.design.design import Design
 from sobl.design.folds import FoldFacts
 from sobl.record.record import (
+    CohortFacts,
     DataFacts,
     GroupFacts,
     Kind,
@@ -67,6 +70,7 @@ class Evidence:
     training: TrainingSet
     tests: Columns
     order: OrderFacts | None
+    replication: Replication | None
     calibration: Calibration | None
     folds: FoldFacts | None
     loss: Loss
@@ -114,6 +118,7 @@ def assemble(estimate: Estimate, evidence: Evidence) -> Record:
         labels=design.labels,
         layer=design.layer,
         calibration=evidence.calibration,
+        cohorts=_cohort_facts(evidence, selection.index),
     )
 
 
@@ -216,6 +221,32 @@ def _data_facts(evidence: Evidence) -> DataFacts:
         has_penalised=not design.free.all(),
         screen=None if evidence.training is evidence.unscreened else design.screen,
         folds=evidence.folds,
+    )
+
+
+def _cohort_facts(evidence: Evidence, selected: Ints) -> CohortFacts | None:
+    design, training = evidence.design, evidence.unscreened
+    if design.cohorts is None:
+        return None
+    known, codes = np.unique(design.cohorts.codes, return_inverse=True)
+    counts = np.zeros((len(known), len(design.classes)), np.intp)
+    np.add.at(counts, (codes, design.y), 1)
+    mean, sd = training.moments.mean, training.moments.sd
+    scales = training.scales or CohortScales(  # one cohort's scale is the common one
+        known=known,
+        means=mean[None],
+        sds=sd[None],
+        centre=mean,
+        spread=sd,
+        is_moved=np.asarray(design.data.is_moved),
+    )
+    return CohortFacts(
+        name=design.cohorts.name,
+        labels=tuple(design.cohorts.labels[code] for code in known),
+        class_counts=counts,
+        scales=scales.take(selected),
+        replication=evidence.replication and evidence.replication.take(selected),
+        flat=np.argwhere(((scales.sds == 0) & (scales.spread > 0) & scales.is_moved).T),
     )
 
 

@@ -11,7 +11,7 @@ from sobl._types import Label
 from sobl.record.archive import expect
 from sobl.record.columns import COLUMNS, Family, names_of
 from sobl.record.recipe_format import storable
-from sobl.record.record import Record
+from sobl.record.record import CohortFacts, Record
 
 
 def check_labels(record: Record) -> None:
@@ -35,6 +35,8 @@ def check_record(record: Record) -> None:
     for index in (record.screened, selection.index, data.constant, data.constant_within):
         expect(index.ndim == 1 and ((index >= 0) & (index < p)).all(), "variable")
     _check_tests(record)
+    if record.cohorts:
+        _check_cohorts(record.cohorts, p, k, s)
     if record.tuning is not None:
         shapes = {values.shape for values in vars(record.tuning).values() if values is not None}
         expect(shapes == {(len(record.tuning.lam),)}, "tuning")
@@ -84,12 +86,30 @@ def _check_tests(record: Record) -> None:
     families = {family for family in Family if names_of(family)[0] in tests}
     expect(set(tests) == set(names_of(Family.MARGINAL, *families)), "columns of the tests")
     expect((Family.ORDER in families) == (record.order is not None), "order test")
+    expect(Family.EFFECT in families or not record.cohorts, "effects")
     for name, values in tests.items():
         expect(values.shape == (len(record.names),), name)
         if words := COLUMNS[name].words:
             expect(
                 np.isin(values[~np.isnan(values)], range(len(words(record.classes)))).all(), name
             )
+
+
+def _check_cohorts(facts: CohortFacts, p: int, k: int, s: int) -> None:
+    c, scales = len(facts.labels), facts.scales
+    _distinct("cohorts", facts.labels)
+    _finite("cohorts", scales.known, c)
+    expect(c and scales.known[0] >= 0 and (np.diff(scales.known) > 0).all(), "cohorts")
+    _finite("cohorts' classes", facts.class_counts, c, k)
+    expect((facts.class_counts > 0).any(axis=1).all(), "cohorts' classes")
+    for values in (scales.means, scales.sds):
+        _finite("cohorts' scales", values, c, s)
+    for own in (scales.centre, scales.spread, scales.is_moved):
+        _finite("common scale", own, s)
+    flat = facts.flat
+    expect(flat.shape[1:] == (2,) and ((flat >= 0) & (flat < (p, c))).all(), "variable")
+    if found := facts.replication:
+        expect(found.without.shape == (c, s) and found.effects.shape == (3, c, s), "replication")
 
 
 def _distinct(what: str, labels: Sequence[Label]) -> None:

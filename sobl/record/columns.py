@@ -16,6 +16,7 @@ class Family(Enum):
     MARGINAL = "marginal"  # every record has these
     ORDER = "order"
     EFFECT = "effect"
+    COHORT = "cohort"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +108,12 @@ COLUMNS = {
         plain_heading="Share in that step",
         spec=".0%",
         legend="in step: the share of the change that lies there.",
+    ),
+    "replicated_p": TestColumn(
+        family=Family.COHORT,
+        heading="replicated p",
+        plain_heading="Replicated p",
+        legend="replicated p: its largest p-value when any one cohort is left out.",
     ),
 }
 

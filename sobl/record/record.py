@@ -15,11 +15,13 @@ from sobl._types import Label
 from sobl.core.arrays import Columns, Flags, Floats, Ints
 from sobl.core.classify.calibration import Calibration
 from sobl.core.classify.rule import Rule
+from sobl.core.data.cohorts import CohortScales
 from sobl.core.data.counts import Normalizer
 from sobl.core.options import Base, Direction, Loss, NamedWeights
 from sobl.core.solving.choice import LamRule, SettingRule, Unsolved
 from sobl.core.testing.layout import Grouping
 from sobl.core.testing.priors import Priors
+from sobl.core.testing.replication import Replication
 from sobl.design.design import Cleaning
 from sobl.design.folds import FoldFacts
 from sobl.design.options import Missing
@@ -123,10 +125,23 @@ class OrderFacts:
     grouping: Grouping = Grouping.INDEPENDENT
     obstacle: Literal["confounded", "no-residual", "few-groups"] | None = None
     confounders: tuple[int, ...] = ()  # variables that determine a contrast of the classes
+    by_cohorts: bool = False  # whether the cohorts do so with them
     lone_classes: tuple[int, ...] = ()  # classes whose samples all come from one group
     fragile: tuple[int, ...] = ()  # selected, and significant only if variances are equal
     n_mostly_tied: int = 0  # variables in which one value, such as 0, fills most rows
     priors: Priors | None = None  # of the robust test
+
+
+@dataclass(frozen=True, kw_only=True)
+class CohortFacts:
+    """The C training cohorts, and how the selected variables fare in each."""
+
+    name: str | None  # of their column
+    labels: tuple[str, ...]
+    class_counts: Ints  # (C, K)
+    scales: CohortScales
+    replication: Replication | None  # None where the order test was not made
+    flat: Ints  # (m, 2) a variable, of all, and a cohort in which it is constant or absent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -181,6 +196,7 @@ class Record:
     layer: str | None = None
     normalizer: Normalizer | None = None
     labels: tuple[str, ...] | None = None  # (p,) shown beside the names; "" where there is none
+    cohorts: CohortFacts | None = None
 
     @property
     def selected(self) -> pd.Index:

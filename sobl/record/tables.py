@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sobl.core.arrays import Floats, Ints, row_norms
+from sobl.core.arrays import Floats, Ints, divide, row_norms
 from sobl.core.classify.metrics import Metrics, Predictions
 from sobl.record.columns import COLUMNS, Family, names_of
 from sobl.record.record import Record
@@ -97,6 +97,25 @@ def _tests(
 
 def _labels(record: Record, rows: Ints) -> dict[str, np.ndarray]:
     return {} if record.labels is None else {"label": np.array(record.labels, dtype=object)[rows]}
+
+
+def cohort_effects(record: Record) -> pd.DataFrame:
+    """On the common scale, for the selected variables that were tested."""
+    facts, tested = record.cohorts, ~record.selection.free
+    assert facts is not None
+    scales = facts.scales
+    effects = np.full((3, *scales.sds.shape), np.nan)
+    if facts.replication:
+        factor = np.where(scales.sds > 0, divide(scales.spread, scales.sds), np.nan)
+        effects = facts.replication.effects * np.where(scales.is_moved, factor, 1.0)
+    levels = [record.selected[tested], facts.labels]
+    index = pd.MultiIndex.from_product(levels, names=["variable", "cohort"])
+    values = effects[:, :, tested].T.reshape(-1, 3)
+    table = pd.DataFrame(values, index, ["effect", "effect_low", "effect_high"])
+    present = [np.flatnonzero(counts) for counts in facts.class_counts]
+    spans = [f"{record.classes[own[0]]} to {record.classes[own[-1]]}" for own in present]
+    sizes = facts.class_counts.sum(axis=1).tolist()
+    return table.assign(classes=spans * int(tested.sum()), n=sizes * int(tested.sum()))
 
 
 def class_means(record: Record) -> pd.DataFrame:

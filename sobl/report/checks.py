@@ -57,6 +57,7 @@ class Provenance:
     loss: Loss = "l0"
     is_aligned: bool = False
     n_seen: int = 0  # training samples among those predicted
+    cohorts: Literal["known", "new"] | None = None  # to the fits that predicted their samples
 
 
 @dataclass(frozen=True)

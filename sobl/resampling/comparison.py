@@ -89,7 +89,7 @@ class Comparison:
 @checked
 def compare(
     models: Mapping[str, Model | tuple[Model, Mapping[str, object]]],
-    cv: int | Splitter = 5,
+    cv: int | Splitter | str = 5,
     repeats: int = 1,
     seed: int = 0,
     *,

@@ -14,7 +14,8 @@ from sobl._types import Column, Splitter
 from sobl.core.arrays import Floats, Fold, Ints
 from sobl.core.classify.rule import loss_matrix
 from sobl.core.options import LOSSES, Loss
-from sobl.design.folds import checked_cv, seeds
+from sobl.design.cohorts import check_nested
+from sobl.design.folds import outer_cv, seeds
 from sobl.design.groups import kept_together
 from sobl.models.base import Model
 from sobl.models.interface import design_of
@@ -42,12 +43,10 @@ class PermutationTest:
         (1 + shuffles at least as good) / (1 + shuffles).
     """
 
-    def __init__(
-        self, name: str, loss: Loss, losses: Floats, *, data: Fingerprint | None = None
-    ) -> None:
+    def __init__(self, losses: Floats, provenance: Provenance) -> None:
         self.statistic, self.null_distribution = float(losses[0]), losses[1:]
         self.pvalue = float(np.mean(losses <= losses[0] + 1e-12))
-        self._provenance = Provenance(model=name, data=data, n_runs=len(losses) - 1, loss=loss)
+        self._provenance = provenance
 
     def summary(self) -> Summary:
         """Summarise the test.
@@ -58,9 +57,8 @@ class PermutationTest:
         """
         from sobl.report.text import check_summaries
 
-        done = self._provenance
         return check_summaries.permutation(
-            done.model, done.loss, self.statistic, self.null_distribution, self.pvalue
+            self._provenance, self.statistic, self.null_distribution, self.pvalue
         )
 
     _repr_html_ = display
@@ -69,27 +67,30 @@ class PermutationTest:
         return f"<PermutationTest: pvalue={self.pvalue:.3g}>"
 
 
-def _pure_groups(y: Ints, groups: Ints) -> tuple[Ints, list[Ints]]:
-    """A class of each group; and the groups that have only that class, in sets of one size."""
+def _pure_groups(y: Ints, groups: Ints, cohorts: Ints | None) -> tuple[Ints, list[Ints]]:
+    """A class of each group; and the groups that have only that class, by size and cohort."""
     of_group = np.zeros(groups.max() + 1, np.intp)
     of_group[groups] = y
     is_pure = np.bincount(groups, of_group[groups] != y) == 0
-    sizes = np.bincount(groups)
-    return of_group, [np.flatnonzero(is_pure & (sizes == n)) for n in np.unique(sizes[is_pure])]
+    kinds = np.bincount(groups)
+    if cohorts is not None:
+        kinds[groups] = kinds[groups] * (cohorts.max() + 1) + cohorts
+    return of_group, [np.flatnonzero(is_pure & (kinds == n)) for n in np.unique(kinds[is_pure])]
 
 
-def shuffled(y: Ints, groups: Ints | None, seed: int) -> Ints:
+def shuffled(y: Ints, groups: Ints | None, seed: int, cohorts: Ints | None = None) -> Ints:
     """Shuffle the classes within each group, and between equally large groups of one class.
 
     Groups of other sizes must not exchange classes. That would change the classes' sizes, and
-    with them the loss of mere guessing.
+    with them the loss of mere guessing. Nor do classes cross from one cohort to another.
     """
     rng = np.random.default_rng(seed)
-    if groups is None:
+    if groups is None and (cohorts is None or not cohorts.any()):
         return rng.permutation(y)
+    groups = np.arange(len(y)) if groups is None else groups
     out = np.empty_like(y)
     out[np.argsort(groups, kind="stable")] = y[np.lexsort((rng.random(len(y)), groups))]
-    of_group, alike = _pure_groups(y, groups)
+    of_group, alike = _pure_groups(y, groups, cohorts)
     for members in alike:
         of_group[members] = rng.permutation(of_group[members])
         rows = np.isin(groups, members)
@@ -97,11 +98,11 @@ def shuffled(y: Ints, groups: Ints | None, seed: int) -> Ints:
     return out
 
 
-def _check_exchanges(y: Ints, groups: Ints) -> None:
+def _check_exchanges(y: Ints, groups: Ints, cohorts: Ints | None) -> None:
     def log_arrangements(classes: Ints) -> float:
         return math.lgamma(len(classes) + 1) - sum(math.lgamma(n + 1) for n in np.bincount(classes))
 
-    of_group, alike = _pure_groups(y, groups)
+    of_group, alike = _pure_groups(y, groups, cohorts)
     sets = [of_group[members] for members in alike]
     sets += np.split(y[np.argsort(groups, kind="stable")], np.cumsum(np.bincount(groups))[:-1])
     count = round(math.exp(min(sum(map(log_arrangements, sets)), 10)))
@@ -124,7 +125,7 @@ def _held_out_loss(refitter: Refitter, y: Ints, folds: list[Fold], loss: Loss) -
 def permutation_test(
     model: Model,
     n_permutations: int = 99,
-    cv: int | Splitter = 5,
+    cv: int | Splitter | str = 5,
     seed: int = 0,
     *,
     groups: Column = None,
@@ -134,6 +135,8 @@ def permutation_test(
     progress: bool | None = None,
 ) -> PermutationTest:
     """Test whether the cross-validated loss is lower than with shuffled classes.
+
+    With cohorts, the classes are shuffled within each.
 
     Parameters
     ----------
@@ -155,14 +158,22 @@ def permutation_test(
     """
     design, loss = design_of(checked_model(model)), one_of("loss", loss, LOSSES)
     codes = kept_together(design, groups)
+    cohorts = design.cohorts.codes if design.cohorts else None
     if codes is not None:
-        _check_exchanges(design.y, codes)
-    cv = checked_cv(cv)
+        if design.cohorts:
+            check_nested(design.cohorts, codes, design.index)
+        _check_exchanges(design.y, codes, cohorts)
+    cv = outer_cv(cv, design.cohorts)
     refitter = Refitter.of(model, fit_options, seed, codes)
     draws = seeds(seed, integer("n_permutations", n_permutations, 1) + 1)[1:]
-    labels = [design.y, *(shuffled(design.y, codes, draw) for draw in draws)]
+    labels = [design.y, *(shuffled(design.y, codes, draw, cohorts) for draw in draws)]
     tasks = [(refitter, y, repeated_folds(y, cv, 1, seed, codes)[0], loss) for y in labels]
     losses = run(_held_out_loss, tasks, "Permutations", n_jobs, progress)
-    return PermutationTest(
-        type(model).__name__, loss, np.array(losses), data=Fingerprint.of(design)
+    provenance = Provenance(
+        model=type(model).__name__,
+        data=Fingerprint.of(design),
+        n_runs=len(draws),
+        loss=loss,
+        cohorts="known" if design.cohorts else None,
     )
+    return PermutationTest(np.array(losses), provenance)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,16 @@ from sobl._errors import InputError
 from sobl._options import checked, integer, one_of
 from sobl._types import Column, Splitter
 from sobl.core.arrays import Flags, Floats, Fold, Ints
-from sobl.core.classify.metrics import Predictions
+from sobl.core.classify.metrics import Predictions, measure
 from sobl.core.classify.rule import loss_matrix
 from sobl.core.data.training import TrainingSet
 from sobl.core.options import LOSSES, Loss
 from sobl.core.testing.marginal import is_monotone
+from sobl.design.cohorts import Cohorts
 from sobl.design.design import Design
-from sobl.design.folds import checked_cv, make_folds, seeds
-from sobl.design.groups import joined, kept_together
+from sobl.design.folds import checked_cv, make_folds, outer_cv, seeds
+from sobl.design.groups import kept_together
+from sobl.design.labels import joined
 from sobl.models.base import Model
 from sobl.models.interface import design_of
 from sobl.report.checks import Fingerprint, Provenance
@@ -110,6 +112,20 @@ def _fold_losses(
     return rows
 
 
+def _kind_of_cohorts(cohorts: Cohorts, folds: Sequence[Fold]) -> Literal["known", "new"]:
+    is_seen = (np.isin(cohorts.codes[test], cohorts.codes[train]).any() for train, test in folds)
+    return "known" if any(is_seen) else "new"
+
+
+def _by_cohort(rows: Predictions, cohorts: Cohorts, loss: Loss) -> pd.DataFrame:
+    codes, found = cohorts.codes[rows.sample], {}
+    for code in np.unique(codes):
+        own = rows.take(codes == code)
+        estimates = {name: one.estimate for name, one in measure(own, loss).measures.items()}
+        found[cohorts.labels[code]] = {"n": len(np.unique(own.sample)), **estimates}
+    return pd.DataFrame.from_dict(found, orient="index").rename_axis("cohort")
+
+
 class CrossValidation(Performance):
     """The outcome of `cross_validate`.
 
@@ -130,6 +146,8 @@ class CrossValidation(Performance):
         ``predicted`` and a ``prob[class]`` for each class.
     confusion : pandas.DataFrame
         Counts of all held-out predictions, with observed classes in rows.
+    by_cohort : pandas.DataFrame or None
+        For a model with cohorts, a row for each: its ``n`` samples and a column for each metric.
     """
 
     def __init__(
@@ -138,6 +156,7 @@ class CrossValidation(Performance):
         folds: Sequence[Sequence[Fold]],
         outcomes: Sequence[HeldOut],
         groups: Ints | None,
+        cohorts: Cohorts | None,
     ) -> None:
         design, classes = design_of(model), model.classes
         flat = [fold for repeat in folds for fold in repeat]
@@ -163,7 +182,9 @@ class CrossValidation(Performance):
             n_units=len(np.unique(rows.group)),
             unit="sample" if groups is None else "group",
             loss=outcomes[0].loss,
+            cohorts=_kind_of_cohorts(cohorts, flat) if cohorts else None,
         )
+        self.by_cohort = cohorts and _by_cohort(rows, cohorts, provenance.loss)
         super().__init__(rows, classes, design.index[sample], provenance)
         for position, name in enumerate(index.names):
             self.predictions.insert(position, name, np.repeat(index.get_level_values(name), sizes))
@@ -177,7 +198,7 @@ class CrossValidation(Performance):
         """
         from sobl.report.text import check_summaries
 
-        return check_summaries.cross_validation(self, self.losses, self._provenance)
+        return check_summaries.cross_validation(self, self.losses, self.by_cohort, self._provenance)
 
     _repr_html_ = display
 
@@ -188,7 +209,7 @@ class CrossValidation(Performance):
 @checked
 def cross_validate(
     model: Model,
-    cv: int | Splitter = 5,
+    cv: int | Splitter | str = 5,
     repeats: int = 1,
     seed: int = 0,
     *,
@@ -204,8 +225,9 @@ def cross_validate(
     ----------
     model : model
         Any model of `sobl` or `r_compat`, not yet fitted.
-    cv : int or scikit-learn splitter
-        The number of stratified folds, or a splitter.
+    cv : int, scikit-learn splitter or "cohort"
+        The number of stratified folds, or a splitter. "cohort" leaves each of the model's cohorts
+        out, which measures the accuracy on a new cohort.
     repeats : int
         How often to split anew.
     seed : int
@@ -233,7 +255,7 @@ def cross_validate(
 
 def validate_together(
     models: Sequence[tuple[Model, Mapping[str, object] | None]],
-    cv: int | Splitter,
+    cv: int | Splitter | str,
     repeats: int,
     seed: int,
     groups: Column,
@@ -248,12 +270,13 @@ def validate_together(
     for model, _ in models[1:]:
         if (own := design_of(model).groups) is not None:
             codes = own if codes is None else joined(codes, own)
-    folds = repeated_folds(design.y, cv, repeats, seed, codes)
+    cohorts = next(filter(None, (design_of(model).cohorts for model, _ in models)), None)
+    folds = repeated_folds(design.y, outer_cv(cv, cohorts), repeats, seed, codes)
     flat = [fold for repeat in folds for fold in repeat]
     refitters = [Refitter.of(model, options, seed, codes) for model, options in models]
     tasks = [(refitter, fold, loss) for refitter in refitters for fold in flat]
     outcomes = run(hold_out, tasks, "Cross-validation", n_jobs, progress)
     return [
-        CrossValidation(model, folds, outcomes[i * len(flat) : (i + 1) * len(flat)], codes)
+        CrossValidation(model, folds, outcomes[i * len(flat) : (i + 1) * len(flat)], codes, cohorts)
         for i, (model, _) in enumerate(models)
     ], flat

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sobl._errors import InputError
 from sobl._options import flag, one_of
-from sobl._types import FilePath, Table
+from sobl._types import Column, FilePath, Table
 from sobl.core.classify.rule import confusion
 from sobl.core.options import LOSSES, Loss
 from sobl.design.design import Design
@@ -27,6 +27,10 @@ if TYPE_CHECKING:
 
 Model: TypeAlias = Any
 """Whichever model made the fit. Models lie above this package."""
+
+
+class NoCohortsError(InputError, AttributeError):
+    """Also an AttributeError, so that looking over the attributes of any results is safe."""
 
 
 class ResultsBase:
@@ -107,6 +111,9 @@ class ResultsBase:
         names the two classes between which the fit moves most, and ``step_share`` is that move's
         share of the whole. All are adjusted as the order test is.
 
+        With several cohorts, ``replicated_p`` is the largest ``order_p`` when any one is left out,
+        or 1 if the direction then reverses.
+
         Tau is never adjusted, and F only with repeated samples, when the trend test is empty. The
         q-values are Benjamini-Hochberg over all tested variables. None tests a coefficient.
         """
@@ -121,6 +128,17 @@ class ResultsBase:
         adjusted. Nor is ``direction``, except that `StableSOBL`'s is the one in `tests`.
         """
         return tables.selected(self._record)
+
+    @property
+    def cohort_effects(self) -> pd.DataFrame:
+        """pandas.DataFrame: Each selected variable's effect in each cohort, for ``cohort=``.
+
+        ``effect``, ``effect_low`` and ``effect_high`` are as in `tests`, on the common scale. They
+        are between the cohort's own lowest and highest ``classes``, from its ``n`` samples.
+        """
+        if self._record.cohorts is None:
+            raise NoCohortsError("Effects by cohort need a model that was fitted with cohort=.")
+        return tables.cohort_effects(self._record)
 
     @property
     def tuning(self) -> pd.DataFrame:
@@ -138,6 +156,7 @@ class ResultsBase:
         loss: Loss | None = None,
         *,
         align: bool = False,
+        cohort: Column = None,
     ) -> pd.Series | pd.DataFrame:
         """Predict new samples, or the training samples.
 
@@ -157,6 +176,11 @@ class ResultsBase:
             First move each selected variable to its training mean and standard deviation, for a
             cohort from another platform. That assumes a similar mix of classes, and needs ten
             samples or more. Unpenalised terms and factors are left alone.
+        cohort : str or array_like, optional
+            For a fit with ``cohort=``: a column's name, a label for each sample, or the training
+            cohort that all are from. By default the fit's own column. Rows of a training cohort
+            are predicted one by one. Any other cohort, or a table that names none, is moved by its
+            own means and spreads, which takes ten samples or more.
 
         Returns
         -------
@@ -168,12 +192,12 @@ class ResultsBase:
         -----
         DataWarning
             If the selected variables are far from their training distribution, or one is absent
-            under ``missing="mean"``.
+            under ``missing="mean"``; and if a cohort is new.
         """
         record, predictor = self._record, self._predictor
         which = one_of("which", which, ("class", "prob", "scores", "expected"))
         loss = record.loss if loss is None else one_of("loss", loss, LOSSES)
-        x, index = predictor.variables(data, flag("align", align))
+        x, index = predictor.variables(data, flag("align", align), cohort)
         if which == "scores":
             return pd.DataFrame(x.T @ record.selection.basis, index, tables.direction_names(record))
         if which == "class":

@@ -14,7 +14,8 @@ from sobl._types import Column, Table
 from sobl.core.arrays import Ints
 from sobl.core.classify.metrics import Predictions
 from sobl.core.options import LOSSES, Loss
-from sobl.design.groups import column_of, group_codes, group_column
+from sobl.design.groups import group_codes
+from sobl.design.labels import column_name, column_of
 from sobl.design.recipe import find_columns
 from sobl.record.record import Record
 from sobl.report.advice import Note
@@ -81,7 +82,12 @@ class Evaluation(Performance):
 
 
 def evaluate(
-    predictor: Predictor, data: Table, align: bool, loss: Loss | None, groups: Column
+    predictor: Predictor,
+    data: Table,
+    align: bool,
+    loss: Loss | None,
+    groups: Column,
+    cohort: Column,
 ) -> Evaluation:
     from sobl.report.text import check_summaries
 
@@ -90,12 +96,10 @@ def evaluate(
     frame = predictor.as_frame(data)
     observed = predictor.observed(frame)
     with collect_warnings() as warnings:
-        x, index, shift = predictor.examined(frame, flag("align", align))
-    notes: list[Note] = [str(warning) for warning in warnings]
-    if shift:
-        warnings.append(DataWarning(str(shift)))
-        notes.append(shift)
-    for warning in warnings:
+        found = predictor.examined(frame, flag("align", align), cohort)
+    x, index = found.x, frame.index
+    notes: list[Note] = [*map(str, warnings), *found.notes]
+    for warning in [*warnings, *(DataWarning(str(note)) for note in found.notes)]:
         warn(warning)
     used = np.flatnonzero((observed >= 0) & ~np.isnan(x).any(axis=0))
     if not len(used):
@@ -126,6 +130,7 @@ def evaluate(
         loss=loss,
         is_aligned=align,
         n_seen=n_seen,
+        cohorts=None if record.cohorts is None else "new" if found.has_new_cohort else "known",
     )
     return Evaluation(record, rows, index[used], provenance, notes)
 
@@ -134,8 +139,8 @@ def _groups(record: Record, frame: pd.DataFrame, groups: Column, used: Ints) -> 
     own = record.data.groups.name if record.data.groups else None
     if groups is None and own and (find_columns(frame, [own]) or own in frame.index.names):
         groups = own
-    if (name := group_column(groups)) is not None:
-        groups = column_of(frame, find_columns(frame, [name]), name)
+    if (name := column_name(groups)) is not None:
+        groups = column_of(frame, find_columns(frame, [name]), name, "groups")
     return None if groups is None else group_codes(groups, frame.index, used)
 
 

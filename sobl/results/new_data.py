@@ -13,7 +13,7 @@ from sobl.core.data.sparse import Values, subset
 from sobl.design import columns
 from sobl.design.counts import check_counts
 from sobl.design.options import FILLING
-from sobl.design.recipe import absence_error, columns_needed, find_columns, rebuild
+from sobl.design.recipe import absence_error, columns_needed, find_columns, has_no_factor, rebuild
 from sobl.design.sparse import read_block
 from sobl.record.record import Record
 from sobl.report.advice import Note
@@ -42,7 +42,7 @@ def aligned(record: Record, x: Floats) -> Floats:
             f"training data's, and these are {n_samples}. Among so few, the classes' differences "
             "would be taken for the platform's. Predict the whole cohort at once."
         )
-    rows = np.flatnonzero(_is_numeric(record) & ~record.selection.free)
+    rows = np.flatnonzero(has_no_factor(record.selected, record.recipes) & ~record.selection.free)
     scores = standard_scores(x[rows])
     is_flat = np.isnan(scores).all(axis=1) & ~np.isnan(x[rows]).all(axis=1)
     if is_flat.any():
@@ -54,19 +54,13 @@ def aligned(record: Record, x: Floats) -> Floats:
 
 
 def shift_note(record: Record, x: Floats, is_aligned: bool) -> Note | None:
-    rows = np.flatnonzero(_is_numeric(record))
+    rows = np.flatnonzero(has_no_factor(record.selected, record.recipes))
     centre, sd = record.rule.centre[rows], record.selection.sd[rows]
     class_means = (record.selection.class_means[:, rows] - centre) / sd
     between = record.class_sizes @ class_means**2 / record.class_sizes.sum()
     z = (x[rows] - centre[:, None]) / sd[:, None]
     shift = find_shift(z, class_means, np.sqrt((1 - between).clip(0)))
     return words.shifted(record, shift, rows, is_aligned) if shift else None
-
-
-def _is_numeric(record: Record) -> Flags:
-    """The selected variables that have no factor in them."""
-    recipes = [record.recipes.get(str(name), ()) for name in record.selected]
-    return np.array([all(part.source.levels is None for part in r) for r in recipes], dtype=bool)
 
 
 def _read(

@@ -16,7 +16,7 @@ from sobl.core.solving.choice import LamRule
 from sobl.design.response import labelled
 from sobl.record.record import Record
 from sobl.report.labels import shown
-from sobl.report.plots import by_class, fits
+from sobl.report.plots import by_class, fits, forest
 from sobl.report.plots.axes import of_training
 from sobl.report.text.order_test import adjustments
 from sobl.results.base import ResultsBase
@@ -140,6 +140,29 @@ class ResultsPlots(ResultsBase):
         title = "Rank correlation"
         label = tau_label(self._record)
         return of_training(fits.bars(table["tau"], table["direction"], title, label, ax))
+
+    def plot_cohorts(self, *, ax: Axes | None = None) -> Axes:
+        """Plot each selected variable's effect and interval in each cohort: a forest plot.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        effects, record = self.cohort_effects, self._record
+        tested = self.table[~record.selection.free]
+        pooled, title = tested.head(_MOST_PANELS), "Effects by cohort"
+        if len(pooled) < len(tested):
+            title += f", the first {len(pooled)}"
+        by_cohort = {}
+        for label, own in effects.groupby(level="cohort", sort=False):
+            span = own["classes"].iloc[0]
+            is_whole = span == f"{record.classes[0]} to {record.classes[-1]}"
+            by_cohort[label if is_whole else f"{label} ({span})"] = own.head(len(pooled))
+        return of_training(forest.forest(pooled.rename(shown(record)), by_cohort, title, ax))
 
     def plot_path(self, over: str = "lam", *, ax: Axes | None = None) -> Axes:
         """Plot each variable's standardised norm as one parameter moves, the other held.

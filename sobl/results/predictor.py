@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, InputError, warn
-from sobl._types import Table
+from sobl._types import Column, Table
 from sobl.core.arrays import Floats, Ints
 from sobl.core.classify.rule import decide
 from sobl.core.data.sparse import on_samples, subset
@@ -19,12 +21,21 @@ from sobl.design.response import class_codes
 from sobl.io.containers import is_anndata
 from sobl.record.record import Record
 from sobl.report.advice import Note
-from sobl.results import new_data
+from sobl.results import new_cohorts, new_data
 
 NO_SAMPLES = (
     "A loaded model holds no training samples. Pass data where the call takes it, or fit the "
     "model again."
 )
+
+
+@dataclass(frozen=True)
+class Examined:
+    """New samples' variables, and what to bear in mind about them."""
+
+    x: Floats
+    notes: list[Note]
+    has_new_cohort: bool
 
 
 class Predictor:
@@ -57,25 +68,43 @@ class Predictor:
         if normalizer := record.normalizer:
             factors = normalizer.size_factors(on_samples(subset(design.x, normalizer.basis), rows))
             normalizer.apply(x, record.selection.index, factors)
+        if design.cohorts and record.cohorts:
+            new_cohorts.move(record, x, replace(design.cohorts, codes=design.cohorts.codes[rows]))
         return self._filled(x)
 
-    def variables(self, data: Table, align: bool = False) -> tuple[Floats, pd.Index]:
+    def variables(
+        self, data: Table, align: bool = False, cohort: Column = None
+    ) -> tuple[Floats, pd.Index]:
         """`x` and the samples' labels. Under ``missing="drop"`` it may hold NaN."""
+        if cohort is not None and data is None:
+            raise InputError("cohort is for new data. The training samples have theirs.")
         if data is None:
             design = self._training()
             return self.variables_of_rows(design, np.arange(len(design.y))), design.index
-        x, index, shift = self.examined(self.as_frame(data), align)
-        if shift:
-            warn(DataWarning(str(shift)))
-        return x, index
+        frame = self.as_frame(data)
+        found = self.examined(frame, align, cohort)
+        for note in found.notes:
+            warn(DataWarning(str(note)))
+        return found.x, frame.index
 
-    def examined(self, frame: pd.DataFrame, align: bool) -> tuple[Floats, pd.Index, Note | None]:
-        """As `variables`, with a note in place of the warning that they have shifted."""
-        x = new_data.selected_variables(self.record, frame)
+    def examined(self, frame: pd.DataFrame, align: bool, cohort: Column) -> Examined:
+        """As `variables`, with notes in place of the warnings of a new cohort or a shift."""
+        record, notes = self.record, []
+        if cohort is not None and record.cohorts is None:
+            raise InputError(
+                "This model was fitted without cohort=. For a new one, give align=True."
+            )
+        x = new_data.selected_variables(record, frame)
+        if record.cohorts:
+            notes = new_cohorts.move(
+                record, x, new_cohorts.cohorts_of(record.cohorts, frame, cohort)
+            )
+        has_new_cohort = bool(notes)
         if align:
-            x = new_data.aligned(self.record, x)
-        shift = new_data.shift_note(self.record, x, align)
-        return self._filled(x) if self.record.missing in FILLING else x, frame.index, shift
+            x = new_data.aligned(record, x)
+        if shift := new_data.shift_note(record, x, align):
+            notes.append(shift)
+        return Examined(self._filled(x) if record.missing in FILLING else x, notes, has_new_cohort)
 
     def probabilities_or_gaps(self, x: Floats) -> Floats:
         """(n, K), with NaN for a sample that has a gap."""

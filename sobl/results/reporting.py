@@ -10,6 +10,8 @@ from sobl.record.record import Record
 from sobl.report.checks import Fingerprint, Frequencies, Measured, Shuffles, Study
 from sobl.report.page import captions
 from sobl.report.page.render import Picture, Section, page, panels, picture
+from sobl.report.plots import forest
+from sobl.report.text.cohorts import several
 from sobl.results.evaluation import Evaluation
 from sobl.results.interface import measured, predictor_of, provenance_of, record_of
 from sobl.results.performance import Performance
@@ -89,6 +91,9 @@ def _measured(record: Record, outcome: Outcome) -> Measured:
 def _of_variables(results: ResultsPlots) -> Iterator[Picture]:
     if not len(results.selected):
         return
+    if facts := several(record_of(results)):
+        height = forest.height(min(len(results.selected), 20), len(facts.labels))
+        yield picture(captions.COHORTS, results.plot_cohorts, height)
     if predictor_of(results).design is None:  # a loaded fit has no samples
         yield picture(captions.CLASS_MEANS, results.plot_class_means)
         return

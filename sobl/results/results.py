@@ -28,7 +28,13 @@ class Results(ResultsPlots):
 
     @checked
     def evaluate(
-        self, data: Table, align: bool = False, *, loss: Loss | None = None, groups: Column = None
+        self,
+        data: Table,
+        align: bool = False,
+        *,
+        loss: Loss | None = None,
+        groups: Column = None,
+        cohort: Column = None,
     ) -> Evaluation:
         """Measure the performance on samples that the fit has not seen.
 
@@ -36,7 +42,7 @@ class Results(ResultsPlots):
         ----------
         data : pandas.DataFrame
             As for `predict`, with the response among its columns.
-        align, loss
+        align, loss, cohort
             As for `predict`.
         groups : str or array_like, optional
             The intervals are then over groups, not samples. By default the model's column of
@@ -51,7 +57,7 @@ class Results(ResultsPlots):
         DataWarning
             As `predict` does.
         """
-        return evaluate(self._predictor, data, align, loss, groups)
+        return evaluate(self._predictor, data, align, loss, groups, cohort)
 
     @checked
     def report(

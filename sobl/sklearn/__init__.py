@@ -30,6 +30,8 @@ class SOBLClassifier(Classifier):
         `order` for text labels inside an ensemble or `cross_val_predict`, which forget theirs.
     test
         As for `sobl.SOBL`.
+    cohort : str, optional
+        The column of a DataFrame `X` that gives each sample's cohort, as for `sobl.SOBL`.
     missing : {"raise", "mean"}
         Refuse missing values, or fill them with training means.
     output : {"selected", "scores"}
@@ -74,6 +76,7 @@ class SOBLClassifier(Classifier):
         priors: Column = None,
         annotation: pd.DataFrame | None = None,
         test: Test = "classical",
+        cohort: str | None = None,
     ) -> None:
         self.lam = lam
         self.eta = eta
@@ -97,6 +100,7 @@ class SOBLClassifier(Classifier):
         self.priors = priors
         self.annotation = annotation
         self.test = test
+        self.cohort = cohort
 
 
 class StableSOBLClassifier(Classifier):
@@ -108,7 +112,7 @@ class StableSOBLClassifier(Classifier):
         As for `sobl.StableSOBL`.
     cv, loss, tol, n_jobs, calibrate
         As for `sobl.StableSOBL.fit`.
-    missing, output, random_state
+    cohort, missing, output, random_state
         As for `SOBLClassifier`.
     """
 
@@ -135,6 +139,7 @@ class StableSOBLClassifier(Classifier):
         priors: Column = None,
         annotation: pd.DataFrame | None = None,
         test: Test = "classical",
+        cohort: str | None = None,
     ) -> None:
         self.order = order
         self.max_selected = max_selected
@@ -154,3 +159,4 @@ class StableSOBLClassifier(Classifier):
         self.priors = priors
         self.annotation = annotation
         self.test = test
+        self.cohort = cohort

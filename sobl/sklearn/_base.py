@@ -58,6 +58,7 @@ class Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
     """Hands its parameters to the `_model` and to its `fit`, by name."""
 
     _model: ClassVar[type[SOBL] | type[StableSOBL]]
+    cohort: str | None
     missing: Missing
     output: str
     random_state: Seed
@@ -80,6 +81,7 @@ class Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         one_of("missing", self.missing, ("raise", "mean"))
         one_of("output", self.output, ("selected", "scores"))
         given = getattr(y, "dtype", None)
+        X, cohort = self._without_cohort(X)
         X, y = validate_data(self, X, y, ensure_min_samples=2, **self._validation)
         check_classification_targets(y)
         self.classes_ = np.unique(y)
@@ -92,9 +94,7 @@ class Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         if self._encoded is not None:
             endog = self._encoded[y.astype(np.intp)]
         options = {name: params[name] for name in keywords(self._model.__init__) if name in params}
-        model = self._model(
-            endog, matrix_table(X, pd.RangeIndex(len(y)), list(self._names)), **options
-        )
+        model = self._model(endog, self._table(X, cohort), **options)
         options = {name: params[name] for name in keywords(model.fit) if name in params}
         self.results_ = model.fit(**options)
         return self
@@ -110,8 +110,8 @@ class Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         -------
         numpy.ndarray of shape (n_samples,)
         """
-        X = self._checked(X)
-        predicted = self.results_.predict(X)
+        data = self._checked(X)
+        predicted = self.results_.predict(data)
         return np.asarray(self.classes_[pd.Index(self._labels).get_indexer(np.asarray(predicted))])
 
     def predict_proba(self, X: Table) -> np.ndarray:
@@ -144,7 +144,7 @@ class Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         if self.output == "scores":
             return np.array(self.results_.predict(X, "scores"))
         support = self.get_support()
-        if record_of(self.results_).normalizer is None:
+        if record_of(self.results_).normalizer is None and self.cohort is None:
             return X[:, support].astype(float, copy=False)
         x, _ = predictor_of(self.results_).variables(X)
         return x[np.argsort(record_of(self.results_).selection.index)].T
@@ -215,6 +215,23 @@ class Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
             "ensure_all_finite": "allow-nan" if self.missing == "mean" else True,
         }
 
-    def _checked(self, X: Table) -> np.ndarray:
+    def _checked(self, X: Table) -> Table:
         check_is_fitted(self, "results_")
-        return validate_data(self, X, reset=False, **self._validation)
+        X, cohort = self._without_cohort(X)
+        X = validate_data(self, X, reset=False, **self._validation)
+        return X if cohort is None else self._table(X, cohort)
+
+    def _without_cohort(self, X: Table) -> tuple[Table, np.ndarray | None]:
+        """The cohort's labels, and `X` with numbers in their place for scikit-learn's checks."""
+        if self.cohort is None:
+            return X, None
+        if not (isinstance(X, pd.DataFrame) and isinstance(self.cohort, str) and self.cohort in X):
+            raise InputError(
+                "cohort must name a column of X, which must be a DataFrame. For a new cohort, "
+                "fill that column with a new label."
+            )
+        return X.assign(**{self.cohort: 0.0}), X[self.cohort].to_numpy()
+
+    def _table(self, X: np.ndarray, cohort: np.ndarray | None) -> pd.DataFrame:
+        table = matrix_table(X, pd.RangeIndex(X.shape[0]), list(self._names))
+        return table if cohort is None else table.assign(**{str(self.cohort): cohort})

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints
+from sobl.core.arrays import Flags, Floats, Ints
 from sobl.core.classify.calibration import ranked_probability_scores
 from sobl.core.classify.rule import loss_matrix
 from sobl.core.options import Loss
@@ -29,6 +29,9 @@ class Predictions:
     guessed: Floats  # (rows, K): the class proportions of the rows that it was predicted from
     sample: Ints  # equal where one sample was predicted again
     group: Ints  # equal where samples are not independent
+
+    def take(self, members: Flags) -> Predictions:
+        return Predictions(**{name: values[members] for name, values in vars(self).items()})
 
 
 @dataclass(frozen=True)
@@ -187,7 +190,7 @@ def _recall(rows: Predictions, g: int) -> Interval:
     members = rows.observed == g
     if not members.any():
         return Interval(np.nan, np.nan, np.nan)
-    own = Predictions(**{name: values[members] for name, values in vars(rows).items()})
+    own = rows.take(members)
     return _wilson(own, _mean(own.predicted == g), 0, 1)
 
 

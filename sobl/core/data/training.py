@@ -10,11 +10,12 @@ import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints, Mapper, chunks, nonzero_rows, submatrix
 from sobl.core.data.coarse import Coarse, is_wide
+from sobl.core.data.cohorts import CohortScales, learn_scales
 from sobl.core.data.counts import Normalizer, learn_normalizer
 from sobl.core.data.moments import FoldMoments, by_class, compute_moments, fill_centred
 from sobl.core.data.ranks import Ranks, compute_ranks, tau_by_pairs
 from sobl.core.data.scatter import Scatter
-from sobl.core.data.sparse import SparseValues, Values, subset
+from sobl.core.data.sparse import SparseValues, Values, on_samples, subset
 from sobl.core.options import Normalize, Test
 
 _FEW_SAMPLES = 250
@@ -35,6 +36,17 @@ class Data:
     counts: Ints  # the variables that `normalize` applies to
     test: Test
     is_measured: Flags  # (p,) on the scale of the measurements, as no covariate is
+    cohorts: Ints | None = None  # (N,)
+    is_moved: Flags | None = None  # (p,) to the cohorts' common scale
+
+    def on_rows(self, rows: Ints) -> Data:
+        """A copy of some samples."""
+        groups, cohorts = (
+            None if own is None else own[rows] for own in (self.groups, self.cohorts)
+        )
+        return replace(
+            self, x=on_samples(self.x, rows), y=self.y[rows], groups=groups, cohorts=cohorts
+        )
 
     @cached_property
     def scatter(self) -> Scatter | None:
@@ -64,6 +76,7 @@ class TrainingSet:
         rows: Ints,
         kept: Ints,
         normalizer: Normalizer | None,
+        scales: CohortScales | None,
         mapper: Mapper,
     ) -> None:
         self.values = x
@@ -74,7 +87,9 @@ class TrainingSet:
         self.is_measured = data.is_measured[kept]
         self.groups = data.groups
         self.test = data.test
+        self.cohorts = data.cohorts
         self.normalizer = normalizer
+        self.scales = scales  # of all variables; None unless there are several cohorts
         shared = data.fold_moments if x is data.x else None
         self.moments = (
             shared.on(rows) if shared else compute_moments(x, data.y, rows, data.n_classes)
@@ -86,12 +101,12 @@ class TrainingSet:
 
     @classmethod
     def unscreened(cls, data: Data, rows: Ints | None = None, mapper: Mapper = map) -> TrainingSet:
-        """Every variable on `rows` (default: all), normalised, with gaps filled by their means."""
+        """Every variable on `rows` (default: all), `prepared`, with gaps filled by their means."""
         rows = np.arange(len(data.y)) if rows is None else rows
-        x, normalizer = normalised(data, rows)
+        x, normalizer, scales = prepared(data, rows)
         if len(data.incomplete):
             x = _imputed(x, data, rows)
-        return cls(x, data, rows, np.arange(len(x)), normalizer, mapper)
+        return cls(x, data, rows, np.arange(len(x)), normalizer, scales, mapper)
 
     @property
     def x(self) -> Floats:
@@ -169,6 +184,7 @@ class TrainingSet:
             self.rows,
             self.kept[index],
             self.normalizer,
+            self.scales,
             self._mapper,
         )
         if self._ranks is not None:
@@ -180,8 +196,19 @@ def _coarse(x: Values) -> Coarse | None:
     return Coarse(x) if not isinstance(x, SparseValues) and is_wide(*x.shape) else None
 
 
-def normalised(data: Data, rows: Ints) -> tuple[Values, Normalizer | None]:
-    """All samples, by what the training `rows` teach."""
+def prepared(data: Data, rows: Ints) -> tuple[Values, Normalizer | None, CohortScales | None]:
+    """All samples, normalised and moved to the cohorts' common scale, by the training `rows`."""
+    x, normalizer = _normalised(data, rows)
+    if data.cohorts is None or data.is_moved is None or not np.ptp(data.cohorts):
+        return x, normalizer, None
+    assert not isinstance(x, SparseValues)
+    x = np.array(x) if x is data.x else x
+    scales = learn_scales(x, data.cohorts, rows, data.is_moved)
+    scales.move(x, data.cohorts)
+    return x, normalizer, scales
+
+
+def _normalised(data: Data, rows: Ints) -> tuple[Values, Normalizer | None]:
     if data.normalize is None:
         return data.x, None
     normalizer = learn_normalizer(data.normalize, data.x, data.counts, rows)

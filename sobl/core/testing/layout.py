@@ -12,6 +12,8 @@ from sobl.core.failure import Unsolvable
 
 _CORRELATIONS = np.linspace(0.0, 0.95, 12)
 _RANK_TOL = 1e-8
+COHORT = -1
+"""Stands among the covariates for the cohorts' indicators, which are no variables."""
 
 
 class Grouping(Enum):

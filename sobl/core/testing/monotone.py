@@ -12,7 +12,7 @@ from sobl.core.arrays import Flags, Floats, Ints, chunks, divide
 from sobl.core.data.sparse import SparseValues, labels_on
 from sobl.core.data.training import TrainingSet
 from sobl.core.testing.geometry import Geometry, centred_steps, geometry_of, plain_geometry
-from sobl.core.testing.layout import Grouping, NoResidual, Units, layouts
+from sobl.core.testing.layout import COHORT, Grouping, NoResidual, Units, layouts
 from sobl.core.testing.least_squares import ROUNDING, SCORES, dense_sums, sparse_sums
 from sobl.core.testing.levels import rising_fits
 
@@ -88,13 +88,15 @@ class OrderStatistics:
 
 
 def order_statistics(training: TrainingSet) -> OrderStatistics:
-    """Fit every variable, adjusted for the unpenalised ones and for the groups."""
+    """Fit every variable, adjusted for the unpenalised ones, the cohorts and the groups."""
     rows, moments = training.rows, training.moments
-    if training.groups is None and not training.free.any():
+    cohorts = None if training.cohorts is None else training.cohorts[rows]
+    has_cohorts = cohorts is not None and np.ptp(cohorts) > 0
+    if training.groups is None and not training.free.any() and not has_cohorts:
         return _plain(training)
     units = Units(training.y[rows], None if training.groups is None else training.groups[rows])
     covariates = np.flatnonzero(training.free & (moments.sd > 0))
-    if units.grouping is Grouping.INDEPENDENT and not len(covariates):
+    if units.grouping is Grouping.INDEPENDENT and not len(covariates) and not has_cohorts:
         return _plain(training)
 
     def standardised(x: Floats, index: Ints | slice) -> Floats:
@@ -109,7 +111,12 @@ def order_statistics(training: TrainingSet) -> OrderStatistics:
     if isinstance(x, SparseValues) and len(units.y) <= len(rows) / 4:
         label = labels_on(rows[units.order], units.unit, x.shape[1])
         unit_means = x.class_moments(label, np.bincount(units.unit).astype(float))[0].T
-    grouping, models = layouts(units, values(covariates), covariates)
+    terms = values(covariates)
+    if cohorts is not None and has_cohorts:
+        dummies = units.average((cohorts[units.order] == np.unique(cohorts)[1:, None]) * 1.0)
+        terms = np.vstack([terms, dummies])
+        covariates = np.append(covariates, np.full(len(dummies), COHORT))
+    grouping, models = layouts(units, terms, covariates)
     k, is_robust = len(moments.counts), training.test == "robust"
     sums = np.zeros((SCORES + 2 * k - 1, len(moments.sd)))
     design = np.zeros(len(moments.sd), np.intp)

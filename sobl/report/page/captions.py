@@ -12,6 +12,11 @@ GENES = (
     f"{_FLATTERS}"
 )
 CLASS_MEANS = f"The selected variables' class means, in the training data. {_FLATTERS}"
+COHORTS = (
+    "Each variable's effect in each cohort, and in all together. A variable replicates where its "
+    "intervals lie on one side of 0. A cohort that lacks the lowest or highest class is marked "
+    "with the classes that it compares."
+)
 HEATMAP = (
     "The selected variables in the training data. A row is a sample; red is above a variable's "
     "mean, and blue below."

@@ -14,7 +14,7 @@ from sobl.record.record import Record
 from sobl.report.advice import without_advice
 from sobl.report.checks import Measured, Study
 from sobl.report.labels import in_words, shown
-from sobl.report.text import fit_notes, order_test
+from sobl.report.text import cohorts, fit_notes, order_test
 from sobl.report.text.check_summaries import seldom_found
 from sobl.report.text.empty_fit import why_empty
 
@@ -32,9 +32,12 @@ def samples(record: Record) -> str:
     sizes, groups = record.class_sizes, record.data.groups
     classes = [f"{label} ({n:,})" for label, n in zip(record.classes, sizes, strict=True)]
     source = f" from {counted(groups.count, 'group')}" if groups and groups.is_repeated else ""
+    facts = cohorts.several(record)
+    places = f" The cohorts are {cohorts.with_sizes(facts)}." if facts else ""
     return (
         f"The data are {sizes.sum():,} samples{source} and {counted(len(record.names), 'variable')}"
         f". From low to high, the classes of {record.response} are {in_words(classes)}."
+        f"{places}"
     )
 
 
@@ -98,12 +101,17 @@ def evidence(study: Study) -> Iterator[str]:
 
 def accuracy(study: Study) -> Iterator[str]:
     if study.held_out:
-        yield _verdict("On held-out samples", study.held_out)
+        yield _verdict(f"On {_held_out(study.held_out)}", study.held_out)
     for name, measured in study.compared.items():
-        yield _verdict(f"For the model “{name}”, on held-out samples", measured)
+        yield _verdict(f"For the model “{name}”, on {_held_out(measured)}", measured)
     if study.cohort:
         size = counted(len(study.cohort.performance.predictions), "sample")
-        yield _verdict(f"On a second cohort of {size}", study.cohort)
+        is_known = study.cohort.provenance.cohorts == "known"
+        where = f"{size} more from these same cohorts" if is_known else f"a second cohort of {size}"
+        yield _verdict(f"On {where}", study.cohort)
+    checks = [one for one in (study.held_out, *study.compared.values(), study.cohort) if one]
+    if cohorts.several(study.record) and {one.provenance.cohorts for one in checks} == {"known"}:
+        yield "Nothing here says how well a new cohort is predicted."
     if not (study.held_out or study.compared or study.cohort):
         yield "No samples were held out, so nothing here says how well new samples are predicted."
     if shuffles := study.shuffles:
@@ -116,6 +124,14 @@ def accuracy(study: Study) -> Iterator[str]:
                 f"Held-out predictions are {verdict} than with shuffled classes "
                 f"(p = {shuffles.pvalue:.2g}, from {counted(count, 'shuffle')})."
             )
+
+
+def _held_out(measured: Measured) -> str:
+    return {
+        "known": "new samples of these same cohorts",
+        "new": "a new cohort, with each left out in turn",
+        None: "held-out samples",
+    }[measured.provenance.cohorts]
 
 
 def _verdict(where: str, measured: Measured) -> str:
@@ -158,6 +174,7 @@ def cautions(study: Study) -> Iterator[str]:
             yield f"The {name} are for {check.provenance.model}, but this fit is {study.model}."
         if check and not study.data.matches(check.provenance.data):
             yield f"The {name} come from other samples or variables than this fit's."
+    yield from map(without_advice, cohorts.unreplicated(record))
     if record.wording:  # from R, or from a file whose notes cannot be told apart
         yield from record.wording.notes
         return

@@ -13,6 +13,7 @@ from sobl.record.record import Record
 from sobl.report.checks import Study
 from sobl.report.labels import in_words
 from sobl.report.page.first_screen import unpenalised
+from sobl.report.text.cohorts import several
 from sobl.report.text.fit_header import title
 
 _PAPER = "Kim, Han, Ahn and Jung, 2025, doi:10.1080/10618600.2025.2451680"
@@ -54,6 +55,11 @@ def _data(record: Record) -> Iterator[str]:
         if normalizer.method == "total":
             how = "size factors proportional to each sample's total"
         yield f"Counts were divided by {how}, and the base-2 logarithm was taken after adding one."
+    if facts := several(record):
+        yield (
+            f"Within each of {len(facts.labels):,} cohorts, each variable was standardised without "
+            "regard to class, and then given a common mean and spread."
+        )
     if record.data.screen:
         yield (
             f"Mean-variance sure independence screening kept {record.data.screen:,} of the "
@@ -68,8 +74,10 @@ def _selection(record: Record) -> Iterator[str]:
         test = "Bartholomew's test for rising or falling class means"
         if record.order.grouping in _GROUPINGS:
             test += f", {_GROUPINGS[record.order.grouping]}"
-        if record.selection.free.any():
-            test += ", adjusted for the terms always included"
+        terms = ["the terms always included"] if record.selection.free.any() else []
+        terms += ["the cohort"] if several(record) else []
+        if terms:
+            test += f", adjusted for {in_words(terms)}"
         yield f"Each variable was given {test}, with Benjamini-Hochberg correction."
         if priors := record.order.priors:
             moderated = ", moderated by empirical Bayes (Smyth, 2004)" if priors.n_variables else ""
@@ -131,6 +139,8 @@ def _checks(study: Study) -> Iterator[str]:
             f"fold; a sample was assigned the {_RULES[done.loss]}. We report quadratically "
             f"weighted kappa and the error rate, with 95% intervals over {done.unit}s."
         )
+        if done.cohorts == "new":
+            yield "Each fold held out whole cohorts."
     if study.frequencies:
         runs = counted(study.frequencies.provenance.n_runs, "random half-sample")
         yield f"Selection frequencies come from refitting on {runs}."
@@ -138,7 +148,8 @@ def _checks(study: Study) -> Iterator[str]:
         done = study.shuffles.provenance
         yield (
             f"The cross-validated {_LOSSES[done.loss]} was compared with that under "
-            f"{counted(done.n_runs, 'permutation')} of the classes."
+            f"{counted(done.n_runs, 'permutation')} of the classes"
+            + (", within cohorts." if done.cohorts else ".")
         )
     if groups and groups.is_repeated:
         yield f"The samples form {groups.count:,} groups, which no resampling split."
@@ -147,4 +158,9 @@ def _checks(study: Study) -> Iterator[str]:
         how = ""
         if cohort.provenance.is_aligned:
             how = ", after moving each selected variable to its training mean and spread"
+        if cohort.provenance.cohorts == "known":
+            yield f"The final model was applied to {size} more from the same cohorts{how}."
+            return
+        if cohort.provenance.cohorts and not how:
+            how = ", which was moved to the common scale by its own means and spreads"
         yield f"The final model was applied to a second cohort of {size}{how}."

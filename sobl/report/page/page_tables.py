@@ -55,6 +55,19 @@ def measures(measured: Measured) -> list[list[str]]:
     return rows + [[f"Share of {c} found", *_estimate(row), ""] for c, row in recall.iterrows()]
 
 
+def by_cohort(measured: Measured) -> list[list[str]]:
+    """A row of headings and one for each cohort; none without cohorts."""
+    table = getattr(measured.performance, "by_cohort", None)
+    if table is None:
+        return []
+    keys = ["kappa", "error", "c_index", "rps"]
+    rows = [
+        [str(label), f"{int(row['n']):,}", *(_number(row[key]) for key in keys)]
+        for label, row in table.iterrows()
+    ]
+    return [["Cohort", "Samples", *(_MEASURES[key] for key in keys)], *rows]
+
+
 def _estimate(row: pd.Series) -> list[str]:
     is_known = np.isfinite(row["low"] + row["high"])
     interval = f"{_number(row['low'])} to {_number(row['high'])}" if is_known else ""

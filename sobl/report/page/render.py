@@ -32,9 +32,10 @@ class Picture:
     is_wide: bool
 
 
-def picture(caption: str, draw: Callable[..., object]) -> Picture:
+def picture(caption: str, draw: Callable[..., object], height: float = SIZE[1]) -> Picture:
     """Draw on axes of our own, apart from pyplot."""
     figure = _figure()
+    figure.set_figheight(height)
     draw(ax=figure.subplots())
     return Picture(caption, _png(figure), is_wide=False)
 
@@ -89,6 +90,7 @@ def page(study: Study, title: str | None, pictures: Mapping[Section, Sequence[Pi
         # The byte-order mark tells a spreadsheet the encoding.
         download="data:text/csv;base64," + _encoded(table.encode("utf-8-sig", "backslashreplace")),
         not_adjusted=list(order_test.not_adjusted(record, page_tables.TESTS)),
+        by_cohort=page_tables.by_cohort,
         measures=page_tables.measures,
         pictures=pictures,
         methods=methods_paragraph.paragraph(study),

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sobl._errors import counted, listing
 from sobl.core.arrays import Floats, Ints
-from sobl.core.options import DIRECTIONS, LOSSES, Loss
+from sobl.core.options import DIRECTIONS, LOSSES
 from sobl.record.record import Record
 from sobl.report.checks import Provenance, Scored
 from sobl.report.text.new_data import ALIGNED
@@ -25,6 +25,11 @@ _MEASURES_NOTE = (
     "mae is the mean distance in classes, kappa is quadratically weighted, c_index is the share of "
     "pairs from different classes that the expected rank orders rightly, and rps is the ranked "
     "probability score. The baseline guesses from the training classes' proportions."
+)
+_COHORTS_NOTES = (
+    "These figures are for new samples of the same cohorts. For a new cohort, give cv='cohort'.",
+    "These figures are for a new cohort: none was predicted by a fit that had seen it. The "
+    "intervals leave out how much cohorts differ, which the table by cohort shows.",
 )
 SELDOM = 0.25  # a class found less often than this is pointed out
 
@@ -90,8 +95,15 @@ def cohort_notes(
         yield f"{ALIGNED} The classes are {shares[0]} here, and were {shares[1]}."
 
 
-def cross_validation(found: Scored, losses: pd.DataFrame, done: Provenance) -> Summary:
+def cross_validation(
+    found: Scored, losses: pd.DataFrame, by_cohort: pd.DataFrame | None, done: Provenance
+) -> Summary:
     tables, notes = _performance(found, done)
+    if by_cohort is not None:
+        tables.append(
+            Table.from_frame("By cohort", by_cohort, "cohort", dict.fromkeys(by_cohort, ".3f"))
+        )
+        notes.insert(0, _COHORTS_NOTES[done.cohorts == "new"])
     means = pd.DataFrame({"mean": losses.mean(), "se": losses.sem()})
     n_folds = len(losses)
     formats = dict.fromkeys(means, ".3f")
@@ -145,9 +157,9 @@ def stability(name: str, table: pd.DataFrame, sizes: Ints, max_rows: int | None)
     return Summary(f"Selection Stability of {name}", tables, [note])
 
 
-def permutation(name: str, loss: Loss, statistic: float, null: Floats, pvalue: float) -> Summary:
+def permutation(done: Provenance, statistic: float, null: Floats, pvalue: float) -> Summary:
     facts = [
-        ("Held-out loss", f"{statistic:.3f} ({loss})"),
+        ("Held-out loss", f"{statistic:.3f} ({done.loss})"),
         ("Shuffled", f"mean {null.mean():.3f}, best {null.min():.3f}, of {len(null):,}"),
         ("p-value", f"{pvalue:.3g} (the least possible is {1 / (len(null) + 1):.3g})"),
     ]
@@ -155,4 +167,6 @@ def permutation(name: str, loss: Loss, statistic: float, null: Floats, pvalue: f
         "The null hypothesis is that the class is unrelated to all the variables, "
         "unpenalised ones included. It says nothing of any one variable."
     )
-    return Summary(f"Permutation Test of {name}", [Table("", facts)], [note])
+    if done.cohorts:
+        note += " Classes were shuffled within each cohort, so the cohorts keep their mixes."
+    return Summary(f"Permutation Test of {done.model}", [Table("", facts)], [note])

@@ -12,6 +12,7 @@ from sobl.core.solving.choice import LamRule, SettingRule
 from sobl.record import tables
 from sobl.record.record import PanelFacts, ProblemFacts, Record
 from sobl.report.escape import shortened
+from sobl.report.text.cohorts import cohorts_fact
 from sobl.report.text.order_test import groups_fact, order_fact
 
 Fact = tuple[str, str]
@@ -59,6 +60,7 @@ def facts(record: Record) -> list[Fact]:
         method.insert(1, ("Screening", f"{record.data.screen:,} kept by MV-SIS"))
     return [
         *_data(record),
+        *cohorts_fact(record),
         *groups_fact(record),
         *_preparation(record),
         *method,

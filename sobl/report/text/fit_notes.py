@@ -15,6 +15,7 @@ from sobl._errors import (
 from sobl.core.solving.choice import LamRule, SettingRule
 from sobl.record.record import Record
 from sobl.report.advice import Advised, Note
+from sobl.report.text import cohorts
 from sobl.report.text.empty_fit import why_empty
 from sobl.report.text.order_test import order_notes
 from sobl.report.text.solver_failures import REMEDY, unsolved_message
@@ -48,6 +49,7 @@ def notes(record: Record) -> list[Note]:
     return [
         *_emptiness(record),
         *order_notes(record),
+        *cohorts.unreplicated(record),
         *method,
         *data_warnings(record),
         *data_notes(record),
@@ -75,6 +77,7 @@ def data_warnings(record: Record) -> Iterator[Note]:
             f"alone, and the table has {cleaning.n_counts_outside:,} more numeric columns.",
             "If those are counts too, use the dot.",
         )
+    yield from cohorts.flat_somewhere(record)
     if record.calibration and not record.calibration.n_folds:
         yield (
             "No calibration fold had enough samples of every class to be fitted, so the "

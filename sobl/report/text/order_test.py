@@ -15,6 +15,7 @@ from sobl.core.testing.priors import FEWEST_VARIABLES, Priors
 from sobl.record.record import OrderFacts, Record
 from sobl.report.advice import Advised, Note
 from sobl.report.labels import in_words, with_labels
+from sobl.report.text.cohorts import several
 
 STABLE = "StableSOBL (--method stable)"
 _USE_ROBUST = "Give test='robust' (--test robust)."
@@ -28,8 +29,11 @@ _GROUPINGS = {
 def obstacle(facts: OrderFacts, names: pd.Index, classes: Sequence[Label], has_groups: bool) -> str:
     """Why the test cannot be made, and what to do."""
     if facts.obstacle == "confounded":
+        causes = ["the cohorts"] if facts.by_cohorts else []
+        if facts.confounders:
+            causes.append(f"the unpenalised term(s) {listing(names[list(facts.confounders)])}")
         return (
-            f"the unpenalised term(s) {listing(names[list(facts.confounders)])} determine the "
+            f"{' and '.join(causes)} determine the "
             "class, or a split of the classes, so no variable's effect can be told from theirs. "
             "Leave them out, or keep only classes that they do not separate."
         )
@@ -82,6 +86,7 @@ def adjustments(record: Record) -> list[str]:
     if record.order is None or record.order.obstacle:
         return []
     found = ["the unpenalised terms"] if record.selection.free.any() else []
+    found += ["the cohorts"] if several(record) else []
     return found + (["the groups"] if record.order.grouping in _GROUPINGS else [])
 
 

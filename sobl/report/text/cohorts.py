@@ -1,0 +1,105 @@
+"""The words for a fit to several cohorts: what holds in all, and what is done to a new one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sobl._errors import counted, listing, quoted
+from sobl._types import Label
+from sobl.core.classify.shift import FEWEST_SAMPLES
+from sobl.core.testing.order import LEVEL
+from sobl.record.record import CohortFacts, Record
+from sobl.report.advice import Advised, Note
+from sobl.report.labels import in_words, with_labels
+
+NOTHING_TO_MOVE = "These samples are of a new cohort, and the model has no variable that is moved."
+
+
+def several(record: Record) -> CohortFacts | None:
+    """One cohort alone is spoken of as none."""
+    return record.cohorts if record.cohorts and len(record.cohorts.labels) > 1 else None
+
+
+def with_sizes(facts: CohortFacts) -> str:
+    sizes = facts.class_counts.sum(axis=1)
+    return in_words([f"{label} ({n:,})" for label, n in zip(facts.labels, sizes, strict=True)])
+
+
+def cohorts_fact(record: Record) -> Iterator[tuple[str, str]]:
+    if facts := several(record):
+        yield "Cohorts", f"{with_sizes(facts)}; each moved to a common scale"
+
+
+def unreplicated(record: Record) -> Iterator[Note]:
+    """The selected variables that rest on one cohort, or go the other way in one."""
+    facts = several(record)
+    if facts is None or facts.replication is None:
+        return
+    found, names = facts.replication, with_labels(record, record.selected)
+    without = np.nan_to_num(found.without)
+    rests = [
+        (j, int(without[:, j].argmax()))
+        for j in np.flatnonzero(without.max(axis=0) > LEVEL).tolist()
+    ]
+    if rests:
+        yield (
+            f"Resting on one cohort, without which the order test gives p > {LEVEL} or the other "
+            f"direction: {_pairs(names, 'on', facts, rests)}."
+        )
+    direction = record.tests["direction"][record.selection.index]
+    _, low, high = found.effects
+    is_against = ((direction == 1) & (high < 0)) | ((direction == 0) & (low > 0))
+    if against := [(j, c) for j, c in np.argwhere(is_against.T)]:
+        yield (
+            "Reversed in a cohort, where the effect's whole interval lies on the other side of 0: "
+            f"{_pairs(names, 'in', facts, against)}."
+        )
+    tested = ~record.selection.free
+    if tested.any() and (is_needed := np.isnan(found.without[:, tested]).all(axis=1)).any():
+        needed = listing(facts.labels[c] for c in np.flatnonzero(is_needed))
+        yield f"Without the cohort {needed} no test can be made, so replication is not known."
+
+
+def _pairs(names: list[Label], word: str, facts: CohortFacts, pairs: list[tuple[int, int]]) -> str:
+    """Every variable is named, under its cohort."""
+    cohorts = dict.fromkeys(c for _, c in pairs)
+    lists = {c: listing([names[j] for j, own in pairs if own == c], 30) for c in cohorts}
+    return "; ".join(f"{text} {word} {quoted(facts.labels[c])}" for c, text in lists.items())
+
+
+def flat_somewhere(record: Record) -> Iterator[Note]:
+    if (facts := several(record)) and len(facts.flat):
+        pairs = [f"{quoted(record.names[j])} in {quoted(facts.labels[c])}" for j, c in facts.flat]
+        yield (
+            f"{counted(len(np.unique(facts.flat[:, 0])), 'variable')} constant or absent in a "
+            f"cohort, whose samples got the common mean instead: {in_words(pairs, 3)}."
+        )
+
+
+def _new(facts: CohortFacts, label: str | None) -> str:
+    if label is not None:
+        return f"The cohort {quoted(label)} is new"
+    lack = f"have no column {quoted(facts.name)}" if facts.name else "name no cohort"
+    return f"These data {lack}, and count as one new cohort"
+
+
+def _if_known(facts: CohortFacts) -> str:
+    return f"If they are from {listing(facts.labels)}, say which with cohort=."
+
+
+def moved(facts: CohortFacts, label: str | None, size: int) -> Note:
+    return Advised(
+        f"{_new(facts, label)}, so its {size:,} samples were moved by their own means and spreads. "
+        "That assumes a mix of classes like the training cohorts'.",
+        _if_known(facts),
+    )
+
+
+def too_few_to_move(facts: CohortFacts, label: str | None, size: int) -> str:
+    return (
+        f"{_new(facts, label)}, and has only {counted(size, 'sample')}. A new cohort is moved by "
+        f"its own means and spreads, which takes {FEWEST_SAMPLES} or more: predict all of it at "
+        f"once. {_if_known(facts)}"
+    )

@@ -1,0 +1,59 @@
+"""Samples to predict, moved to the common scale of a fit that has cohorts."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import InputError
+from sobl._types import Column
+from sobl.core.arrays import Floats
+from sobl.core.classify.shift import FEWEST_SAMPLES
+from sobl.core.data.cohorts import scale_of
+from sobl.design.cohorts import Cohorts
+from sobl.design.labels import column_name, column_of
+from sobl.design.recipe import find_columns
+from sobl.record.record import CohortFacts, Record
+from sobl.report.advice import Note
+from sobl.report.text import cohorts as words
+from sobl.report.text.new_data import filled
+
+
+def cohorts_of(facts: CohortFacts, frame: pd.DataFrame, cohort: Column) -> Cohorts | None:
+    """From the argument, or else from the fit's own column. None if the table does not say."""
+    name = facts.name if cohort is None else column_name(cohort)
+    if name is not None:
+        positions = find_columns(frame, [name])
+        is_there = bool(positions) or name in map(str, frame.index.names)
+        if cohort is None and not is_there:
+            return None
+        if is_there or name not in facts.labels:
+            cohort = column_of(frame, positions, name, "cohort")
+        else:
+            cohort = [name] * len(frame)
+    return None if cohort is None else Cohorts.of(cohort, frame.index, np.arange(len(frame)))
+
+
+def move(record: Record, x: Floats, cohorts: Cohorts | None) -> list[Note]:
+    """Move `x` (s, n) in place. There are notes if, and only if, some cohort is new."""
+    facts, notes = record.cohorts, list[Note]()
+    assert facts is not None
+    labels = [None] if cohorts is None else cohorts.labels
+    given = np.zeros(x.shape[1], np.intp) if cohorts is None else cohorts.codes
+    codes = -1 - given  # no known cohort has a negative code
+    for code in np.unique(given):
+        rows, label = np.flatnonzero(given == code), labels[code]
+        if label in facts.labels:
+            codes[rows] = facts.scales.known[facts.labels.index(label)]
+            continue
+        if not facts.scales.is_moved.any():
+            notes.append(words.NOTHING_TO_MOVE)
+            continue
+        _, sds, sizes = scale_of(x, rows)
+        if (size := int(sizes[facts.scales.is_moved].max())) < FEWEST_SAMPLES:
+            raise InputError(words.too_few_to_move(facts, label, size))
+        notes.append(words.moved(facts, label, len(rows)))
+        if len(flat := np.flatnonzero((sds == 0) & (sizes > 0) & facts.scales.is_moved)):
+            notes.append(filled(record, flat, "constant in that cohort"))
+    facts.scales.move(x, codes)
+    return notes
