@@ -105,7 +105,7 @@ COLUMNS = {
         family=_EFFECT,
         heading="in step",
         expendable=2,
-        plain_heading="Share in that step",
+        plain_heading="In that step",
         spec=".0%",
         legend="in step: the share of the change that lies there.",
     ),
