@@ -88,7 +88,7 @@ def real_nulls(runs: int, folder: Path) -> str:
         kept = np.sort(np.random.default_rng(0).permutation(study.x.shape[1])[:VARIABLES])
         real = nulls.Null(study.y, study.x.to_numpy()[:, kept], groups=study.groups)
         draws = (partial(null, real=real) for null in (nulls.signs_flipped, nulls.twelve_at_random))
-        found = [_runs(draw, runs // 2).mean() for draw in draws]
+        found = [_runs(draw, runs // 4).mean() for draw in draws]
         rows.append([one[test, "named"] for one in found for test in TESTS])
     rates = pd.DataFrame(rows, studies.STUDIES)
     rates.loc["Mean"] = rates.mean()
