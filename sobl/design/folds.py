@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sobl._errors import InputError
+from sobl._errors import InputError, quoted
 from sobl._options import checked_seed, integer
 from sobl._types import Label, Splitter
 from sobl.core.arrays import Fold, Ints
@@ -36,7 +36,7 @@ def checked_cv(cv: int | Splitter | Iterable[Fold]) -> int | Splitter:
     return cv
 
 
-def outer_cv(cv: int | Splitter | str, cohorts: Cohorts | None) -> int | Splitter:
+def outer_cv(cv: int | Splitter | str, design: Design, cohorts: Cohorts | None) -> int | Splitter:
     """As `checked_cv`, where "cohort" leaves each cohort out."""
     if not isinstance(cv, str):
         return checked_cv(cv)
@@ -44,6 +44,13 @@ def outer_cv(cv: int | Splitter | str, cohorts: Cohorts | None) -> int | Splitte
         raise InputError(f"cv must be a number of folds, a splitter or 'cohort', not {cv!r}.")
     if cohorts is None or len(cohorts.labels) < 2:
         raise InputError("cv='cohort' needs a model with cohort=, and two cohorts or more.")
+    for g, label in enumerate(design.classes):
+        if len(codes := np.unique(cohorts.codes[design.y == g])) == 1:
+            raise InputError(
+                f"Class {quoted(label)} is found only in the cohort "
+                f"{quoted(cohorts.labels[codes[0]])}, which therefore cannot be left out. Merge "
+                "that class with a neighbour, or give a number of folds."
+            )
     members = (cohorts.codes == code for code in range(len(cohorts.labels)))
     return _GivenSplits(
         ((np.flatnonzero(~own), np.flatnonzero(own)) for own in members), "cv='cohort'"

@@ -42,8 +42,9 @@ def _codes(design: Design, groups: Column) -> Ints:
     if (name := column_name(groups)) is not None:
         if design.groups is None or name != design.group_name:
             raise InputError(
-                f"Give groups={name!r} where the model is built, so that the column is not taken "
-                "for a variable. Here, groups must hold a label for each row."
+                f"Here, groups must hold a label for each row, such as data[{name!r}]. If they are "
+                f"patients with several samples, give groups={name!r} where the model is built, so "
+                "that the tests allow for them too."
             )
         return design.groups
     return group_codes(groups, design.given, design.used)

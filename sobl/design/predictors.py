@@ -124,10 +124,12 @@ def unpenalized_names(unpenalized: Column) -> list[str]:
     return [str(name) for name in given if name is not None]
 
 
-def _outside_dot(roles: Roles, unpenalized: Column, *labels: Column) -> set[str]:
-    """The columns of `labels`, and a container's sheet but for what is named as unpenalised."""
+def _outside_dot(roles: Roles, unpenalized: Column, groups: Column, cohort: Column) -> set[str]:
+    """The groups, the cohort, and a container's sheet but for what is named as unpenalised."""
     outside = set(roles.outside_dot) - set(unpenalized_names(unpenalized))
-    return outside | {name for name in map(column_name, labels) if name is not None}
+    if isinstance(cohort, pd.Series):  # such as data["site"]
+        cohort = cohort.name
+    return outside | {name for name in map(column_name, (groups, cohort)) if name is not None}
 
 
 def _of_subset(labels: Column, frame: pd.DataFrame, subset: Column) -> Column:

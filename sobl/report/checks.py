@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Protocol
 
@@ -13,6 +14,13 @@ from sobl.core.options import Loss
 from sobl.design.design import Design
 from sobl.record.record import Record
 from sobl.report.advice import Note
+
+Novelty = Literal["known", "new", "mixed"]
+
+
+def novelty(is_known: Sequence[bool]) -> Novelty:
+    """Of some cohorts together, from whether each was among the training cohorts."""
+    return "known" if all(is_known) else "mixed" if any(is_known) else "new"
 
 
 class Scored(Protocol):
@@ -57,7 +65,7 @@ class Provenance:
     loss: Loss = "l0"
     is_aligned: bool = False
     n_seen: int = 0  # training samples among those predicted
-    cohorts: Literal["known", "new"] | None = None  # to the fits that predicted their samples
+    cohorts: Novelty | None = None  # to the fits that predicted their samples
 
 
 @dataclass(frozen=True)

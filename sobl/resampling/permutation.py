@@ -163,7 +163,7 @@ def permutation_test(
         if design.cohorts:
             check_nested(design.cohorts, codes, design.index)
         _check_exchanges(design.y, codes, cohorts)
-    cv = outer_cv(cv, design.cohorts)
+    cv = outer_cv(cv, design, design.cohorts)
     refitter = Refitter.of(model, fit_options, seed, codes)
     draws = seeds(seed, integer("n_permutations", n_permutations, 1) + 1)[1:]
     labels = [design.y, *(shuffled(design.y, codes, draw, cohorts) for draw in draws)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from sobl.design.groups import kept_together
 from sobl.design.labels import joined
 from sobl.models.base import Model
 from sobl.models.interface import design_of
-from sobl.report.checks import Fingerprint, Provenance
+from sobl.report.checks import Fingerprint, Novelty, Provenance, novelty
 from sobl.report.text.notebook import display
 from sobl.resampling.jobs import Refitter, checked_model, run
 from sobl.results.interface import predictor_of
@@ -112,9 +112,9 @@ def _fold_losses(
     return rows
 
 
-def _kind_of_cohorts(cohorts: Cohorts, folds: Sequence[Fold]) -> Literal["known", "new"]:
-    is_seen = (np.isin(cohorts.codes[test], cohorts.codes[train]).any() for train, test in folds)
-    return "known" if any(is_seen) else "new"
+def _novelty(cohorts: Cohorts, folds: Sequence[Fold]) -> Novelty:
+    seen = [np.isin(cohorts.codes[test], cohorts.codes[train]) for train, test in folds]
+    return novelty(np.concatenate(seen).tolist())
 
 
 def _by_cohort(rows: Predictions, cohorts: Cohorts, loss: Loss) -> pd.DataFrame:
@@ -182,7 +182,7 @@ class CrossValidation(Performance):
             n_units=len(np.unique(rows.group)),
             unit="sample" if groups is None else "group",
             loss=outcomes[0].loss,
-            cohorts=_kind_of_cohorts(cohorts, flat) if cohorts else None,
+            cohorts=_novelty(cohorts, flat) if cohorts else None,
         )
         self.by_cohort = cohorts and _by_cohort(rows, cohorts, provenance.loss)
         super().__init__(rows, classes, design.index[sample], provenance)
@@ -271,7 +271,7 @@ def validate_together(
         if (own := design_of(model).groups) is not None:
             codes = own if codes is None else joined(codes, own)
     cohorts = next(filter(None, (design_of(model).cohorts for model, _ in models)), None)
-    folds = repeated_folds(design.y, outer_cv(cv, cohorts), repeats, seed, codes)
+    folds = repeated_folds(design.y, outer_cv(cv, design, cohorts), repeats, seed, codes)
     flat = [fold for repeat in folds for fold in repeat]
     refitters = [Refitter.of(model, options, seed, codes) for model, options in models]
     tasks = [(refitter, fold, loss) for refitter in refitters for fold in flat]

@@ -130,7 +130,7 @@ def evaluate(
         loss=loss,
         is_aligned=align,
         n_seen=n_seen,
-        cohorts=None if record.cohorts is None else "new" if found.has_new_cohort else "known",
+        cohorts=found.cohorts,
     )
     return Evaluation(record, rows, index[used], provenance, notes)
 

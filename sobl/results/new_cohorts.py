@@ -15,6 +15,7 @@ from sobl.design.labels import column_name, column_of
 from sobl.design.recipe import find_columns
 from sobl.record.record import CohortFacts, Record
 from sobl.report.advice import Note
+from sobl.report.checks import Novelty, novelty
 from sobl.report.text import cohorts as words
 from sobl.report.text.new_data import filled
 
@@ -34,8 +35,17 @@ def cohorts_of(facts: CohortFacts, frame: pd.DataFrame, cohort: Column) -> Cohor
     return None if cohort is None else Cohorts.of(cohort, frame.index, np.arange(len(frame)))
 
 
-def move(record: Record, x: Floats, cohorts: Cohorts | None) -> list[Note]:
-    """Move `x` (s, n) in place. There are notes if, and only if, some cohort is new."""
+def _place(facts: CohortFacts, label: str | None) -> int | None:
+    """Among the training cohorts. A file's 01 may have been read as the number 1."""
+    if label in facts.labels:
+        return facts.labels.index(label)
+    numbers = [own.lstrip("0") if own.isdigit() else None for own in facts.labels]
+    number = label.lstrip("0") if label and label.isdigit() else None
+    return numbers.index(number) if number is not None and numbers.count(number) == 1 else None
+
+
+def move(record: Record, x: Floats, cohorts: Cohorts | None) -> tuple[list[Note], Novelty]:
+    """Move `x` (s, n) in place, with a note for each cohort that is new."""
     facts, notes = record.cohorts, list[Note]()
     assert facts is not None
     labels = [None] if cohorts is None else cohorts.labels
@@ -43,17 +53,17 @@ def move(record: Record, x: Floats, cohorts: Cohorts | None) -> list[Note]:
     codes = -1 - given  # no known cohort has a negative code
     for code in np.unique(given):
         rows, label = np.flatnonzero(given == code), labels[code]
-        if label in facts.labels:
-            codes[rows] = facts.scales.known[facts.labels.index(label)]
+        if (place := _place(facts, label)) is not None:
+            codes[rows] = facts.scales.known[place]
             continue
         if not facts.scales.is_moved.any():
             notes.append(words.NOTHING_TO_MOVE)
             continue
         _, sds, sizes = scale_of(x, rows)
-        if (size := int(sizes[facts.scales.is_moved].max())) < FEWEST_SAMPLES:
+        if (size := int(sizes[facts.scales.is_moved].max()) or len(rows)) < FEWEST_SAMPLES:
             raise InputError(words.too_few_to_move(facts, label, size))
         notes.append(words.moved(facts, label, len(rows)))
         if len(flat := np.flatnonzero((sds == 0) & (sizes > 0) & facts.scales.is_moved)):
             notes.append(filled(record, flat, "constant in that cohort"))
     facts.scales.move(x, codes)
-    return notes
+    return notes, novelty((codes >= 0).tolist())

@@ -21,6 +21,7 @@ from sobl.design.response import class_codes
 from sobl.io.containers import is_anndata
 from sobl.record.record import Record
 from sobl.report.advice import Note
+from sobl.report.checks import Novelty
 from sobl.results import new_cohorts, new_data
 
 NO_SAMPLES = (
@@ -35,7 +36,7 @@ class Examined:
 
     x: Floats
     notes: list[Note]
-    has_new_cohort: bool
+    cohorts: Novelty | None
 
 
 class Predictor:
@@ -89,22 +90,21 @@ class Predictor:
 
     def examined(self, frame: pd.DataFrame, align: bool, cohort: Column) -> Examined:
         """As `variables`, with notes in place of the warnings of a new cohort or a shift."""
-        record, notes = self.record, []
+        record, notes, novelty = self.record, list[Note](), None
         if cohort is not None and record.cohorts is None:
             raise InputError(
                 "This model was fitted without cohort=. For a new one, give align=True."
             )
         x = new_data.selected_variables(record, frame)
         if record.cohorts:
-            notes = new_cohorts.move(
+            notes, novelty = new_cohorts.move(
                 record, x, new_cohorts.cohorts_of(record.cohorts, frame, cohort)
             )
-        has_new_cohort = bool(notes)
         if align:
             x = new_data.aligned(record, x)
         if shift := new_data.shift_note(record, x, align):
             notes.append(shift)
-        return Examined(self._filled(x) if record.missing in FILLING else x, notes, has_new_cohort)
+        return Examined(self._filled(x) if record.missing in FILLING else x, notes, novelty)
 
     def probabilities_or_gaps(self, x: Floats) -> Floats:
         """(n, K), with NaN for a sample that has a gap."""

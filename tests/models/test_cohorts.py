@@ -328,3 +328,42 @@ def test_what_needs_cohorts_says_so():
     with pytest.raises(InputError, match="fitted with cohort="):
         results.plot_cohorts()
     assert not hasattr(results, "cohort_effects")
+
+
+def test_cohorts_with_other_ranges_of_classes_get_a_caution_and_no_word_on_steps():
+    mixes = {"a": (18, 0, 18), "b": (18, 18, 0), "c": (18, 18, 0)}
+    data = pd.concat([cohort(label, sizes, i) for i, (label, sizes) in enumerate(mixes.items())])
+    model = built(data)
+    assert "'b' has a much narrower range of classes than 'a'" in notes(model.fit())
+    assert "one step" not in notes(model.fit())
+    assert "narrower" not in notes(built(study()).fit())
+    with pytest.raises(InputError, match="Class 2 is found only in the cohort 'a'"):
+        sobl.cross_validate(model, "cohort")
+
+
+def test_a_column_given_as_a_series_leaves_the_dot():
+    data = study()
+    assert list(SOBL.from_formula("stage ~ .", data, cohort=data["site"]).exog_names) == GENES
+
+
+def test_a_label_that_lost_its_leading_zero_is_still_known():
+    data = study().replace({"site": {"a": "01", "b": "02", "c": "03"}})
+    results = built(data).fit()
+    assert_allclose(
+        results.predict(data[:1].assign(site=1), "prob"), results.predict(data[:1], "prob")
+    )
+
+
+@pytest.mark.filterwarnings("ignore::sobl.DataWarning")
+def test_a_cohort_that_lacks_every_selected_gene_can_be_left_out():
+    data = study()
+    data.loc[data["site"] == "c", GENES[:4]] = np.nan
+    found = sobl.cross_validate(built(data, missing="mean"), "cohort").by_cohort
+    assert found.loc["c", "c_index"] == 0.5
+
+
+def test_known_and_new_cohorts_together_are_not_called_a_second_cohort(tmp_path):
+    results, rows = built(study()).fit(), [cohort("a", (5, 5, 5), 0), cohort("d", (5, 5, 5), 9)]
+    with pytest.warns(DataWarning):
+        results.report(tmp_path / "r.html", evaluation=results.evaluate(pd.concat(rows)))
+    assert "On samples of these cohorts and of new ones" in (tmp_path / "r.html").read_text()

@@ -126,7 +126,7 @@ def test_what_is_not_adjusted_is_said_beside_what_is(data, tmp_path):
     results = robust(with_covariates(data), SOBL, unpenalized="age").fit(0.2)
     assert "adjusted for the unpenalised terms; " in notes(results)
     assert "F, the direction and the class means are not." in notes(results)
-    assert "the direction and the class means are not." in page_of(results, tmp_path)
+    assert "terms; the class means are not." in page_of(results, tmp_path)
     results = robust(data, groups=np.arange(42) // 2).fit()
     assert "adjusted for the groups; tau and the class means are not." in notes(results)
     assert "not adjusted" in results.plot_tau(ax=Figure().subplots()).get_xlabel()
@@ -153,3 +153,14 @@ def test_long_names_cost_columns_and_not_the_effect(data):
     table = results.summary().tables[1]
     assert {"order q", "effect", "low", "high"} <= set(table.header)
     assert not table.is_too_wide
+
+
+def test_the_report_gives_the_adjusted_direction(tmp_path):
+    rng, y = np.random.default_rng(0), np.arange(90) % 3
+    age = y + rng.normal(size=90)
+    data = pd.DataFrame({"stage": y, "age": age, "g": rng.normal(size=90) - 2 * y + 4 * age})
+    results = SOBL.from_formula("stage ~ .", data, unpenalized="age").fit(0.01, 1)
+    assert results.table.loc["g", "direction"] == "up"
+    page = page_of(results, tmp_path)
+    assert "Falling with the class (1): g." in page
+    assert "rises" not in page.partition("<tbody>")[2].partition("</tbody>")[0]

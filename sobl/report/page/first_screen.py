@@ -64,7 +64,7 @@ def found(study: Study) -> Iterator[str]:
 
 def _by_direction(record: Record, way: Direction, verb: str, how: str) -> Iterator[str]:
     selection, labels = record.selection, shown(record)
-    names = record.selected[(np.array(selection.direction) == way) & ~selection.free]
+    names = record.selected[(order_test.adjusted_directions(record) == way) & ~selection.free]
     if len(names):
         yield f"{verb} {how} ({len(names):,}): {in_words([labels.get(n, n) for n in names])}."
 
@@ -74,7 +74,8 @@ def evidence(study: Study) -> Iterator[str]:
     record, support = study.record, order_test.n_supported(study.record)
     if support and support[1]:
         level = record.panel.fdr if record.panel else LEVEL
-        table = tables.selected(record)[~record.selection.free]
+        table = tables.selected(record).assign(direction=order_test.adjusted_directions(record))
+        table = table[~record.selection.free]
         n_passed = int(((table["order_q"] <= level) & (table["direction"] != "mixed")).sum())
         n = len(table)
         if n == 1:
@@ -106,8 +107,9 @@ def accuracy(study: Study) -> Iterator[str]:
         yield _verdict(f"For the model “{name}”, on {_held_out(measured)}", measured)
     if study.cohort:
         size = counted(len(study.cohort.performance.predictions), "sample")
-        is_known = study.cohort.provenance.cohorts == "known"
-        where = f"{size} more from these same cohorts" if is_known else f"a second cohort of {size}"
+        where = f"a second cohort of {size}"
+        if study.cohort.provenance.cohorts in ("known", "mixed"):
+            where = f"{_held_out(study.cohort)} ({size})"
         yield _verdict(f"On {where}", study.cohort)
     checks = [one for one in (study.held_out, *study.compared.values(), study.cohort) if one]
     if cohorts.several(study.record) and {one.provenance.cohorts for one in checks} == {"known"}:
@@ -129,7 +131,8 @@ def accuracy(study: Study) -> Iterator[str]:
 def _held_out(measured: Measured) -> str:
     return {
         "known": "new samples of these same cohorts",
-        "new": "a new cohort, with each left out in turn",
+        "new": "a new cohort, which the fit had not seen",
+        "mixed": "samples of these cohorts and of new ones",
         None: "held-out samples",
     }[measured.provenance.cohorts]
 
@@ -174,7 +177,7 @@ def cautions(study: Study) -> Iterator[str]:
             yield f"The {name} are for {check.provenance.model}, but this fit is {study.model}."
         if check and not study.data.matches(check.provenance.data):
             yield f"The {name} come from other samples or variables than this fit's."
-    yield from map(without_advice, cohorts.unreplicated(record))
+    yield from map(without_advice, cohorts.cautions(record))
     if record.wording:  # from R, or from a file whose notes cannot be told apart
         yield from record.wording.notes
         return

@@ -158,8 +158,9 @@ def _checks(study: Study) -> Iterator[str]:
         how = ""
         if cohort.provenance.is_aligned:
             how = ", after moving each selected variable to its training mean and spread"
-        if cohort.provenance.cohorts == "known":
-            yield f"The final model was applied to {size} more from the same cohorts{how}."
+        if cohort.provenance.cohorts in ("known", "mixed"):
+            some = "" if cohort.provenance.cohorts == "known" else " and new ones"
+            yield f"The final model was applied to {size} more from the same cohorts{some}{how}."
             return
         if cohort.provenance.cohorts and not how:
             how = ", which was moved to the common scale by its own means and spreads"

@@ -8,6 +8,7 @@ import pandas as pd
 from sobl.record import tables
 from sobl.record.columns import COLUMNS
 from sobl.report.checks import Measured, Study
+from sobl.report.text.order_test import adjusted_directions
 
 _DIRECTIONS = {"up": "rises", "down": "falls", "mixed": "neither"}
 _MEASURES = {
@@ -28,6 +29,7 @@ def genes(study: Study) -> pd.DataFrame:
     """One row for each selected variable, strongest first, at full precision."""
     record = study.record
     table, free = tables.selected(record), record.selection.free
+    table["direction"] = adjusted_directions(record)
     columns: dict[str, object] = {"Variable": [str(name) for name in table.index]}
     if "label" in table:
         columns["Symbol"] = table["label"]

@@ -89,7 +89,7 @@ def page(study: Study, title: str | None, pictures: Mapping[Section, Sequence[Pi
         genes=[_cells(genes.columns, row) for row in genes.itertuples(index=False, name=None)],
         # The byte-order mark tells a spreadsheet the encoding.
         download="data:text/csv;base64," + _encoded(table.encode("utf-8-sig", "backslashreplace")),
-        not_adjusted=list(order_test.not_adjusted(record, page_tables.TESTS)),
+        not_adjusted=list(order_test.not_adjusted(record, ["direction", *page_tables.TESTS])),
         by_cohort=page_tables.by_cohort,
         measures=page_tables.measures,
         pictures=pictures,

@@ -11,7 +11,7 @@ from sobl._errors import counted, listing
 from sobl.core.arrays import Floats, Ints
 from sobl.core.options import DIRECTIONS, LOSSES
 from sobl.record.record import Record
-from sobl.report.checks import Provenance, Scored
+from sobl.report.checks import Novelty, Provenance, Scored
 from sobl.report.text.new_data import ALIGNED
 from sobl.report.text.summary import Summary, Table, with_se
 
@@ -26,11 +26,13 @@ _MEASURES_NOTE = (
     "pairs from different classes that the expected rank orders rightly, and rps is the ranked "
     "probability score. The baseline guesses from the training classes' proportions."
 )
-_COHORTS_NOTES = (
-    "These figures are for new samples of the same cohorts. For a new cohort, give cv='cohort'.",
-    "These figures are for a new cohort: none was predicted by a fit that had seen it. The "
+_COHORTS_NOTES: dict[Novelty | None, str] = {
+    "known": "These figures are for new samples of the same cohorts. "
+    "For a new cohort, give cv='cohort'.",
+    "new": "These figures are for a new cohort: none was predicted by a fit that had seen it. The "
     "intervals leave out how much cohorts differ, which the table by cohort shows.",
-)
+    "mixed": "Some samples were predicted by a fit that had seen their cohort, and some were not.",
+}
 SELDOM = 0.25  # a class found less often than this is pointed out
 
 
@@ -103,7 +105,7 @@ def cross_validation(
         tables.append(
             Table.from_frame("By cohort", by_cohort, "cohort", dict.fromkeys(by_cohort, ".3f"))
         )
-        notes.insert(0, _COHORTS_NOTES[done.cohorts == "new"])
+        notes.insert(0, _COHORTS_NOTES[done.cohorts])
     means = pd.DataFrame({"mean": losses.mean(), "se": losses.sem()})
     n_folds = len(losses)
     formats = dict.fromkeys(means, ".3f")

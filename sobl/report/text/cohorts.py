@@ -14,6 +14,7 @@ from sobl.record.record import CohortFacts, Record
 from sobl.report.advice import Advised, Note
 from sobl.report.labels import in_words, with_labels
 
+_WIDER = 1.4  # one cohort's spread of classes over another's, from which effects are distorted
 NOTHING_TO_MOVE = "These samples are of a new cohort, and the model has no variable that is moved."
 
 
@@ -32,7 +33,27 @@ def cohorts_fact(record: Record) -> Iterator[tuple[str, str]]:
         yield "Cohorts", f"{with_sizes(facts)}; each moved to a common scale"
 
 
-def unreplicated(record: Record) -> Iterator[Note]:
+def unequal_ranges(record: Record) -> Note | None:
+    """A cohort's spread includes its classes' differences, so a narrow range is stretched."""
+    if not (facts := several(record)):
+        return None
+    ranks = np.arange(len(record.classes))
+    spreads = [np.repeat(ranks, counts).std() for counts in facts.class_counts]
+    if max(spreads) < _WIDER * min(spreads):
+        return None
+    narrow, wide = (quoted(facts.labels[pick(spreads)]) for pick in (np.argmin, np.argmax))
+    return Advised(
+        f"The cohort {narrow} has a much narrower range of classes than {wide}. Each is scaled by "
+        "its whole spread, so the effects and steps of strong variables are distorted.",
+        "If the cohorts were measured alike, list the cohort in unpenalized instead to read those.",
+    )
+
+
+def cautions(record: Record) -> list[Note]:
+    return [*_unreplicated(record), *filter(None, [unequal_ranges(record)])]
+
+
+def _unreplicated(record: Record) -> Iterator[Note]:
     """The selected variables that rest on one cohort, or go the other way in one."""
     facts = several(record)
     if facts is None or facts.replication is None:
@@ -74,7 +95,8 @@ def flat_somewhere(record: Record) -> Iterator[Note]:
         pairs = [f"{quoted(record.names[j])} in {quoted(facts.labels[c])}" for j, c in facts.flat]
         yield (
             f"{counted(len(np.unique(facts.flat[:, 0])), 'variable')} constant or absent in a "
-            f"cohort, whose samples got the common mean instead: {in_words(pairs, 3)}."
+            f"cohort, whose samples got the common mean instead, which pulls the effect "
+            f"towards 0: {in_words(pairs, 3)}."
         )
 
 

@@ -49,7 +49,7 @@ def notes(record: Record) -> list[Note]:
     return [
         *_emptiness(record),
         *order_notes(record),
-        *cohorts.unreplicated(record),
+        *cohorts.cautions(record),
         *method,
         *data_warnings(record),
         *data_notes(record),
@@ -136,7 +136,8 @@ def data_notes(record: Record) -> Iterator[str]:
         yield (
             f"{counted(cleaning.n_filled_values, 'missing value')} in "
             f"{counted(cleaning.n_filled_variables, 'variable')} filled with training means; the "
-            "tests count them as observed."
+            "tests count them as observed"
+            + (", which pulls effects towards 0." if "effect" in record.tests else ".")
         )
     if cleaning.empty:
         count = counted(len(cleaning.empty), "variable")

@@ -91,7 +91,7 @@ def _tests_legend(record: Record, columns: pd.Index) -> Iterator[str]:
         )
         return
     parts = _legends(name for name in columns if name not in _DESCRIPTIVE)
-    parts += not_adjusted(record, columns)
+    parts += not_adjusted(record, columns.drop("direction"))
     if parts:
         yield " ".join([*parts, f"The tests are {caveat}"])
 

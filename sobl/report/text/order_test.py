@@ -15,7 +15,7 @@ from sobl.core.testing.priors import FEWEST_VARIABLES, Priors
 from sobl.record.record import OrderFacts, Record
 from sobl.report.advice import Advised, Note
 from sobl.report.labels import in_words, with_labels
-from sobl.report.text.cohorts import several
+from sobl.report.text.cohorts import several, unequal_ranges
 
 STABLE = "StableSOBL (--method stable)"
 _USE_ROBUST = "Give test='robust' (--test robust)."
@@ -90,8 +90,22 @@ def adjustments(record: Record) -> list[str]:
     return found + (["the groups"] if record.order.grouping in _GROUPINGS else [])
 
 
+def adjusted_directions(record: Record) -> np.ndarray:
+    """Of the selected variables, from their class means as the order test adjusts them."""
+    selection = record.selection
+    directions = np.array(selection.direction, dtype=object)
+    if record.panel or "direction" not in record.tests or not adjustments(record):
+        return directions
+    way, share = (record.tests[name][selection.index] for name in ("direction", "order_share"))
+    adjusted = np.select([share != 1, way == 1], ["mixed", "up"], "down")
+    return np.where(selection.free, directions, adjusted)
+
+
 def not_adjusted(record: Record, columns: Collection[str]) -> Iterator[str]:
-    """For a table of the selected variables, which shows these `columns` of the tests."""
+    """For a table of the selected variables, which shows these `columns` of the tests.
+
+    With "direction" among them, that is from `adjusted_directions`.
+    """
     if record.order is None or not (terms := adjustments(record)):
         return
     adjusted, plain = ["The order test"], ["tau"] if "tau" in columns else []
@@ -99,7 +113,8 @@ def not_adjusted(record: Record, columns: Collection[str]) -> Iterator[str]:
         adjusted.append("the effect")
     if "F_q" in columns:
         (plain if record.order.grouping is Grouping.INDEPENDENT else adjusted).append("F")
-    (adjusted if record.panel else plain).append("the direction")
+    is_adjusted = record.panel or ("direction" in columns and "direction" in record.tests)
+    (adjusted if is_adjusted else plain).append("the direction")
     yield (
         f"{in_words(adjusted)} {'are' if len(adjusted) > 1 else 'is'} adjusted for "
         f"{in_words(terms)}; {in_words([*plain, 'the class means'])} are not."
@@ -109,7 +124,7 @@ def not_adjusted(record: Record, columns: Collection[str]) -> Iterator[str]:
 def one_step(record: Record) -> Iterator[Note]:
     """Where most of the selected variables change mainly between the same two classes."""
     index, classes = record.selection.index[~record.selection.free], record.classes
-    if "step" not in record.tests or len(classes) < 3:
+    if "step" not in record.tests or len(classes) < 3 or unequal_ranges(record):
         return
     least = (1 + 1 / (len(classes) - 1)) / 2  # halfway from an even share to the whole
     steps = record.tests["step"][index[record.tests["step_share"][index] >= least]]
