@@ -85,10 +85,13 @@ def accuracy(folder: Path) -> str:
     families = [family(folder, name) for name in FAMILIES]
     rows = []
     for name, method in METHODS.items():
-        found = np.array(Parallel(-1)(delayed(left_out)(*one, method) for one in families))
+        # One fit of cv.glmnet to the last family takes many minutes.
+        run = families[:-1] if method is _glmnet else families
+        found = np.array(Parallel(-1)(delayed(left_out)(*one, method) for one in run))
         c_index, excess, genes = found.mean(axis=0)
-        cells = [*(f"{value:.3f}" for value in (*found[:, 0], c_index, excess)), f"{genes:.0f}"]
-        rows.append([name, *cells])
+        cells = [f"{value:.3f}" for value in found[:, 0]]
+        means = [f"{c_index:.3f}", f"{excess:.3f}", f"{genes:.0f}"]
+        rows.append([name, *cells, *(means if run is families else ["not run", "", "", ""])])
     return markdown(["Method", *FAMILIES, "Mean", "Confidence less accuracy", "Genes"], rows)
 
 

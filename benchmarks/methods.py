@@ -63,8 +63,8 @@ def _forest(train: Samples, new: pd.DataFrame) -> Answer:
 
 
 METHODS: dict[str, Callable[[Samples, pd.DataFrame], Answer]] = {
-    "StableSOBL, robust": partial(_ours, sobl.StableSOBL, test="robust"),
     "StableSOBL": partial(_ours, sobl.StableSOBL),
+    "StableSOBL, robust": partial(_ours, sobl.StableSOBL, test="robust"),
     "SOBL": partial(_ours, sobl.SOBL),
     "SparseLDA": partial(_ours, sobl.SparseLDA),
     "PCLM": partial(_ours, sobl.PCLM, criterion="cv"),
