@@ -32,10 +32,13 @@ RObject: TypeAlias = Any
 RPY2_REMEDY = "pip install rpy2 (with R older than 4.5: pip install rpy2==3.5.17)"
 R_REMEDY = "install R from https://www.r-project.org (Debian: apt install r-base-core r-base-dev)"
 _SCRIPTS = ("session.R", "models.R", "references.R", "convert.R")
+_BIOCONDUCTOR = "ALL Biobase DESeq2 SingleCellExperiment SummarizedExperiment edgeR limma".split()
 _lock = threading.RLock()
 
 
 def install_line(package: str) -> str:
+    if package in _BIOCONDUCTOR:
+        return f'in R, install.packages("BiocManager"); BiocManager::install("{package}")'
     return f'in R, install.packages("{package}")'
 
 

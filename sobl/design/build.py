@@ -66,7 +66,9 @@ def build_design(options: DataOptions, stays_sparse: bool) -> Design:
             check_dense_size(options.screen + int(free.sum()), len(index), is_screened=True)
         elif not stays_sparse:  # so many are unpenalised that the screen keeps everything
             x = made_dense(x)
-    is_measured = _measured(names, free, recipes, [*builder.covariates, *roles.covariates])
+    is_measured = _measured(
+        names, free, recipes, [*builder.covariates, *roles.covariates, *builder.empty]
+    )
     counts = np.empty(0, np.intp)
     if options.normalize:
         counts = count_variables(names, is_measured, recipes)
@@ -86,6 +88,8 @@ def build_design(options: DataOptions, stays_sparse: bool) -> Design:
         counts=counts,
         test=options.test,
         is_measured=is_measured,
+        booleans=_positions(names, builder.covariates),
+        from_sheet=_positions(names, _of_sheet(roles.covariates, recipes)),
         cohorts=cohorts,
         priors=class_priors(options.priors, classes),
         labels=labels_of_variables(options.annotation, names, roles.labels),
@@ -221,6 +225,15 @@ def _measured(
     """The plain columns, but for the `covariates` and whatever unpenalised terms are made of."""
     others = [*recipes, *covariates, *columns_needed(map(str, names[free]), recipes)]
     return ~names.astype(str).isin(others) if others else np.ones(len(names), dtype=bool)
+
+
+def _positions(names: pd.Index, wanted: list[str]) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(names.astype(str).isin(wanted)).tolist()) if wanted else ()
+
+
+def _of_sheet(sheet: list[str], recipes: Mapping[str, Recipe]) -> list[str]:
+    """Its columns, and the variables that are made of them alone."""
+    return [*sheet, *(n for n in recipes if set(columns_needed([n], recipes)) <= set(sheet))]
 
 
 def _unpenalized(

@@ -60,6 +60,8 @@ class Design:
     priors: Floats | None  # (K,); None for the sample's
     labels: tuple[str, ...] | None  # (p,) shown beside the names
     layer: str | None  # of the container that the data came from
+    booleans: tuple[int, ...]  # variables, which are left alone as factors are
+    from_sheet: tuple[int, ...]  # variables that are facts about the samples
     cohorts: Cohorts | None
     groups: Ints | None = None  # (N,)
     group_name: str | None = None
@@ -82,7 +84,9 @@ class Design:
             test=self.test,
             is_measured=self.is_measured,
             cohorts=self.cohorts.codes if self.cohorts else None,
-            is_moved=~self.free & has_no_factor(self.names, self.recipes) if self.cohorts else None,
+            is_moved=~self.free & has_no_factor(self.names, self.recipes, self.booleans)
+            if self.cohorts
+            else None,
         )
 
     def training(self) -> TrainingSet:

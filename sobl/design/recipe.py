@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -237,7 +237,7 @@ def rebuild(frame: pd.DataFrame, names: pd.Index, recipes: Mapping[str, Recipe])
     return x
 
 
-def has_no_factor(names: pd.Index, recipes: Mapping[str, Recipe]) -> Flags:
-    """The variables that are numbers throughout."""
+def has_no_factor(names: pd.Index, recipes: Mapping[str, Recipe], booleans: Sequence[int]) -> Flags:
+    """The variables that are numbers throughout. `booleans` are positions among the `names`."""
     coded = [n for n, recipe in recipes.items() if any(p.source.levels for p in recipe)]
-    return np.asarray(~names.isin(coded))
+    return np.asarray(~names.isin([*coded, *names[list(booleans)]]))

@@ -12,6 +12,7 @@ import pandas as pd
 
 from sobl import _limits
 from sobl._errors import FileFormatError, InputError, listing
+from sobl._types import Table
 from sobl.io.grid import label_text
 from sobl.io.reading import Roles
 from sobl.io.sparse import sparse_table
@@ -56,13 +57,21 @@ def from_anndata(data: AnnData, layer: str | None) -> Container:
     if layer in data.layers:
         values = data.layers[layer]
     return Container(
-        values=values.to_memory() if hasattr(values, "to_memory") else values,
+        values=_in_memory(values),
         variables=source.var_names.tolist(),
-        sheet=data.obs,
-        annotation=source.var,
+        sheet=_in_memory(data.obs),
+        annotation=_in_memory(source.var),
         layer=None if layer == "X" else layer,
         other_layers=tuple(name for name in layers if name != layer),
     )
+
+
+def _in_memory(part: Table) -> Table:
+    """Of a backed or a lazy AnnData. Dask's arrays are computed."""
+    for name in ("to_memory", "compute"):
+        if hasattr(type(part), name):
+            return getattr(part, name)()
+    return part
 
 
 def is_anndata(data: object) -> bool:
@@ -89,7 +98,7 @@ def container_table(container: Container, roles: Roles) -> pd.DataFrame:
             f"{len(container.sheet):,} and {len(names):,}."
         )
     names = [label_text(name) for name in names]
-    roles.layer = container.layer
+    roles.layer, roles.other_layers = container.layer, list(container.other_layers)
     if container.annotation is not None and len(container.annotation) == p:
         roles.labels = _labels(container.annotation, names)
     return beside(

@@ -24,6 +24,8 @@ class Roles:
     outside_dot: list[str] = field(default_factory=list)  # those that enter only by name
     labels: dict[str, str] = field(default_factory=dict)  # the variables' annotation
     layer: str | None = None
+    other_layers: list[str] = field(default_factory=list)
+    disputed: list[str] = field(default_factory=list)  # left out: a sheet's repeated rows differ
 
     def attach(self, table: pd.DataFrame) -> None:
         if self != Roles():

@@ -221,6 +221,8 @@ def _data_facts(evidence: Evidence) -> DataFacts:
         has_penalised=not design.free.all(),
         screen=None if evidence.training is evidence.unscreened else design.screen,
         folds=evidence.folds,
+        booleans=design.booleans,
+        from_sheet=design.from_sheet,
     )
 
 

@@ -34,6 +34,7 @@ def check_record(record: Record) -> None:
     data = record.data
     for index in (record.screened, selection.index, data.constant, data.constant_within):
         expect(index.ndim == 1 and ((index >= 0) & (index < p)).all(), "variable")
+    expect(all(0 <= j < p for j in (*data.booleans, *data.from_sheet)), "variable")
     _check_tests(record)
     if record.cohorts:
         _check_cohorts(record.cohorts, p, k, s)

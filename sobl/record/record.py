@@ -109,6 +109,8 @@ class DataFacts:
     screen: int | None = None  # None where screening left nothing out
     folds: FoldFacts | None = None
     groups: GroupFacts | None = None
+    booleans: tuple[int, ...] = ()  # variables
+    from_sheet: tuple[int, ...] = ()  # variables that are facts about the samples
 
 
 @dataclass(frozen=True, kw_only=True)

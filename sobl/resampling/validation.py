@@ -42,6 +42,7 @@ class HeldOut:
     loss: Loss  # the rule that `predicted` follows
     predicted: Ints
     probabilities: Floats
+    priors: Floats
     support: Ints  # the penalised variables selected
     monotone: Flags  # whether each is, on the training rows
 
@@ -55,7 +56,9 @@ def hold_out(refitter: Refitter, fold: Fold, loss: Loss | None, y: Ints | None =
     if predictor.record.panel:  # its directions are the order test's, which allows a small dip
         steps = np.diff(selection.class_means, axis=0)
         monotone = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
+    priors, sizes = predictor.record.own_priors, predictor.record.class_sizes
     return HeldOut(
+        priors=sizes / sizes.sum() if priors is None else priors,
         loss=loss,
         predicted=predictor.classify(x, loss),
         probabilities=predictor.probabilities(x),
@@ -172,6 +175,7 @@ class CrossValidation(Performance):
             predicted=np.concatenate([outcome.predicted for outcome in outcomes]),
             probabilities=np.concatenate([outcome.probabilities for outcome in outcomes]),
             guessed=np.repeat(proportions, sizes, axis=0),
+            priors=np.repeat([outcome.priors for outcome in outcomes], sizes, axis=0),
             sample=sample,
             group=sample if groups is None else groups[sample],
         )

@@ -111,6 +111,7 @@ def evaluate(
         predicted=predictor.classify(x[:, used], loss),
         probabilities=predictor.probabilities(x[:, used]),
         guessed=np.tile(proportions, (len(used), 1)),
+        priors=np.tile(proportions, (len(used), 1)),  # any will do that are the same for all
         sample=np.arange(len(used)),
         group=np.arange(len(used)) if group is None else group,
     )

@@ -42,7 +42,7 @@ def aligned(record: Record, x: Floats) -> Floats:
             f"training data's, and these are {n_samples}. Among so few, the classes' differences "
             "would be taken for the platform's. Predict the whole cohort at once."
         )
-    rows = np.flatnonzero(has_no_factor(record.selected, record.recipes) & ~record.selection.free)
+    rows = np.flatnonzero(_is_numeric(record) & ~record.selection.free)
     scores = standard_scores(x[rows])
     is_flat = np.isnan(scores).all(axis=1) & ~np.isnan(x[rows]).all(axis=1)
     if is_flat.any():
@@ -54,13 +54,18 @@ def aligned(record: Record, x: Floats) -> Floats:
 
 
 def shift_note(record: Record, x: Floats, is_aligned: bool) -> Note | None:
-    rows = np.flatnonzero(has_no_factor(record.selected, record.recipes))
+    rows = np.flatnonzero(_is_numeric(record))
     centre, sd = record.rule.centre[rows], record.selection.sd[rows]
     class_means = (record.selection.class_means[:, rows] - centre) / sd
     between = record.class_sizes @ class_means**2 / record.class_sizes.sum()
     z = (x[rows] - centre[:, None]) / sd[:, None]
     shift = find_shift(z, class_means, np.sqrt((1 - between).clip(0)))
     return words.shifted(record, shift, rows, is_aligned) if shift else None
+
+
+def _is_numeric(record: Record) -> Flags:
+    booleans = np.flatnonzero(np.isin(record.selection.index, record.data.booleans))
+    return has_no_factor(record.selected, record.recipes, booleans.tolist())
 
 
 def _read(
@@ -101,9 +106,7 @@ def _size_factors(record: Record, normalizer: Normalizer, frame: pd.DataFrame) -
         if columns.numeric_flags(frame)[source].all():
             values = read_block(frame, source, stays_sparse=True)
     if values is None or len(columns.find_gaps(values, names, frame.index)):
-        values, absent = _read(record, frame, names, "for the size factors")
-        if absent[:size].any():
-            warn(DataWarning(words.fewer_counts(int(absent[:size].sum()), size)))
+        values = _present_counts(record, frame, names, size)
     check_counts(values, np.arange(len(index)), names, frame.index)
     factors = normalizer.size_factors(subset(values, np.arange(size)))
     if np.isnan(factors).any():
@@ -112,3 +115,21 @@ def _size_factors(record: Record, normalizer: Normalizer, frame: pd.DataFrame) -
             "size factors come from. Leave them out."
         )
     return factors
+
+
+def _present_counts(record: Record, frame: pd.DataFrame, names: pd.Index, size: int) -> Floats:
+    """NaN for those that are absent. Most of the first `size`, the basis, must be there."""
+    is_present = names.astype(str).isin(list(find_columns(frame, map(str, names))))
+    values, absent = np.full((len(names), len(frame)), np.nan), ~is_present
+    if is_present.any():
+        values[is_present], absent[is_present] = _read(record, frame, names[is_present], "")
+    if (n_absent := int(absent[:size].sum())) >= size / 2:
+        raise absence_error(
+            frame,
+            [str(name) for name in names[:size][absent[:size]]],
+            "for the size factors",
+            f": most of the {size:,} counts that those come from must be there",
+        )
+    if n_absent:
+        warn(DataWarning(words.fewer_counts(n_absent, size)))
+    return values

@@ -19,6 +19,7 @@ from sobl.design.options import FILLING
 from sobl.design.recipe import columns_needed, pick_columns
 from sobl.design.response import class_codes
 from sobl.io.containers import is_anndata
+from sobl.io.reading import Roles
 from sobl.record.record import Record
 from sobl.report.advice import Note
 from sobl.report.checks import Novelty
@@ -148,6 +149,11 @@ class Predictor:
         if is_anndata(data):
             return frames.as_frame(data, "data", self.record.layer)
         frame = frames.as_frame(data, "data")
+        if (layer := self.record.layer) in (roles := Roles.of(frame)).other_layers:
+            raise InputError(
+                f"The model was fitted on the layer {layer!r}, and this table holds "
+                f"{roles.layer or 'X'!r}. Read it with layer={layer!r}."
+            )
         if isinstance(data, pd.DataFrame | dict) or hasattr(data, "to_pandas"):
             return frame
         names = self.record.names

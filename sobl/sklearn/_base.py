@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_bool_dtype
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.multiclass import check_classification_targets
@@ -23,6 +24,7 @@ from sobl.models.stable import StableSOBL
 from sobl.results.interface import predictor_of, record_of
 
 Seed = int | np.random.RandomState | None
+_ENCODING = ("sklearn.ensemble", "sklearn.model_selection")
 
 
 def _seed(random_state: Seed) -> int:
@@ -41,10 +43,21 @@ def _encoded_labels(found: np.ndarray, order: Sequence[Label] | None) -> np.ndar
     if set(found.tolist()) <= set(order) or not set(found.tolist()) <= set(range(len(order))):
         return None
     labels = np.unique(np.asarray(order))
-    callers = (str(frame.frame.f_globals.get("__name__")) for frame in inspect.stack(0))
-    if not any(
-        name.startswith(("sklearn.ensemble", "sklearn.model_selection")) for name in callers
-    ):
+    callers = [
+        caller.frame
+        for caller in inspect.stack(0)
+        if str(caller.frame.f_globals.get("__name__")).startswith(_ENCODING)
+    ]
+    if found.max() + 1 < len(labels):  # some level was not in y, and only the encoder knows which
+        for value in (value for frame in callers for value in frame.f_locals.values()):
+            known = getattr(value, "__dict__", {}).get("classes_")
+            if known is not None and found.max() < len(known) and set(known) <= set(order):
+                return np.asarray(known)
+        raise InputError(
+            f"y holds the codes 0 to {found.max()}, and order has {len(labels)} levels, so it "
+            "cannot be told which they stand for. List in order only the classes that y has."
+        )
+    if not callers:
         warn(
             DataWarning(
                 f"y holds codes, so 0, 1 and so on were taken for {listing(labels)}, as "
@@ -81,6 +94,13 @@ class Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         one_of("missing", self.missing, ("raise", "mean"))
         one_of("output", self.output, ("selected", "scores"))
         given = getattr(y, "dtype", None)
+        if isinstance(self.get_params(deep=False)["order"], Mapping):
+            raise InputError(
+                "A classifier must predict y's own labels. Merge them in y, not in order."
+            )
+        self._booleans = [
+            j for j, kind in enumerate(getattr(X, "dtypes", ())) if is_bool_dtype(kind)
+        ]
         X, cohort = self._without_cohort(X)
         X, y = validate_data(self, X, y, ensure_min_samples=2, **self._validation)
         check_classification_targets(y)
@@ -234,4 +254,6 @@ class Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
 
     def _table(self, X: np.ndarray, cohort: np.ndarray | None) -> pd.DataFrame:
         table = matrix_table(X, pd.RangeIndex(X.shape[0]), list(self._names))
+        for name in table.columns[self._booleans]:
+            table[name] = table[name].astype("boolean")
         return table if cohort is None else table.assign(**{str(self.cohort): cohort})

@@ -27,6 +27,7 @@ class Predictions:
     predicted: Ints
     probabilities: Floats  # (rows, K)
     guessed: Floats  # (rows, K): the class proportions of the rows that it was predicted from
+    priors: Floats  # (rows, K): what the rule that predicted it would give with no variable
     sample: Ints  # equal where one sample was predicted again
     group: Ints  # equal where samples are not independent
 
@@ -110,7 +111,13 @@ def _kappa(rows: Predictions) -> _Measured:
 def _c_index(rows: Predictions) -> _Measured:
     """The share of pairs from different classes that the expected rank orders rightly."""
     y, n = rows.observed, len(rows.observed)
-    score = rows.probabilities @ np.arange(rows.probabilities.shape[1])
+    ranks = np.arange(rows.probabilities.shape[1])
+    score = rows.probabilities @ ranks
+    if np.ptp(rows.priors, axis=0).any():
+        # A fold that holds out more of a class trains on less of it, which would count against
+        # any model. So all folds are given the same priors before their samples are compared.
+        odds = rows.probabilities / rows.priors * rows.priors.mean(axis=0)
+        score = np.round(odds @ ranks / odds.sum(axis=1), 9)
     right = np.zeros(n)
     for g in np.unique(y):
         others = np.sort(score[y == g])

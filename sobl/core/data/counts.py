@@ -51,10 +51,15 @@ def learn_normalizer(method: Normalize, x: Values, counts: Ints, rows: Ints) -> 
     values = x.variables(counts) if isinstance(x, SparseValues) else x[np.ix_(counts, rows)]
     on_rows = rows if isinstance(x, SparseValues) else slice(None)
     if method == "total":
+        basis = counts
+        if not isinstance(values, SparseValues):  # a variable with no value has no usual share
+            is_known = ~np.isnan(values).all(axis=1)
+            if not is_known.all():
+                basis, values = counts[is_known], values[is_known]
         means = _means(values, rows)
         shares = means / means.sum()
         unit = min(float(np.median(_totals(values, shares)[on_rows])), LARGEST_TOTAL)
-        return Normalizer(method=method, counts=counts, basis=counts, reference=shares, unit=unit)
+        return Normalizer(method=method, counts=counts, basis=basis, reference=shares, unit=unit)
 
     log_sums, n_positive, n_observed = _log_sums(values, rows)
     usable = (n_positive == n_observed) & (n_observed > 0)
@@ -87,23 +92,13 @@ def _means(values: Values, rows: Ints) -> Floats:
 
 def _log_sums(values: Values, rows: Ints) -> tuple[Floats, Floats, Floats]:
     """Each variable's sum of the logs of its positive values; their number; and that of all."""
-    if not isinstance(values, SparseValues):
-        is_positive = values > 0
-        terms = np.log(values, out=np.zeros_like(values), where=is_positive)
-        return (
-            terms.sum(axis=1),
-            is_positive.sum(axis=1) * 1.0,
-            (~np.isnan(values)).sum(axis=1) * 1.0,
-        )
-    is_training = np.isin(np.arange(values.shape[1]), rows)
-    sums, n_positive = np.empty((2, len(values)))
-    for piece in values.pieces():
-        counted = np.flatnonzero((piece.values > 0) & is_training[piece.samples])
-        bounds = counted.searchsorted(piece.starts)
-        running = np.append(0.0, np.cumsum(np.log(piece.values[counted])))
-        sums[piece.variables] = np.diff(running[bounds])
-        n_positive[piece.variables] = np.diff(bounds)
-    return sums, n_positive, np.full(len(values), float(len(rows)))
+    sums = np.empty((3, len(values)))
+    for part in chunks(len(values), values.shape[1]):
+        # Sparse values are summed as dense ones are, or rounding would break ties another way.
+        own = values[part].take(rows, axis=1) if isinstance(values, SparseValues) else values[part]
+        logs = np.log(own, out=np.zeros_like(own), where=own > 0)
+        sums[:, part] = logs.sum(axis=1), (own > 0).sum(axis=1), (~np.isnan(own)).sum(axis=1)
+    return sums[0], sums[1], sums[2]
 
 
 def _totals(values: Values, shares: Floats) -> Floats:

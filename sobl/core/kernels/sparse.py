@@ -40,6 +40,8 @@ def sparse_moments(
         sums[:] = 0.0
         first = values[starts[j]] if starts[j] < starts[j + 1] else 0.0
         for entry in range(np.uintp(starts[j]), np.uintp(starts[j + 1])):
+            if values[entry] == 0:  # as one that is not stored, or rounding would give it a spread
+                continue
             g, value = label[np.uintp(samples[entry])], values[entry] - first
             sums[g, 0] += 1.0
             sums[g, 1] += value

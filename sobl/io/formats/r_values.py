@@ -30,15 +30,18 @@ _NUMBER_TYPES = {"REAL": "float64", "INT": "Int32", "LGL": "boolean"}
 def parse(data: bytes) -> RValue:
     parser = require("rdata.parser", "io")
 
-    def bounded(expand: Callable[[RObject], T]) -> Callable[[RObject], T]:
-        def sequence(state: RObject) -> T:
-            check_size(8 * abs(state.value[0]))
-            return expand(state)
+    def counted_out(expand: Callable[[RObject], tuple[T, np.ndarray]]) -> Callable[..., object]:
+        def sequence(state: RObject) -> tuple[T, np.ndarray]:
+            """rdata loses the last two values of a sequence that falls, such as 6:1."""
+            size, start, step = state.value
+            check_size(8 * abs(size))
+            info, values = expand(state)
+            return info, (start + step * np.arange(int(size))).astype(values.dtype)
 
         return sequence
 
     compact = {
-        name: bounded(expand) if b"compact" in name else expand
+        name: counted_out(expand) if b"compact" in name else expand
         for name, expand in parser.DEFAULT_ALTREP_MAP.items()
     }
     extension = ".rda" if data.startswith(b"RD") else ".rds"
@@ -154,6 +157,8 @@ class RValue:
         columns: dict[str, pd.Series] = {}
         for name, value in items:
             found = value.columns(name, reading)
+            if any(len(column) != size for column in found.values()):
+                raise FileFormatError(f"its column {name!r} is not as long as its {size:,} rows.")
             columns |= found
             if not found:
                 reading.leave_out([name], "Columns that hold lists or other objects")
