@@ -6,6 +6,7 @@ import io
 import json
 import os
 
+import h5py
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -64,6 +65,9 @@ FIELD += [
     if path.stat().st_size < 2000
 ]
 FIELD += [gzip.decompress((DATA / "r" / f"{name}.rds").read_bytes()) for name in ("eset", "sce")]
+SHEETS = DATA / "sheets"
+FIELD += [gzip.decompress((SHEETS / "12-dgelist.rds").read_bytes())]
+FIELD += [(SHEETS / name).read_bytes() for name in ("08-gdc-two-rows.tsv", "02b-patients.tsv")]
 pieces = st.sampled_from([b"", *(bytes([c]) for c in b',;\t "\n\r#.x0'), b"1e999", b"9" * 30])
 edits = st.lists(
     st.tuples(st.integers(0, 9999), st.integers(0, 40), pieces | st.binary(max_size=3)), max_size=4
@@ -112,6 +116,30 @@ def test_tenx_folders(tmp_path, name, changes):
     (tmp_path / name).write_bytes(edited((tmp_path / name).read_bytes(), changes))
     with contextlib.suppress(SoblError):
         assert sobl.read_table(tmp_path).shape == (18, 4)
+
+
+@given(
+    st.sampled_from(["data", "indices", "indptr", "shape", "barcodes", "features/id"]),
+    st.lists(st.integers(-2, 2**31 - 1), max_size=3),
+    st.integers(0, 40),
+)
+def test_tenx_h5(tmp_path, name, numbers, start):
+    (tmp_path / "f").write_bytes((SHEETS / "12e-10x.h5").read_bytes())
+    with h5py.File(tmp_path / "f", "r+") as file:
+        old = file["matrix"].pop(name)[:].tolist()
+        new = [str(n).encode() for n in numbers] if isinstance(old[0], bytes) else numbers
+        file["matrix"][name] = old[:start] + new + old[start + 1 :]
+    with contextlib.suppress(SoblError):
+        assert sobl.read_table(tmp_path / "f").to_numpy().shape == (18, 30)
+
+
+@given(st.sampled_from(["02b-barcodes.tsv", "13-thousands.tsv"]), edits, st.booleans())
+def test_patterns_and_thousands(tmp_path, name, changes, drop_unmatched):
+    (tmp_path / "f").write_bytes(edited((SHEETS / name).read_bytes(), changes))
+    sheet = SHEETS / ("ok-sheet.csv" if "thousands" in name else "02b-patients.tsv")
+    options = {"id_pattern": "^(.{12})", "thousands": ",", "drop_unmatched": drop_unmatched}
+    with contextlib.suppress(SoblError):
+        assert len(sobl.read_table(tmp_path / "f", genes_in_rows=True, samples=sheet, **options))
 
 
 saved = st.sampled_from(

@@ -13,7 +13,7 @@ from sobl._errors import IN_PANDAS, InputError
 from sobl._version import __version__
 from sobl.cli.model_flags import FIT, METHODS, MODEL, NAMES, Flags
 from sobl.core.options import LOSSES
-from sobl.io.options import Duplicates
+from sobl.io.options import Dot, Duplicates
 from sobl.report.escape import csv_text
 
 
@@ -43,6 +43,12 @@ READING: Flags = {
         {"choices": get_args(Duplicates)},
     ),
     "loose_ids": ("also join IDs that differ only in punctuation or case", _SWITCH),
+    "id_pattern": (
+        "a regular expression whose group is the sheet's part of an ID",
+        {"metavar": "REGEX"},
+    ),
+    "dot": ("whether the dot takes the sheet's columns too (all)", {"choices": get_args(Dot)}),
+    "thousands": ("the separator in numbers such as 1,008", {"metavar": "MARK"}),
     "sep": ("the separator: a character, 'tab' or 'space'", {"type": _separator}),
     "decimal": ("the decimal mark", {"metavar": "MARK"}),
     "encoding": ("such as utf-8 or cp1250", {}),
@@ -146,6 +152,8 @@ def in_flags(message: str) -> str:
             value = ast.literal_eval(match[2] or "''")
         except (ValueError, SyntaxError):
             return match[0]
+        if isinstance(value, dict):  # classes, with the labels that each merges
+            value = [own[0] if len(own) == 1 else "|".join(map(str, own)) for own in value.values()]
         if isinstance(value, list):
             value = csv_text([value], protect=False).rstrip("\n")
         return flag(match[1]) + ("" if value in ("", True) else f" {shlex.quote(str(value))}")
@@ -153,6 +161,10 @@ def in_flags(message: str) -> str:
     message = message.partition(IN_PANDAS)[0].rstrip()
     names = "|".join([*READING, *MODEL, "trusted", "align"])
     text = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-    message = re.sub(rf"\b({names})=(\[(?:{text}|[^\]'\"])*\]|{text}|\d+|True)?", reword, message)
+    message = re.sub(
+        rf"\b({names})=(\[(?:{text}|[^\]'\"])*\]|\{{(?:{text}|[^}}'\"])*\}}|{text}|\d+|True)?",
+        reword,
+        message,
+    )
     compound = "|".join(name for name in [*READING, *MODEL] if "_" in name)
     return re.sub(rf"\b({compound})\b", lambda match: flag(match[0]), message)

@@ -68,4 +68,5 @@ def _roles(tables: Sequence[pd.DataFrame]) -> Roles:
         outside_dot=list(dict.fromkeys(name for one in roles for name in one.outside_dot)),
         labels={name: label for one in roles[::-1] for name, label in one.labels.items()},
         layer=roles[0].layer,
+        disputed=[name for one in roles for name in one.disputed],
     )

@@ -65,7 +65,7 @@ def from_files(options: Options, files: Files) -> Options:
     files.refuse_bad_cells({*predictors.columns, str(response.name)})
     found: Options = {}
     if "order" in options:
-        found["order"] = _labels(options["order"], response)
+        found["order"] = _order(options["order"], response)
     if options.get("weighting", WEIGHTINGS[0]) not in WEIGHTINGS:
         found["weighting"] = _weights(options["weighting"])
     if "annotation" in options:
@@ -85,7 +85,9 @@ def new_samples(options: Options) -> tuple[sobl.Results, pd.DataFrame]:
     known = {str(name).partition("[")[0] for name in record.names}
     parts = [part for recipe in record.recipes.values() for part in recipe]
     labels = text_columns(record.recipes)
-    if all(isinstance(label, str) for label in record.classes):
+    if all(
+        isinstance(label, str) for label in [label for label, _ in record.merged] or record.classes
+    ):
         labels.append(str(record.response))
     reading = _reading(options)
     reading["text"] = [*options.get("text", ()), *labels]
@@ -94,13 +96,35 @@ def new_samples(options: Options) -> tuple[sobl.Results, pd.DataFrame]:
         **reading,
         variables=frozenset({*known, *needed, str(record.response)}),
         levels=frozenset(
-            map(str, [*record.classes, *(v for p in parts for v in p.source.levels or ())])
+            map(
+                str,
+                [
+                    *record.classes,
+                    *dict(record.merged),
+                    *(v for p in parts for v in p.source.levels or ()),
+                ],
+            )
         ),
         response=str(record.response),
         usual_layer=record.layer,
     )
     files.refuse_bad_cells(needed)
     return results, files.table
+
+
+def _order(items: list[str], response: pd.Series) -> list[Label] | dict[Label, list[Label]]:
+    """An item such as ``I=IA|IB``, or ``IA|IB``, merges labels, unless it is a label itself."""
+    present = set(map(str, response.dropna().unique()))
+    merges = {item for item in items if item not in present and "|" in item}
+    if not merges:
+        return _labels(items, response)
+    order: dict[Label, list[Label]] = {}
+    for item in items:
+        name, _, labels = item.partition("=")
+        if item not in merges or not labels or "|" in name or item.split("|")[0] in present:
+            name = labels = item
+        order[name] = _labels(labels.split("|") if item in merges else [item], response)
+    return order
 
 
 def _labels(order: list[str], response: pd.Series) -> list[Label]:

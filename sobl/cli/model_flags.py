@@ -50,6 +50,7 @@ _BY_TYPE: dict[str, dict[str, Any]] = {  # by the first name in an option's anno
     "pd.DataFrame": {"metavar": "FILE"},
 }
 _BY_NAME: dict[str, dict[str, Any]] = {
+    "order": NAMES | {"metavar": "A,B|C"},
     "priors": {"type": priors, "metavar": "X,Y"},
     "weighting": {"metavar": f"{{{','.join(WEIGHTINGS)},FILE}}"},
 }

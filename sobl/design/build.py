@@ -24,11 +24,14 @@ from sobl.design.formula import Factor
 from sobl.design.frames import refuse_duplicates
 from sobl.design.groups import with_groups
 from sobl.design.labels import column_name, column_of
+from sobl.design.mistakes import refuse_long, sheet_in_the_dot
 from sobl.design.options import FILLING, DataOptions, Missing
 from sobl.design.predictors import Predictors, from_arrays, unpenalized_names
 from sobl.design.recipe import Recipe, Source, columns_needed, has_state
-from sobl.design.response import class_priors, encode_response, plain
+from sobl.design.response import class_priors, encode_response, merging, plain, with_merged
 from sobl.design.sparse import check_dense_size, made_dense, read_block, stacked
+
+_MOST_OF_LONG = 30  # terms, in a table that may have a row for each sample and variable
 
 
 def build_design(options: DataOptions, stays_sparse: bool) -> Design:
@@ -37,6 +40,13 @@ def build_design(options: DataOptions, stays_sparse: bool) -> Design:
         response, predictors = options.endog, options.exog
     else:
         response, predictors = from_arrays(options)
+    with sheet_in_the_dot(predictors.sheet_in_dot):
+        return _build(response, predictors, options, stays_sparse)
+
+
+def _build(
+    response: pd.Series, predictors: Predictors, options: DataOptions, stays_sparse: bool
+) -> Design:
     frame, roles = predictors.frame, predictors.roles
     if not len(frame):
         raise InputError("The data have no rows.")
@@ -47,8 +57,11 @@ def build_design(options: DataOptions, stays_sparse: bool) -> Design:
         cohort = column_of(frame, predictors.positions, name, "cohort")
     is_screened = options.screen is not None and options.screen < len(predictors.terms) / 2
     builder = _Builder(predictors, stays_sparse or is_screened)
+    if builder.others and len(predictors.terms) <= _MOST_OF_LONG:
+        refuse_long(frame.loc[:, frame.columns.astype(str).isin(predictors.columns)], response)
     keep = builder.complete_rows(response, options.missing, cohort)
-    y, classes, unused = encode_response(response[keep], options.order)
+    order, merged = merging(options.order)
+    y, classes, unused = encode_response(with_merged(response[keep], merged), order)
     x, names, recipes, by_term = builder.build(keep)
     cohorts = None if cohort is None else Cohorts.of(cohort, frame.index, np.flatnonzero(keep))
     if cohorts:
@@ -83,6 +96,7 @@ def build_design(options: DataOptions, stays_sparse: bool) -> Design:
         index=index,
         response=plain(response.name),
         classes=classes,
+        merged=merged,
         free=free,
         normalize=options.normalize,
         counts=counts,

@@ -43,6 +43,7 @@ class Design:
     index: pd.Index  # (N,)
     response: Label
     classes: tuple[Label, ...]
+    merged: tuple[tuple[Label, Label], ...]  # a label of the response, and its class
     free: Flags  # (p,) unpenalised
     incomplete: Ints  # the variables that have NaN
     recipes: dict[str, Recipe]  # for each variable that is not a plain column

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, get_args
 
@@ -28,9 +28,9 @@ class DataOptions:
         Each sample's class.
     exog : pandas.DataFrame, anndata.AnnData or array_like
         Samples in rows, variables in columns. Text and categorical columns become dummies.
-    order : sequence, optional
+    order : sequence or dict, optional
         The classes from low to high. Needed for text labels; numbers and ordered
-        categoricals bring their own.
+        categoricals bring their own. ``{"I": ["IA", "IB"], ...}`` merges labels into classes.
     screen : int, optional
         Keep this many variables by MV-SIS, anew in every fold.
     unpenalized : sequence of str
@@ -66,7 +66,7 @@ class DataOptions:
     endog: Column
     exog: Table
     _: KW_ONLY
-    order: Sequence[Label] | None = None
+    order: Sequence[Label] | Mapping[Label, Sequence[Label]] | None = None
     screen: int | None = None
     unpenalized: Sequence[Label] = ()
     missing: Missing = "raise"

@@ -35,6 +35,7 @@ class Predictors:
     roles: Roles
     groups: Column  # a column's name, or labels of the frame's rows
     cohort: Column  # the same
+    sheet_in_dot: list[str]  # a sheet's columns that are terms, though nothing named them
     formula: str | None = None
     expressions: dict[str, Expression] = field(default_factory=dict)
 
@@ -63,12 +64,24 @@ def read_formula(
     try:
         parsed = parse_formula(formula, positions, frame.index.name, outside_dot)
     except FormulaError as error:
+        if disputed := [name for name in roles.disputed if quoted(name) in str(error)]:
+            raise FormulaError(
+                f"Repeated rows of the samples table differ in {quoted(disputed[0])}, so it was "
+                "left out. Keep one row for each sample."
+            ) from error
         if str(formula).partition("~")[0].strip(" `") not in frame.index.map(str):
             raise
         raise FormulaError(
             f"The response is a row of the data, not a column. Read the file with "
             f"genes_in_rows=True. {IN_PANDAS}data.T"
         ) from error
+    sheet = _sheet_terms(parsed.terms, positions, roles, options.get("unpenalized"))
+    if sheet:  # those that stay without the dot were named
+        try:
+            without = parse_formula(formula, positions, frame.index.name, outside_dot | set(sheet))
+            sheet = [name for name in sheet if (positions[name],) not in without.terms]
+        except FormulaError:
+            pass  # nothing is left
     if subset is not None:
         groups, cohort = (_of_subset(labels, frame, subset) for labels in (groups, cohort))
         frame = _subset(frame, subset)
@@ -84,6 +97,7 @@ def read_formula(
         roles=roles,
         groups=groups,
         cohort=cohort,
+        sheet_in_dot=sheet,
         formula=formula,
         expressions=expressions,
     )
@@ -114,7 +128,13 @@ def from_arrays(options: DataOptions) -> tuple[pd.Series, Predictors]:
         frame = frame.copy(deep=False)
         frame.index = response.index
     predictors = Predictors(
-        frame=frame, positions=positions, terms=terms, roles=roles, groups=groups, cohort=cohort
+        frame=frame,
+        positions=positions,
+        terms=terms,
+        roles=roles,
+        groups=groups,
+        cohort=cohort,
+        sheet_in_dot=_sheet_terms(terms, positions, roles, options.unpenalized),
     )
     return response, predictors
 
@@ -130,6 +150,15 @@ def _outside_dot(roles: Roles, unpenalized: Column, groups: Column, cohort: Colu
     if isinstance(cohort, pd.Series):  # such as data["site"]
         cohort = cohort.name
     return outside | {name for name in map(column_name, (groups, cohort)) if name is not None}
+
+
+def _sheet_terms(
+    terms: list[Term], positions: Mapping[str, int], roles: Roles, unpenalized: Column
+) -> list[str]:
+    named = {*roles.outside_dot, *unpenalized_names(unpenalized)}
+    sheet = [name for name in roles.covariates if name not in named and name in positions]
+    present = set(terms) if sheet else ()
+    return [name for name in sheet if (positions[name],) in present]
 
 
 def _of_subset(labels: Column, frame: pd.DataFrame, subset: Column) -> Column:

@@ -6,7 +6,10 @@ import numbers
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from difflib import SequenceMatcher
+from itertools import groupby
 from typing import cast
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -35,13 +38,37 @@ def refuse_lookalikes(labels: Iterable[Label], what: str, remedy: str) -> None:
     """Refuse labels that differ only in case or spaces."""
     groups = defaultdict(list)
     for label in labels:
-        groups["".join(str(label).split()).casefold()].append(label)
+        groups["".join(normalize("NFC", str(label)).split()).casefold()].append(label)
     clashes = [label for group in groups.values() if len(group) > 1 for label in group]
     if clashes:
         raise InputError(
             f"{what} has labels that differ only in case or spaces: {listing(clashes)}. "
             f"Spell each one way, or {remedy} if they really differ."
         )
+
+
+Merged = tuple[tuple[Label, Label], ...]
+
+
+def merging(order: Column) -> tuple[Sequence[Label] | None, Merged]:
+    """The classes of an `order`, and if it is a dict, each label with its class."""
+    if not isinstance(order, Mapping):
+        return order, ()
+    pairs = tuple(
+        (plain(label), plain(name))
+        for name, labels in order.items()
+        for label in (labels if pd.api.types.is_list_like(labels) else [labels])
+    )
+    _checked_order([label for label, _ in pairs])
+    return list(order), pairs
+
+
+def with_merged(response: pd.Series, merged: Merged) -> pd.Series:
+    """Labels that are not merged stay as they are."""
+    classes = dict(merged)
+    return (
+        response.astype(object).map(lambda label: classes.get(label, label)) if merged else response
+    )
 
 
 def encode_response(
@@ -105,8 +132,25 @@ def _check_class_sizes(codes: Ints, classes: Sequence[Label], what: str) -> None
     if lonely:
         raise InputError(
             f"{what} has only one sample in class {listing(lonely)}. Every class needs two or "
-            "more: merge it with a neighbouring class, or drop the sample."
+            "more: drop the sample, or merge it with a neighbouring class"
+            f"{_merger(classes, sizes)}."
         )
+
+
+def _merger(classes: Sequence[Label], sizes: Ints) -> str:
+    """An order that joins substages, and each lone sample to the neighbour most like it by name."""
+    stages = [re.sub(r"(?<=[IV0-9])[A-Ca-c]$", "", str(label)) for label in classes]
+    sets = [list(own) for _, own in groupby(range(len(classes)), stages.__getitem__)]
+    while len(sets) > 2 and (lone := [i for i, own in enumerate(sets) if sizes[own].sum() < 2]):
+        i, name = lone[0], str(classes[sets[lone[0]][0]])
+        near = [j for j in (i - 1, i + 1) if 0 <= j < len(sets)]
+        j = max(near, key=lambda j: SequenceMatcher(a=name, b=str(classes[sets[j][0]])).ratio())
+        sets[min(i, j)] += sets.pop(max(i, j))
+    if len(sets) < 2 or any(sizes[own].sum() < 2 for own in sets):
+        return ""
+    labels = [[classes[g] for g in own] for own in sets]
+    order = {"|".join(map(str, own)): own for own in labels}
+    return f"; check this before you paste it: order={order!r}"
 
 
 def _refuse_continuous(what: str, found: list[Label], n: int, numeric: bool) -> None:
@@ -135,10 +179,10 @@ def _checked_order(order: Sequence[Label]) -> list[Label]:
     return levels
 
 
-def _natural(label: Label) -> list[str]:
-    """Sort "B2" before "B10"."""
-    parts = re.split(r"([0-9]+)", str(label))
-    return [part.zfill(20) if part.isdigit() else part for part in parts]
+def _natural(label: Label) -> list[float | str]:
+    """Sort "B2" before "B10", and "0.25 uM" before "0.5 uM"."""
+    parts = re.split(r"((?:^-)?[0-9]+(?:[.,][0-9]+)?)", str(label))
+    return [float(part.replace(",", ".")) if i % 2 else part for i, part in enumerate(parts)]
 
 
 def labelled(codes: Ints, classes: Sequence[Label], index: pd.Index, name: Label) -> pd.Series:

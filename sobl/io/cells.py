@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -52,7 +53,9 @@ def describe_bad_cells(cells: Sequence[BadCell]) -> str:
     text += " Correct each cell."
     if len(codes) <= _MOST_NAMED and not any(NUMBER_LIKE.fullmatch(code) for code in codes):
         text += f" If such values are missing, give na_values={codes!r}."
-    if len(cells) <= _MOST_NAMED:
+    if match := re.fullmatch(r"-?\d{1,3}([,.' ])\d{3}(?:\1\d{3})*(?:[.,]\d+)?", codes[0]):
+        text += f" If that separates thousands, give thousands={match[1]!r}."
+    elif len(cells) <= _MOST_NAMED:
         text += f" If a column holds labels, give text={[cell.column for cell in cells]!r}."
     return text
 
@@ -124,9 +127,20 @@ def typed(
                 bad.append(
                     BadCell(name, others.index[0], values, reading.genes_in_rows, grid.decimal)
                 )
+        columns[j] = _in_one_spelling(cells)
         if raw[cells.notna().to_numpy()].map(str).nunique() > cells.nunique():
             warn(DataWarning(f"In {quoted(name)}, labels that differ only in spaces were merged."))
     return without_codes(replaced(table, columns), codes, reading), bad
+
+
+def _in_one_spelling(cells: pd.Series) -> pd.Series:
+    """Unicode has two ways to write an accent. Labels that differ only so become the first."""
+    first: dict[str, str] = {}
+    spellings = {
+        cell: first.setdefault(unicodedata.normalize("NFC", cell), cell)
+        for cell in cells.dropna().unique()
+    }
+    return cells if len(first) == len(spellings) else cells.replace(spellings)
 
 
 def is_measured(cells: pd.Series, numbers: pd.Series) -> bool:

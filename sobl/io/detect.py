@@ -34,10 +34,10 @@ def open_file(path: Path, options: ReadOptions, reading: Reading) -> Grid | Cont
     if path.is_dir():
         return tenx.read_tenx(path, reading)
     if starts_with(path, hdf5.MAGIC):  # often large, so it is not first read whole
-        return hdf5.read_h5ad(path, options, reading)
+        return hdf5.read_hdf5(path, options, reading)
     data = unpacked(read_bytes(path))
     if data.startswith(hdf5.MAGIC):
-        return hdf5.read_h5ad(io.BytesIO(data), options, reading)
+        return hdf5.read_hdf5(io.BytesIO(data), options, reading)
     if data.startswith(tenx.MAGIC):
         return tenx.read_tenx(path, reading)
     if data.startswith(b"PAR1\x15"):

@@ -57,11 +57,12 @@ def read_files(
         by_position=flag("pair_by_position", pair_by_position),
         drop_unmatched=flag("drop_unmatched", drop_unmatched),
         loose_ids=flag("loose_ids", loose_ids),
+        id_pattern=options.id_pattern,
     )
     if samples is None and (any(vars(how).values()) or samples_name):
         raise InputError(
-            "pair_by_position, drop_unmatched, loose_ids and samples_name need a second table, "
-            "samples."
+            "pair_by_position, drop_unmatched, loose_ids, id_pattern and samples_name need a "
+            "second table, samples."
         )
     sheet_file = None
     if samples is not None and not isinstance(samples, pd.DataFrame):
@@ -70,18 +71,25 @@ def read_files(
         if sheet_file.is_by_position:
             how = replace(how, by_position=True)
     if samples is not None:
-        options = replace(options, has_sheet=True, samples=sample_ids(samples))
+        options = replace(
+            options,
+            has_sheet=True,
+            samples=sample_ids(samples),
+            only_listed=how.drop_unmatched and not how.by_position,
+        )
     data = _read(path, options)
     table, roles = data.table, data.reading.roles
     facts = data.reading.as_attrs(data.path.name, table)
     bad_cells = {data.path: data.bad_cells}
     if samples is not None:
-        table = join(samples, table, how)
+        table = join(samples, table, how, roles)
         added = [str(name) for name in table.columns[: table.shape[1] - data.table.shape[1]]]
         roles.covariates += added
         if data.is_container:
             roles.outside_dot += added
-        facts["n_unmatched"] = len(data.table) - len(table)
+        facts["n_unmatched"] = len(data.table) - len(table) + data.reading.n_unmatched
+    if options.dot == "measured":
+        roles.outside_dot = list(dict.fromkeys([*roles.outside_dot, *roles.covariates]))
     if sheet_file is not None:
         bad_cells.setdefault(sheet_file.path, []).extend(sheet_file.bad_cells)
         facts["samples"] = sheet_file.reading.as_attrs(sheet_file.path.name, sheet_file.table)

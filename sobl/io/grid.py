@@ -33,11 +33,17 @@ def label_text(value: object) -> str:
     return str(value).strip()
 
 
-def grid_of(frame: pd.DataFrame) -> Grid:
-    """The grid of a table that comes with its own types."""
+def grid_of(frame: pd.DataFrame, is_typed: bool = False) -> Grid:
+    """Of a table that a library read. Where the file `is_typed`, its text may be text."""
     names = [str(name).strip() for name in frame.columns]
     body = frame.set_axis(range(len(names)), axis=1).reset_index(drop=True)
+    text = tuple(name for name, kind in zip(names, frame.dtypes, strict=True) if kind.kind == "O")
+    text = text if is_typed else ()
     if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:
-        return Grid(names=names, body=body)
+        return Grid(names=names, body=body, may_be_labels=text)
     ids = pd.Series([label_text(label) for label in frame.index], dtype=object)
-    return Grid(names=["", *names], body=pd.concat([ids, body], axis=1, ignore_index=True))
+    return Grid(
+        names=["", *names],
+        body=pd.concat([ids, body], axis=1, ignore_index=True),
+        may_be_labels=text,
+    )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +11,9 @@ import pandas as pd
 
 from sobl._errors import DataWarning, InputError, listing, warn
 from sobl.io.grid import label_text
+from sobl.io.id_patterns import find_pattern, part_of
 from sobl.io.ids import is_id_name, loosely
+from sobl.io.reading import Roles
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,27 +21,75 @@ class JoinOptions:
     by_position: bool
     drop_unmatched: bool
     loose_ids: bool
+    id_pattern: str | None
 
 
 def sample_ids(samples: pd.DataFrame) -> frozenset[str]:
     return frozenset(samples.index.map(label_text) if _has_ids(samples.index) else ())
 
 
-def join(samples: pd.DataFrame, table: pd.DataFrame, options: JoinOptions) -> pd.DataFrame:
+def join(
+    samples: pd.DataFrame, table: pd.DataFrame, options: JoinOptions, roles: Roles
+) -> pd.DataFrame:
     """The columns of `samples` before those of `table`, in the order of its rows."""
-    by_position = options.by_position
-    samples = _keyed(samples, table.index)
+    keys = table.index
+    if options.id_pattern and _has_ids(keys):
+        keys = pd.Index([part_of(name, options.id_pattern) for name in keys], name=keys.name)
+    samples, id_name = _keyed(samples, keys)
     if options.loose_ids and _has_ids(samples.index):
-        samples = samples.rename(_respellings(samples.index, table.index))
-    if by_position:
-        samples = _paired(samples, table)
+        samples = samples.rename(_respellings(samples.index.unique(), keys.unique()))
+    if options.by_position:
+        samples = _paired(samples, table.index, keys)
+        values = table.set_axis(samples.index)
     else:
-        samples = _matched(samples, table, options.drop_unmatched)
+        matched = _matched(samples, table.index, keys, options.drop_unmatched)
+        values, keys = table if matched.all() else table[matched], keys[matched]
+        samples = (
+            _once_each(samples[samples.index.isin(keys)], roles).loc[keys].set_axis(values.index)
+        )
+        if keys.has_duplicates:
+            samples = _with_patients(samples, keys, id_name, roles)
     if clashes := samples.columns.intersection(table.columns).tolist():
         raise InputError(f"Both tables have the column(s) {listing(clashes)}. Rename them in one.")
-    is_aligned = by_position or samples.index.equals(table.index)
-    values = table.set_axis(samples.index) if is_aligned else table.loc[samples.index]
     return pd.concat([samples, values], axis=1)
+
+
+def _once_each(samples: pd.DataFrame, roles: Roles) -> pd.DataFrame:
+    """Repeated rows count once, without the columns in which they differ."""
+    if not samples.index.has_duplicates:
+        return samples
+    differs = (samples.groupby(level=0).nunique(dropna=False) > 1).any()
+    if differs.all():
+        repeated = listing(samples.index[samples.index.duplicated()].unique())
+        raise InputError(
+            f"Sample IDs repeat in the samples table, in rows that differ: {repeated}. Keep one "
+            "row for each."
+        )
+    if disputed := [str(name) for name in samples.columns[differs]]:
+        roles.disputed += disputed
+        warn(
+            DataWarning(
+                f"Repeated rows of the samples table count once. They differ in "
+                f"{listing(disputed)}, which was left out."
+            )
+        )
+    return samples.loc[~samples.index.duplicated(), ~differs.to_numpy()]
+
+
+def _with_patients(samples: pd.DataFrame, keys: pd.Index, name: str, roles: Roles) -> pd.DataFrame:
+    """Where several samples join one row, its ID becomes a column for groups= to name."""
+    name = "patient" if name in ("", "sample", samples.index.name) else name
+    while name in samples:
+        name += "_id"
+    roles.outside_dot.append(name)
+    warn(
+        DataWarning(
+            f"Several samples join one row of the samples table, as for "
+            f"{listing(keys[keys.duplicated()].unique(), 3)}. They are not independent, so give "
+            f"the model groups={name!r}."
+        )
+    )
+    return samples.assign(**{name: keys})
 
 
 def _has_ids(index: pd.Index) -> bool:
@@ -60,61 +112,111 @@ def _respellings(ids: pd.Index, others: pd.Index) -> dict[str, str]:
     return {name: sides[1][key] for key, name in sides[0].items() if key in sides[1]}
 
 
-def _keyed(samples: pd.DataFrame, ids: pd.Index) -> pd.DataFrame:
-    """Index the samples by their own IDs, or else by the column that holds the data's."""
+def _keyed(samples: pd.DataFrame, ids: pd.Index) -> tuple[pd.DataFrame, str]:
+    """Index the samples by their own IDs, or else by the column that holds the data's; its name."""
     if _has_ids(samples.index):
         samples = samples.set_axis(samples.index.map(label_text))
+    name = str(samples.index.name or "")
     if not _has_ids(ids) or (_has_ids(samples.index) and _alike(samples.index, ids).any()):
-        return samples
-    for j, name in enumerate(samples.columns):
-        values = samples.iloc[:, j]
-        could_be = values.dtype.kind not in "iufb" or is_id_name(str(name)) or name == ids.name
-        keys = pd.Index([label_text(value) for value in values])
-        if could_be and keys.is_unique and _alike(keys, ids).any():
-            rest = samples.drop(columns=name)
-            keeps_index = _has_ids(samples.index) and samples.index.name is not None
-            return (rest.reset_index() if keeps_index else rest).set_axis(keys)
-    return samples
+        return samples, name
+    columns = _possible_keys(samples, ids)
+    counts = {column: int(_alike(keys.unique(), ids).sum()) for column, keys in columns.items()}
+    if not any(counts.values()):
+        return samples, name
+    name = max(counts, key=counts.__getitem__)
+    rest = samples.drop(columns=name)
+    keeps_index = _has_ids(samples.index) and samples.index.name is not None
+    return (rest.reset_index() if keeps_index else rest).set_axis(columns[name]), str(name)
 
 
-def _paired(samples: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    if len(samples) != len(table):
+def _possible_keys(samples: pd.DataFrame, ids: pd.Index) -> dict[str, pd.Index]:
+    return {
+        name: pd.Index([label_text(value) for value in values])
+        for name, values in samples.items()
+        if values.dtype.kind not in "iufb" or is_id_name(str(name)) or name == ids.name
+    }
+
+
+def _pattern(samples: pd.DataFrame, ids: pd.Index) -> tuple[str, pd.Index] | None:
+    """One that would match the data's IDs to some of the sheet's, and those."""
+    own = [samples.index] if _has_ids(samples.index) else []
+    for keys in [*own, *_possible_keys(samples, ids).values()] if _has_ids(ids) else ():
+        # A column such as the stage may be part of the IDs too, but has few values.
+        could_be = keys.nunique() > len(keys) / 3 and keys.nunique() > 2
+        if could_be and (pattern := find_pattern(ids.tolist(), set(keys))):
+            return pattern, keys
+    return None
+
+
+def _offer(pattern: str, ids: pd.Index) -> str:
+    example = next(name for name in ids if part_of(name, pattern) != name)
+    return (
+        f"The data's IDs hold the sheet's, as {example!r} holds {part_of(example, pattern)!r}. To "
+        f"join them, give id_pattern={pattern!r}."
+    )
+
+
+def _numbers(ids: pd.Index) -> list[list[str]]:
+    return [[part.lstrip("0") for part in re.findall(r"\d+", str(name))] for name in ids]
+
+
+def _paired(samples: pd.DataFrame, ids: pd.Index, keys: pd.Index) -> pd.DataFrame:
+    if len(samples) != len(ids):
         raise InputError(
-            f"The data have {len(table):,} samples and the samples table has {len(samples):,}, so "
+            f"The data have {len(ids):,} samples and the samples table has {len(samples):,}, so "
             "they cannot be paired by position. Are the genes in rows?"
         )
-    if _has_ids(samples.index) and _has_ids(table.index):
-        is_moved = samples.index.map(loosely) != table.index.map(loosely)
-        if (is_moved & _alike(samples.index, table.index)).any():
+    if found := _pattern(samples, keys):
+        parts = keys.map(lambda name: part_of(name, found[0]))
+        if ((parts != found[1]) & parts.isin(found[1])).any():
+            raise InputError(
+                "The IDs show that the tables are in another order, so leave out pair_by_position. "
+                + _offer(found[0], keys)
+            )
+    if _has_ids(samples.index) and _has_ids(ids):
+        is_moved = samples.index.map(loosely) != keys.map(loosely)
+        if (is_moved & _alike(samples.index, keys)).any():
             remedy = "Leave out pair_by_position"
-            if _respellings(samples.index, table.index):
+            if _respellings(samples.index, keys):
                 remedy += ", and give loose_ids=True to join them though they are spelt differently"
             raise InputError(f"The tables have the same IDs in another order. {remedy}.")
-    ids = table.index if _has_ids(table.index) or not _has_ids(samples.index) else samples.index
-    return samples.set_axis(ids)
+        ours, theirs = _numbers(keys), _numbers(samples.index)
+        if ours != theirs and sorted(ours) == sorted(theirs):
+            raise InputError(
+                "The numbers in the IDs show that the tables are in another order. Sort the "
+                "samples table as the data are, or give both the same IDs."
+            )
+    return samples.set_axis(ids if _has_ids(ids) or not _has_ids(samples.index) else samples.index)
 
 
-def _matched(samples: pd.DataFrame, table: pd.DataFrame, drop_unmatched: bool) -> pd.DataFrame:
+def unmatched_in(where: str, ids: Sequence[str], most: int = 20) -> str:
+    return f"Only in the {where} ({len(ids):,}): {listing(ids, most)}."
+
+
+def _matched(
+    samples: pd.DataFrame, ids: pd.Index, keys: pd.Index, drop_unmatched: bool
+) -> np.ndarray:
+    """Which of the data's samples the sheet has. `keys` are their `ids` as it writes them."""
+    matched = np.asarray(keys.isin(samples.index)) & _has_ids(samples.index)
+    if not matched.all() and (found := _pattern(samples, ids)):
+        n_then = sum(part_of(name, found[0]) in found[1] for name in ids)
+        if n_then > matched.sum() and not (drop_unmatched and matched.any()):
+            raise InputError(f"Sample IDs differ. {_offer(found[0], ids)}")
     by_position = "if their rows are known to be in the same order, give pair_by_position=True."
-    for frame, where, remedy in (
-        (table, "data", "Name their column with index_col"),
-        (samples, "samples table", "Head their column 'sample'"),
+    for index, where, remedy in (
+        (ids, "data", "Name their column with index_col"),
+        (samples.index, "samples table", "Head their column 'sample'"),
     ):
-        if not _has_ids(frame.index):
+        if not _has_ids(index):
             raise InputError(
                 f"No sample IDs were found in the {where}. {remedy}; or, {by_position}"
             )
-        if frame.index.has_duplicates:
-            repeated = listing(frame.index[frame.index.duplicated()].unique())
-            raise InputError(f"Sample IDs repeat in the {where}: {repeated}. Make them distinct.")
-    matched = table.index.isin(samples.index)
-    sides = {"data": table.index[~matched], "samples table": samples.index.difference(table.index)}
-    unmatched = " ".join(
-        f"Only in the {where} ({len(ids):,}): {listing(ids, 20 if matched.any() else 3)}."
-        for where, ids in sides.items()
-        if len(ids)
-    )
-    if respelt := _respellings(samples.index, table.index):
+    if len(repeated := ids[ids.duplicated() & matched].unique()):
+        raise InputError(f"Sample IDs repeat in the data: {listing(repeated)}. Make them distinct.")
+    sides = {"data": ids[~matched].unique(), "samples table": samples.index.difference(keys)}
+    most = 20 if matched.any() else 3
+    unmatched = " ".join(unmatched_in(where, own, most) for where, own in sides.items() if len(own))
+    if respelt := _respellings(samples.index.unique(), keys.unique()):
         theirs, ours = next(iter(respelt.items()))
         spelling = (
             f"{len(respelt):,} of the IDs differ only in dots and dashes, other punctuation, case "
@@ -134,4 +236,4 @@ def _matched(samples: pd.DataFrame, table: pd.DataFrame, drop_unmatched: bool) -
         )
     if unmatched:
         warn(DataWarning(f"Unmatched samples were left out. {unmatched}"))
-    return samples.loc[table.index[matched]].rename_axis(table.index.name)
+    return matched

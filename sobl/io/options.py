@@ -9,8 +9,10 @@ from typing import Any, Literal, get_args
 from sobl._errors import InputError, quoted
 from sobl._options import flag, integer, one_of
 from sobl.io.grid import label_text
+from sobl.io.id_patterns import checked_pattern
 
 Duplicates = Literal["first", "mean", "sum"]
+Dot = Literal["all", "measured"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,10 +30,14 @@ class ReadOptions:
     encoding: str | None = None
     skip_rows: int | None = None
     duplicates: Duplicates | None = None
+    dot: Dot = "all"
+    id_pattern: str | None = None
+    thousands: str | None = None
 
     is_sheet: bool = False  # it is the table of samples that goes with another
     has_sheet: bool = False  # it is that other
     samples: frozenset[str] = frozenset()  # the IDs in the sheet
+    only_listed: bool = False  # samples that the sheet lacks are to be left out
     variables: frozenset[str] = frozenset()  # a saved model's columns, which are never IDs
     levels: frozenset[str] = frozenset()  # its factors' levels, which are never missing values
     response: str = "class"  # the name for a column of classes that the file leaves nameless
@@ -71,6 +77,13 @@ def checked_options(
         integer("skip_rows", options.skip_rows, 0)
     if options.duplicates is not None:
         one_of("duplicates", options.duplicates, get_args(Duplicates))
+    one_of("dot", options.dot, get_args(Dot))
+    if options.id_pattern is not None:
+        checked_pattern(options.id_pattern)
+    if options.thousands is not None:
+        one_of("thousands", options.thousands, (",", ".", "'", " "))
+        if options.thousands == options.decimal:
+            raise InputError("thousands and decimal cannot be the same mark.")
     return options
 
 

@@ -46,6 +46,7 @@ class Reading:
     missing_codes: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    n_unmatched: int = 0  # samples that were left out because the sheet lacks them
     roles: Roles = field(default_factory=Roles)
 
     def leave_out(self, names: list[str], warning: str | None = None) -> None:
@@ -74,6 +75,6 @@ class Reading:
         return "; ".join([*parts, *self.remarks]) + "."
 
     def as_attrs(self, name: str, table: pd.DataFrame) -> dict[str, object]:
-        facts = {k: v for k, v in vars(self).items() if k != "roles"}
+        facts = {k: v for k, v in vars(self).items() if k not in ("roles", "n_unmatched")}
         facts["left_out"] = self.left_out[:_MOST_KEPT]
         return facts | {"n_left_out": len(self.left_out), "summary": self.sentence(name, table)}

@@ -14,6 +14,7 @@ from sobl.io.cells import DATE, NUMBER_LIKE, BadCell, replaced, strings, typed
 from sobl.io.containers import beside
 from sobl.io.formats.counters import counter_names
 from sobl.io.grid import Grid
+from sobl.io.listed import to_keep
 from sobl.io.numbers import as_floats
 from sobl.io.options import Duplicates, ReadOptions
 from sobl.io.reading import Reading
@@ -31,7 +32,11 @@ def settle(
         grid = replace(grid, id_position=None, annotation=(), n_sheet_rows=0, sheet=None)
     body = _indexed(grid, options, reading)
     _warn_of_totals(body)
-    table = transposed(body, grid, options, reading) if flipped else body
+    if flipped:
+        table = transposed(body, grid, options, reading)
+    else:
+        keep = to_keep(body.index.astype(str).tolist(), options, reading)
+        table = body if keep.all() else body[keep]
     reading.roles.covariates += table.columns[: grid.n_sheet_rows].tolist()
     table, bad = typed(table, grid, options, reading)
     if grid.sheet is not None:
@@ -53,7 +58,7 @@ def tidy(table: pd.DataFrame, options: ReadOptions, reading: Reading) -> pd.Data
         else:
             reading.remarks.append(f"the {options.duplicates} of repeated {listing(repeated, 3)}")
             table = _merged(table, repeated, options.duplicates)
-    if table.index.has_duplicates:
+    if table.index.has_duplicates and not (options.is_sheet or options.has_sheet):  # the join does
         repeated = table.index[table.index.duplicated()].unique().tolist()
         warn(DataWarning(f"Sample IDs repeat: {listing(repeated)}."))
     if dates := [name for name in table.columns.tolist() if DATE.fullmatch(name)]:
@@ -108,13 +113,32 @@ def _indexed(grid: Grid, options: ReadOptions, reading: Reading) -> pd.DataFrame
     if position is not None:
         name = names.pop(position)
         reading.id_column = None if flipped else name
+        if not flipped:
+            _refuse_units(body, position)
         index = pd.Index(_row_names(strings(body.iloc[:, position]), flipped), name=name or None)
         body = body.drop(columns=body.columns[position])
+        if names[:1] == [""] and not flipped:  # R's row names, beside a column of IDs
+            if strings(body.iloc[:, 0]).tolist() == index.tolist():
+                names, body = names[1:], body.iloc[:, 1:]
+            else:
+                names[0] = "row names"
+                reading.roles.outside_dot.append(names[0])
     if "" in names:
         before = listing(names[: names.index("")][-1:])
         raise FileFormatError(f"the column after {before} has no name.")
     body.index, body.columns = index, names
     return body
+
+
+def _refuse_units(body: pd.DataFrame, position: int) -> None:
+    if len(body) < 2 or strings(body.iloc[:1, position]).notna().all():
+        return
+    first, second = (strings(body.iloc[i]).str.fullmatch(NUMBER_LIKE, na=False) for i in (0, 1))
+    if second.any() and not first.any():
+        raise FileFormatError(
+            "the row under the header has no ID and no number, so it seems to give units. Delete "
+            "it; in R, with the file's name for f: writeLines(readLines(f)[-2], 'plain.txt')"
+        )
 
 
 def _row_names(cells: pd.Series, are_genes: bool) -> list[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 from sobl._options import checked
 from sobl._types import FilePath
 from sobl.io.files import read_files
-from sobl.io.options import Duplicates
+from sobl.io.options import Dot, Duplicates
 
 
 @checked
@@ -32,6 +32,9 @@ def read_table(
     duplicates: Duplicates | None = None,
     samples_name: str | None = None,
     loose_ids: bool = False,
+    dot: Dot = "all",
+    id_pattern: str | None = None,
+    thousands: str | None = None,
 ) -> pd.DataFrame:
     """Read expression data into a table with samples in rows, or say why it cannot be read.
 
@@ -39,8 +42,8 @@ def read_table(
     ----------
     path : str or path
         Delimited text, GCT, CLS, a GEO series matrix, cBioPortal, QIIME or BIOM text; xlsx;
-        parquet; rds or rda; h5ad; SPSS, Stata or SAS; or a 10x folder. It may be compressed. The
-        format is known by the content.
+        parquet; rds or rda; h5ad; SPSS, Stata or SAS; or a 10x folder or h5 file. It may be
+        compressed. The format is known by the content.
     genes_in_rows : bool, optional
         Whether the first column names genes, and the header samples. By default only where
         the format says so.
@@ -71,6 +74,14 @@ def read_table(
         As `name`, for the file of `samples`.
     loose_ids : bool
         Also join IDs that differ only in punctuation, case, or a leading X or 0.
+    dot : {"all", "measured"}
+        What the dot of a formula takes. With "measured" a sheet's columns enter only by name, as
+        a container's always do. With "all" they enter too, with a warning.
+    id_pattern : str, optional
+        A regular expression whose one group is the part of the data's sample IDs that the sheet
+        has, such as the patient in a barcode. Several samples may then join one row.
+    thousands : str, optional
+        The separator in numbers such as 1,008, in a text file.
 
     Returns
     -------

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import pandas as pd
 from sobl._errors import DataWarning, FileFormatError, listing, warn
 from sobl.io.cells import NUMBER_LIKE, numbers_in, replaced, strings
 from sobl.io.grid import Grid
-from sobl.io.ids import loosely
+from sobl.io.listed import are_listed, to_keep
 from sobl.io.missing import AMONG_NUMBERS, Codes
 from sobl.io.numbers import Floats, as_floats
 from sobl.io.options import ReadOptions
@@ -52,7 +52,7 @@ def transposed(
     codes = Codes(options, grid.missing)
     columns = [_parsed(name, body.iloc[:, j], grid, codes) for j, name in enumerate(body.columns)]
     if not grid.has_only_samples:
-        is_sample = _find_samples(columns, {loosely(sample) for sample in options.samples})
+        is_sample = _find_samples(columns, are_listed([c.name for c in columns], options))
         left_out = [
             column.name for column, keep in zip(columns, is_sample, strict=True) if not keep
         ]
@@ -61,6 +61,7 @@ def transposed(
             reading.leave_out(left_out, "Annotation columns")
     if not columns:
         raise FileFormatError("it has no column of numbers, so genes are not in its rows.")
+    columns = list(compress(columns, to_keep([c.name for c in columns], options, reading)))
 
     numbers = np.array([column.numbers for column in columns])
     as_text = {}
@@ -83,9 +84,8 @@ def _parsed(name: str, values: pd.Series, grid: Grid, codes: Codes) -> _Column:
     return _Column(name, as_floats(numbers_in(cells, grid.decimal)), cells.to_numpy())
 
 
-def _find_samples(columns: list[_Column], known: Collection[str]) -> list[bool]:
+def _find_samples(columns: list[_Column], is_listed: list[bool]) -> list[bool]:
     """By the sheet of samples, then by content, and by name only where the content is unusual."""
-    is_listed = [loosely(column.name) in known for column in columns]
     usual = [c for c in columns if not _is_text(c) and not _ANNOTATION.fullmatch(c.name)]
     if not usual:
         return [listed or not _is_text(c) for c, listed in zip(columns, is_listed, strict=True)]
@@ -102,6 +102,13 @@ def _find_samples(columns: list[_Column], known: Collection[str]) -> list[bool]:
         return not is_named or _is_ordinary(column, usual, mostly_fractions)
 
     found = [listed or is_sample(c) for c, listed in zip(columns, is_listed, strict=True)]
+    # Between the text that describes the genes and the samples may stand numbers that do so too.
+    for j in range(1, len(columns) if not found[0] else 0):
+        values = columns[j].numbers
+        is_count = mostly_fractions and not columns[j].has_fractions and np.nansum(values) > 0
+        if found[j] and (is_listed[j] or not (is_count or np.isnan(values).all())):
+            break
+        found[j] = False
     kept = [
         column.name
         for column, listed, keep in zip(columns, is_listed, found, strict=True)

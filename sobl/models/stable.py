@@ -158,6 +158,7 @@ class StableSOBL(Model):
             unscreened = TrainingSet.unscreened(design.data)
             training = unscreened.screened()
             candidates = self._candidates(_required_test(design, unscreened), training)
+            candidates = np.unique(panel.originals(training, candidates))
             learner = panel.on_candidates(training, candidates, self._ridge)
             return SolutionPath(learner, PLAIN, lams, tol, design.names, self._param_names)
 
@@ -176,6 +177,10 @@ class StableSOBL(Model):
         variables = learner.training.kept[choice.solution.index]
         weights = np.zeros(len(fit.training.kept))
         weights[candidates] = 1.0
+        pairs = fit.training.kept[
+            np.array([panel.originals(fit.training, candidates), candidates])
+        ].T.tolist()
+        copies = tuple((j, copy) for j, copy in pairs if j != copy and j in variables)
         return Estimate(
             kind="StableSOBL",
             index=fit.training.kept.searchsorted(variables),
@@ -188,7 +193,7 @@ class StableSOBL(Model):
             problem=ProblemFacts(
                 base="mgsda", standardize=True, ridge=self._ridge, weighting=None, threshold=None
             ),
-            panel=PanelFacts(max_selected=self._max_selected, fdr=self._fdr),
+            panel=PanelFacts(max_selected=self._max_selected, fdr=self._fdr, copies=copies),
         )
 
 

@@ -93,6 +93,7 @@ def assemble(estimate: Estimate, evidence: Evidence) -> Record:
         kind=estimate.kind,
         response=design.response,
         classes=design.classes,
+        merged=design.merged,
         formula=design.formula,
         missing=design.missing,
         loss=evidence.loss,

@@ -17,7 +17,7 @@ from sobl.record.record import CohortFacts, Record
 def check_labels(record: Record) -> None:
     """Refuse labels that JSON would not give back unchanged."""
     storable(record.response, "The response's name")
-    for label in record.classes:
+    for label in (*record.classes, *(label for label, _ in record.merged)):
         storable(label, "The class")
     for name in record.names.tolist():
         storable(name, "The column name")
@@ -34,7 +34,8 @@ def check_record(record: Record) -> None:
     data = record.data
     for index in (record.screened, selection.index, data.constant, data.constant_within):
         expect(index.ndim == 1 and ((index >= 0) & (index < p)).all(), "variable")
-    expect(all(0 <= j < p for j in (*data.booleans, *data.from_sheet)), "variable")
+    copies = [j for pair in record.panel.copies for j in pair] if record.panel else []
+    expect(all(0 <= j < p for j in (*data.booleans, *data.from_sheet, *copies)), "variable")
     _check_tests(record)
     if record.cohorts:
         _check_cohorts(record.cohorts, p, k, s)

@@ -152,6 +152,7 @@ class PanelFacts:
 
     max_selected: int
     fdr: float
+    copies: tuple[tuple[int, int], ...] = ()  # a selected variable, and another with its values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -199,6 +200,7 @@ class Record:
     normalizer: Normalizer | None = None
     labels: tuple[str, ...] | None = None  # (p,) shown beside the names; "" where there is none
     cohorts: CohortFacts | None = None
+    merged: tuple[tuple[Label, Label], ...] = ()  # a label of the response, and its class
 
     @property
     def selected(self) -> pd.Index:

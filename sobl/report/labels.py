@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pandas as pd
 
 from sobl._types import Label
@@ -27,10 +28,20 @@ def display_names(names: Sequence[Label], labels: Sequence[str]) -> dict[Label, 
 
 def shown(record: Record, names: Iterable[Label] | None = None) -> dict[Label, Label]:
     """For renaming `names`, by default the selected variables."""
-    if record.labels is None:
-        return {}
     names = list(record.selected if names is None else names)
-    return display_names(names, [record.labels[j] for j in record.names.get_indexer(names)])
+    found = sheet_names(record)
+    if record.labels is None:
+        return found
+    return display_names(names, [record.labels[j] for j in record.names.get_indexer(names)]) | found
+
+
+def sheet_names(record: Record) -> dict[Label, Label]:
+    """The selected variables that are no measurements, though they competed with them."""
+    is_of_sheet = np.isin(record.selection.index, record.data.from_sheet) & ~record.selection.free
+    return {
+        name: f"{str(name).removesuffix(' (sheet)')} (sheet)"
+        for name in record.selected[is_of_sheet]
+    }
 
 
 def with_labels(record: Record, names: pd.Index) -> list[Label]:

@@ -17,7 +17,7 @@ from sobl.design import columns, frames
 from sobl.design.design import Design
 from sobl.design.options import FILLING
 from sobl.design.recipe import columns_needed, pick_columns
-from sobl.design.response import class_codes
+from sobl.design.response import class_codes, with_merged
 from sobl.io.containers import is_anndata
 from sobl.io.reading import Roles
 from sobl.record.record import Record
@@ -127,6 +127,7 @@ class Predictor:
             return self._training().y
         name = str(self.record.response)
         response = pick_columns(self.as_frame(data), [name], "as the observed classes")[name]
+        response = with_merged(response, self.record.merged)
         gaps = response.isna().to_numpy()
         if gaps.any() and self.record.missing not in ("drop", "drop-mean"):
             raise columns.missing_error(response.index[gaps], [name], "Leave those rows out.")

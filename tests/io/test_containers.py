@@ -1,7 +1,7 @@
-"""AnnData, Bioconductor's objects as real R wrote them, 10x folders, and other libraries' "
-"tables."""
+"""AnnData, Bioconductor's objects as real R wrote them, 10x files, and others' tables."""
 
 import gzip
+import shutil
 
 import anndata
 import h5py
@@ -16,6 +16,7 @@ from scipy import io, sparse
 
 import r_compat
 from sobl import SOBL, FileFormatError, InputError, _limits, read_table
+from tests.helpers import DATA
 from tests.io.test_formats import GENES, OK, R
 
 STAGES = ["low", "mid", "high"]
@@ -122,10 +123,19 @@ def test_the_size_limit_holds_and_a_sparse_file_stays_sparse(tmp_path, monkeypat
         read_table(tmp_path / "dense.h5ad")
 
 
+def test_the_size_limit_holds_for_10xs_h5(tmp_path):
+    shutil.copy(DATA / "sheets" / "12e-10x.h5", tmp_path / "a.h5")
+    with h5py.File(tmp_path / "a.h5", "r+") as file:
+        del file["matrix/data"]
+        file.create_dataset("matrix/data", (2**36,), "i8", chunks=(2**16,))
+    with pytest.raises(FileFormatError, match="more than the limit"):
+        read_table(tmp_path / "a.h5")
+
+
 def test_other_hdf5_files(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["matrix"] = [1]
-    with pytest.raises(FileFormatError, match="not h5ad, and that is not supported"):
+    with pytest.raises(FileFormatError, match="not h5ad or 10x's, and that is not supported"):
         read_table(tmp_path / "a.h5")
 
 

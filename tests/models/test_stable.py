@@ -231,7 +231,7 @@ def three_a_class():
         (SparseLDA, toy, {}, {"lam": [8, 9]}, "No candidate lambda"),
         (StableSOBL, lambda: toy()[["stage", "g8", "g9"]], {}, {}, "No variable has order q"),
         (StableSOBL, lambda: toy()[["stage", "g2"]], {}, {}, "rise and fall.*SparseLDA"),
-        (StableSOBL, lambda: toy().eval("twin = g0"), {"max_selected": 1}, {}, "at once"),
+        (StableSOBL, lambda: toy().eval("twin = 2 * g0"), {"max_selected": 1}, {}, "at once"),
     ],
 )
 def test_an_empty_model_says_why_and_what_to_try(model, table, options, fit, cause):

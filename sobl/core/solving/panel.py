@@ -65,6 +65,17 @@ def best_candidates(test: OrderTest, eligible: Ints, count: int) -> Ints:
     return np.sort(test.strongest(index, count))
 
 
+def originals(training: TrainingSet, index: Ints) -> Ints:
+    """For each of these variables, the first of them that has the very same training values."""
+    moments, first = training.moments, index.copy()
+    _, kind, sizes = np.unique(moments.within[index], return_inverse=True, return_counts=True)
+    seen: dict[bytes, int] = {}
+    for place in np.flatnonzero(sizes[kind] > 1):
+        values = training.values[index[[place]]][0, training.rows]
+        first[place] = seen.setdefault(values.tobytes(), index[place])
+    return first
+
+
 def on_candidates(training: TrainingSet, candidates: Ints, ridge: float) -> Discriminant:
     """The standardised MGSDA problem on the candidates and the unpenalised variables."""
     narrow = training.keeping(np.union1d(candidates, np.flatnonzero(training.free)))
@@ -79,8 +90,9 @@ def choose_panel(
 
     With no `tol`, only which variables are selected is of interest. The problem is solved on the
     strongest candidates, and others are let in until none would enter. The rest never go dense.
+    Copies of a variable count once, or they would fill the panel together.
     """
-    moments = training.moments
+    moments, candidates = training.moments, np.unique(originals(training, candidates))
     strength = divide(moments.between, moments.between + moments.within)
     working = np.sort(largest(candidates, strength, max(_WORKING_SET, 4 * max_selected)))
     while True:

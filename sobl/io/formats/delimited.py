@@ -71,7 +71,8 @@ def parse_rows(
     as_text = id_candidates(names, options.index_col)
     as_text += [j for j, name in enumerate(names) if name in options.text]
     check_size(8 * width * len(rows))
-    decimal, codes = options.decimal or _decimal_mark(rows, sep), Codes(options, missing)
+    other = {",": ".", ".": ","}.get(options.thousands or "")
+    decimal, codes = options.decimal or other or _decimal_mark(rows, sep), Codes(options, missing)
     if decimal == ",":
         reading.remarks.append("decimal commas")
     text = "\n".join(rows)
@@ -93,6 +94,11 @@ def parse_rows(
         raise FileFormatError(f"it cannot be parsed: {' '.join(str(error).split())}") from error
     if body.shape != (len(rows), width):
         raise FileFormatError("its quotes do not pair up, so its rows cannot be told apart.")
+    if mark := options.thousands:
+        grouped = rf"\s*[-+]?\d{{1,3}}(?:{re.escape(mark)}\d{{3}})+(?:{re.escape(decimal)}\d+)?\s*"
+        for j in body.select_dtypes(exclude=["number", "bool"]):
+            is_number = body[j].astype(str).str.fullmatch(grouped) & (names[j] not in options.text)
+            body[j] = body[j].mask(is_number, body[j].astype(str).str.replace(mark, ""))
     return Grid(names=names, body=body, decimal=decimal, missing=missing)
 
 
@@ -228,7 +234,7 @@ def _decimal_mark(rows: list[str], sep: str) -> str:
         )
         if beside_integers or (mark == "," and sep != ";"):
             raise FileFormatError(
-                f"{fractions[0]!r} may have a decimal mark or a thousands separator. Give "
-                f"decimal={mark!r}, or save the file without thousands separators."
+                f"{fractions[0]!r} may have a thousands separator or a decimal mark. If it is over "
+                f"a thousand, give thousands={mark!r}; if it is a fraction, give decimal={mark!r}."
             )
     return mark

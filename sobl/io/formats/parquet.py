@@ -20,4 +20,4 @@ def read_parquet(data: bytes, options: ReadOptions, reading: Reading) -> Grid:
         meta = file.metadata
         check_size(8 * meta.num_rows * meta.num_columns)
         check_size(sum(meta.row_group(g).total_byte_size for g in range(meta.num_row_groups)))
-        return grid_of(file.read().to_pandas())
+        return grid_of(file.read().to_pandas(), is_typed=True)

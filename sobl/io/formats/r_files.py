@@ -20,6 +20,7 @@ from sobl.io.options import ReadOptions
 from sobl.io.reading import Reading
 
 MAGIC = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0", b"A\n2\n", b"A\n3\n")
+_LISTS = {"DGEList": "counts", "EList": "E", "EListRaw": "E", "MAList": "M"}  # and their values
 
 
 def read_r(data: bytes, options: ReadOptions, reading: Reading) -> Grid | Container:
@@ -28,11 +29,7 @@ def read_r(data: bytes, options: ReadOptions, reading: Reading) -> Grid | Contai
         objects = dict(root.items()) if data.startswith(b"RD") else {options.name or "": root}
         tables = {name: value for name, value in objects.items() if _reader(value)}
         if not tables:
-            kinds = [(value.classes or [value.type.lower()])[0] for value in objects.values()]
-            raise FileFormatError(
-                f"it holds {listing(kinds)}, which is unsupported. Save a data.frame, a matrix "
-                "with names, an ExpressionSet or a SummarizedExperiment."
-            )
+            raise FileFormatError(_unsupported(objects))
         value = pick(tables, options.name, "table", options)
         reading.format = f"R {(value.classes or ['matrix'])[0]}"
         read = _reader(value)
@@ -40,15 +37,33 @@ def read_r(data: bytes, options: ReadOptions, reading: Reading) -> Grid | Contai
         return read(value, options, reading)
 
 
+def _unsupported(objects: dict[str, RValue]) -> str:
+    kinds = [(v.classes or ["list" if v.type == "VEC" else "vector"])[0] for v in objects.values()]
+    parts = [name for value in objects.values() for name, part in value.items() if _reader(part)]
+    remedy = "Save a data.frame, a matrix with names, an ExpressionSet or a SummarizedExperiment."
+    if "Seurat" in kinds:
+        remedy = (
+            "In R, with the object as x: saveRDS(Seurat::as.SingleCellExperiment(x), 'sce.rds')"
+        )
+    elif any(parts):
+        remedy = (
+            f"Save one of its tables, {listing(parts)}. In R, with the list as x: "
+            f"saveRDS(x[[{next(filter(None, parts))!r}]], 'table.rds')"
+        )
+    return f"it holds {listing(kinds)}, which is unsupported. {remedy}"
+
+
 def _reader(value: RValue) -> Callable[[RValue, ReadOptions, Reading], Grid | Container] | None:
     """By slots, so that subclasses such as SingleCellExperiment and DESeqDataSet are known too."""
     slots = set(value.attributes)
     if "data.frame" in value.classes or {"listData", "nrows"} <= slots:
-        return lambda value, _, reading: grid_of(value.frame(reading))
+        return lambda value, _, reading: grid_of(value.frame(reading), is_typed=True)
     if {"assayData", "phenoData"} <= slots:
         return _expression_set
     if {"assays", "colData"} <= slots:
         return _summarized_experiment
+    if value.type == "VEC" and set(value.classes) & set(_LISTS):
+        return _expression_list
     return _matrix if value.is_matrix and any(value.dimnames()) else None
 
 
@@ -73,6 +88,17 @@ def _expression_set(value: RValue, options: ReadOptions, reading: Reading) -> Co
     )
     sheet, genes = (slots[name].attributes["data"] for name in ("phenoData", "featureData"))
     return _container(assays, sheet.frame(reading), genes.frame(Reading()), None, options, reading)
+
+
+def _expression_list(value: RValue, options: ReadOptions, reading: Reading) -> Container:
+    """edgeR's and limma's objects. Their weights and normalising factors are not applied."""
+    parts = {name: part for name, part in value.items() if not part.is_null}
+    name = next(_LISTS[kind] for kind in value.classes if kind in _LISTS)
+    about, genes = parts.get("samples") or parts.get("targets"), parts.get("genes")
+    size = int(parts[name].attributes["dim"].node.value[1])
+    sheet = about.frame(reading) if about else pd.DataFrame(index=pd.RangeIndex(size))
+    annotation = genes.frame(Reading()) if genes and "data.frame" in genes.classes else None
+    return _container({name: parts[name]}, sheet, annotation, None, options, reading)
 
 
 def _summarized_experiment(value: RValue, options: ReadOptions, reading: Reading) -> Container:

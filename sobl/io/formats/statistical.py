@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -54,8 +53,7 @@ def read_statistical(data: bytes, kind: str, path: Path, reading: Reading) -> Gr
                 frame[name] = frame[name].mask(is_missing)
         for name, meaning in labels.items():
             frame[name] = _labelled(frame[name], meaning)
-    text = tuple(name for name in frame.columns if frame[name].dtype.kind == "O")
-    return replace(grid_of(frame), may_be_labels=text)
+    return grid_of(frame, is_typed=True)
 
 
 def _catalogue(path: Path) -> Path | None:

@@ -1,10 +1,11 @@
-"""Cell Ranger's folders: a Matrix Market file, with its features and barcodes."""
+"""Cell Ranger's output: a Matrix Market file with its features and barcodes, or one h5 file."""
 
 from __future__ import annotations
 
 import io
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -14,6 +15,10 @@ from sobl.io.formats.libraries import parsing
 from sobl.io.lines import decode, records
 from sobl.io.reading import Reading
 from sobl.io.unpack import check_size, read_bytes, unpacked
+
+if TYPE_CHECKING:
+    from h5py import Group
+    from scipy.sparse import sparray
 
 MAGIC = b"%%MatrixMarket"
 _MATRIX = re.compile(r"(.*)matrix\.mtx(\.gz)?")
@@ -46,6 +51,30 @@ def read_tenx(path: Path, reading: Reading) -> Container:
             )
         check_size(16 * n_entries)
         values = mmread(io.BytesIO(data))
+    return _container(values, features, [cells[0] for cells in barcodes])
+
+
+def read_tenx_h5(group: Group, reading: Reading) -> Container:
+    """Cell Ranger 3 and later write "features", and earlier releases "genes" and "gene_names"."""
+    from scipy.sparse import csc_array
+
+    reading.format, reading.genes_in_rows = "10x h5", True
+    names = ["features/id", "features/name", "features/feature_type"]
+    columns = [group[name].asstr()[:] for name in (*names, "genes", "gene_names") if name in group]
+    parts = tuple(group[name][:] for name in ("data", "indices", "indptr"))
+    features = [list(cells) for cells in zip(*columns, strict=True)]
+    barcodes = group["barcodes"].asstr()[:].tolist()
+    shape = (len(features), len(barcodes))
+    if tuple(group["shape"][:]) != shape:
+        raise FileFormatError(
+            f"it lists {shape[0]:,} features and {shape[1]:,} cells, and its matrix has others."
+        )
+    values = csc_array(parts, shape=shape)
+    values.check_format()
+    return _container(values, features, barcodes)
+
+
+def _container(values: sparray, features: list[list[str]], barcodes: list[str]) -> Container:
     kinds = sorted({cells[2] for cells in features if len(cells) > 2})
     if len(kinds) > 1:
         warn(
@@ -54,7 +83,7 @@ def read_tenx(path: Path, reading: Reading) -> Container:
     return Container(
         values=values.T,
         variables=[cells[0] for cells in features],
-        sheet=pd.DataFrame(index=pd.Index([cells[0] for cells in barcodes], name="barcode")),
+        sheet=pd.DataFrame(index=pd.Index(barcodes, name="barcode")),
         annotation=pd.DataFrame({"symbol": [cells[:2][-1] for cells in features]}),
     )
 

@@ -8,6 +8,9 @@ import zipfile
 from sobl._errors import FileFormatError
 from sobl.io.lines import is_binary
 
+_ADAT = (
+    "SomaScan's ADAT. In R, with its name for f: write.csv(SomaDataIO::read_adat(f), 'soma.csv')"
+)
 _KINDS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel or Office file. Save it as plain xlsx",
     b"%PDF-": "a PDF",
@@ -30,6 +33,8 @@ def refuse_unsupported(data: bytes, has_encoding: bool) -> None:
     kind = next((kind for magic, kind in _KINDS.items() if data.startswith(magic)), None)
     if data[257:262] == b"ustar":
         kind = "a tar archive. Unpack it first"
+    if b"^HEADER" in data[:200] and b"^TABLE_BEGIN" in data:
+        raise FileFormatError(f"its format is unsupported: it is {_ADAT}")
     if kind is None and not has_encoding and is_binary(data):
         kind = "binary data of an unknown kind"
     if kind:

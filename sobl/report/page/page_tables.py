@@ -8,6 +8,7 @@ import pandas as pd
 from sobl.record import tables
 from sobl.record.columns import COLUMNS
 from sobl.report.checks import Measured, Study
+from sobl.report.labels import sheet_names
 from sobl.report.text.order_test import adjusted_directions
 
 _DIRECTIONS = {"up": "rises", "down": "falls", "mixed": "neither"}
@@ -30,7 +31,8 @@ def genes(study: Study) -> pd.DataFrame:
     record = study.record
     table, free = tables.selected(record), record.selection.free
     table["direction"] = adjusted_directions(record)
-    columns: dict[str, object] = {"Variable": [str(name) for name in table.index]}
+    names = sheet_names(record)
+    columns: dict[str, object] = {"Variable": [str(names.get(name, name)) for name in table.index]}
     if "label" in table:
         columns["Symbol"] = table["label"]
     columns["Direction"] = table["direction"].map(_DIRECTIONS).mask(free, "always included")

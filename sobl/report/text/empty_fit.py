@@ -26,7 +26,7 @@ def _panel_cause(record: Record, options: PanelFacts) -> tuple[str, str]:
     if np.any(record.weights):
         return (
             f"More than {options.max_selected} candidates enter at once, as copies of one variable "
-            "do.",
+            "in other units do.",
             "Raise max_selected, or keep one of the copies.",
         )
     if record.order is None:  # a resample keeps no table of tests

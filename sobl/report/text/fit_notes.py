@@ -11,10 +11,12 @@ from sobl._errors import (
     SoblWarning,
     counted,
     listing,
+    quoted,
 )
 from sobl.core.solving.choice import LamRule, SettingRule
 from sobl.record.record import Record
 from sobl.report.advice import Advised, Note
+from sobl.report.labels import sheet_names
 from sobl.report.text import cohorts
 from sobl.report.text.empty_fit import why_empty
 from sobl.report.text.order_test import order_notes
@@ -128,6 +130,13 @@ def _method(record: Record) -> Iterator[Note]:
 
 def data_notes(record: Record) -> Iterator[str]:
     cleaning = record.data.cleaning
+    if names := list(sheet_names(record)):
+        yield f"Selected from the sample sheet, and no measured variable: {listing(names, 30)}."
+    if record.panel and record.panel.copies:
+        kept = dict.fromkeys(j for j, _ in record.panel.copies)
+        copies = {j: [record.names[c] for own, c in record.panel.copies if own == j] for j in kept}
+        parts = [f"{listing(own, 20)} as {quoted(record.names[j])}" for j, own in copies.items()]
+        yield f"Variables with the very same values count once: {'; '.join(parts)}."
     if cleaning.unused_classes:
         yield f"Classes with no samples were left out: {listing(cleaning.unused_classes)}."
     if cleaning.n_dropped_rows:

@@ -11,6 +11,7 @@ from sobl.core.testing.layout import Grouping
 from sobl.record import tables
 from sobl.record.columns import COLUMNS, Family, names_of
 from sobl.record.record import Record
+from sobl.report.labels import sheet_names
 from sobl.report.text.fit_header import facts, title
 from sobl.report.text.fit_notes import notes
 from sobl.report.text.order_test import not_adjusted
@@ -33,7 +34,9 @@ def summarise(record: Record, max_rows: int | None) -> Summary:
     parts = [Table("", facts(record))]
     legend = []
     if len(record.selected):
-        heading, table = Table.first_rows("Selected variables", _informative(record), max_rows)
+        heading, table = Table.first_rows(
+            "Selected variables", _informative(record).rename(sheet_names(record)), max_rows
+        )
         if "effect" in record.tests:  # a fit saved without it keeps its columns
             table = _narrowed(table)
         parts += [_as_table(heading, table), *_details(record, table)]
@@ -98,7 +101,9 @@ def _tests_legend(record: Record, columns: pd.Index) -> Iterator[str]:
 
 def _details(record: Record, shown: pd.DataFrame) -> Iterator[Table]:
     labels, selection = [str(label) for label in record.classes], record.selection
-    means = tables.class_means(record).set_axis(labels, axis=1).iloc[: len(shown)]
+    means = (
+        tables.class_means(record).set_axis(labels, axis=1).iloc[: len(shown)].set_axis(shown.index)
+    )
     if "label" in shown:
         means.insert(0, "label", shown["label"].to_numpy(), allow_duplicates=True)
     yield Table.from_frame("Class means", means, "variable", dict.fromkeys(labels, "#.4g"))

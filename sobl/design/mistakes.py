@@ -1,0 +1,51 @@
+"""Tables that would fit without complaint, but not as the user means."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import permutations
+
+import pandas as pd
+
+from sobl._errors import DataWarning, FormulaError, InputError, listing, quoted, warn
+
+_MEASURED = "Read the file with dot='measured', so that a sheet's columns enter only by name."
+_FEWEST_LEVELS = 5
+
+
+@contextmanager
+def sheet_in_the_dot(names: Sequence[str]) -> Iterator[None]:
+    """Warn of a sheet's columns that the dot takes. If one is refused, that is the remedy."""
+    try:
+        yield
+    except InputError as error:
+        cause = str(error).partition(". ")[0]
+        if isinstance(error, FormulaError) or not any(quoted(name) in cause for name in names):
+            raise
+        raise InputError(
+            f"{cause}. The dot takes the sheet's {listing(names)}. {_MEASURED}"
+        ) from None
+    if names:
+        warn(DataWarning(f"The dot takes the sheet's {listing(names)} as variables. {_MEASURED}"))
+
+
+def refuse_long(frame: pd.DataFrame, response: pd.Series) -> None:
+    """One row for each sample and variable. `frame` has the columns that the terms use."""
+    if frame.columns.has_duplicates:
+        return
+    values = [name for name in frame if frame[name].dtype.kind == "f"]
+    labels = [
+        n for n in frame if frame[n].dtype.kind == "O" and frame[n].nunique() >= _FEWEST_LEVELS
+    ]
+    for sample, variable in permutations(labels if 0 < len(values) <= 3 else (), 2):
+        n_cells = frame[sample].nunique() * frame[variable].nunique()
+        is_grid = len(frame) > n_cells / 2 and not frame.duplicated([sample, variable]).any()
+        if is_grid and response.groupby(frame[sample].to_numpy()).nunique().max() == 1:
+            value = max(values, key=lambda name: frame[name].nunique())
+            raise InputError(
+                f"This is a long table, with a row for each {sample} and {variable}. A model needs "
+                "one row for each sample. With the table as data, in Python: "
+                f"data.pivot(index={[sample, response.name]!r}, columns={variable!r}, "
+                f"values={value!r}).reset_index({response.name!r})"
+            )
