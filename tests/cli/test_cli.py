@@ -33,7 +33,9 @@ def test_fit_then_predict(run, data):
     expected = SOBL.from_formula("stage ~ .", data).fit()
     code, out, _ = run(f"{FIT} --save m.sobl --table genes.csv --report report.html")
     assert (code, without_kkt(out)) == (0, without_kkt(expected.summary()))
-    assert_allclose(pd.read_csv("genes.csv", index_col=0).iloc[:, 1:], expected.table.iloc[:, 1:])
+    written, text = pd.read_csv("genes.csv", index_col=0), ["direction", "step"]
+    assert_allclose(written.drop(columns=text), expected.table.drop(columns=text))
+    assert written[text].to_numpy().tolist() == expected.table[text].to_numpy().tolist()
     code, out, err = run("predict m.sobl data.csv")
     found = pd.read_csv(io.StringIO(out), index_col="sample")
     assert code == 0

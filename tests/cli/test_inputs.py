@@ -44,7 +44,8 @@ def test_the_fit_of_the_clean_file(sobl_, line):
     code, out, err = sobl_(f"fit {line} --table b.csv")
     assert code == 0, err
     assert "18 samples, 4 variables" in out
-    a, b = (pd.read_csv(name).to_numpy().tolist() for name in ("a.csv", "b.csv"))
+    tables = (pd.read_csv(name).drop(columns="step") for name in ("a.csv", "b.csv"))  # of labels
+    a, b = (table.to_numpy().tolist() for table in tables)
     assert b == [pytest.approx(["IDS" if "IDS" in line else "G1", *row[1:]]) for row in a]
     assert "G1" in genes(expected[1])
 

@@ -156,8 +156,11 @@ def test_unmatched_ids(write):
         read_table(path, genes_in_rows=True, samples=samples)
     with pytest.warns(DataWarning, match="left out.*'01005'"):
         assert len(read_table(path, genes_in_rows=True, samples=samples, drop_unmatched=True)) == 9
-    with pytest.raises(InputError, match="IDs repeat"):
-        read_table(path, genes_in_rows=True, samples=CLEAN[["stage"]].iloc[[0, *range(10)]])
+    repeated = CLEAN[["stage"]].iloc[[0, *range(10)]].copy()
+    assert_clean(read_table(path, genes_in_rows=True, samples=repeated))
+    repeated.iloc[0, 0] = "high"
+    with pytest.raises(InputError, match="IDs repeat.*in rows that differ"):
+        read_table(path, genes_in_rows=True, samples=repeated)
 
 
 def test_pairing_by_position_must_be_asked_for(write):

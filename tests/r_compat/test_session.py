@@ -73,7 +73,9 @@ def test_names_reach_r_as_data_and_survive_saverds(r, tmp_path):
     assert r("fit$classes") == r("rownames(fit$params)") == r("names(fit$weights)") == NAMES
     assert r("fit$selected") == list(results.selected)
     assert_allclose(r("unname(fit$params)"), results.params)
-    assert_allclose(from_r(r("fit$table", raw=True)).iloc[:, 1:], results.table.iloc[:, 1:])
+    table, text = from_r(r("fit$table", raw=True)), ["direction", "step"]
+    assert_allclose(table.drop(columns=text), results.table.drop(columns=text))
+    assert table[text].to_numpy().tolist() == results.table[text].to_numpy().tolist()
 
 
 @pytest.mark.r()
