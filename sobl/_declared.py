@@ -57,6 +57,9 @@ def takes(
         own = inspect.signature(method)
         signature = own.replace(parameters=[own.parameters["self"], *parameters.values()])
         vars(public).update(__signature__=signature, declaration=declaration)
+        del vars(public)[
+            "__wrapped__"
+        ]  # or the manual's reference shows the method's own signature
         if method.__doc__:
             public.__doc__ = _with_parameters(method.__doc__, declaration)
         return public
