@@ -51,8 +51,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             commands = {"fit": _fit, "predict": _predict, "evaluate": _evaluate, "demo": _demo}
             commands[options["command"]](options)
             sys.stdout.flush()
-        except BrokenPipeError:  # the reader, such as head, has seen enough
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except BrokenPipeError:
+            _stop_printing()
             return 1
         except (SoblError, OSError, MemoryError) as error:
             _say("error", str(error) or "there is not enough memory for these data.")
@@ -71,6 +71,19 @@ def _say_how_read(table: pd.DataFrame) -> None:
     for file in (reading, reading.get("samples")):
         if file:
             print(f"sobl: read {printable(file['summary'])}", file=sys.stderr)
+
+
+def _stop_printing() -> None:
+    """The reader of the output, such as head, has seen enough."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _show(text: str) -> None:
+    """Files that were asked for are still written if nobody reads this to its end."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        _stop_printing()
 
 
 def _fit(options: Options) -> None:
@@ -109,7 +122,7 @@ def _demo(options: Options) -> None:
 
 def _present(results: sobl.Results, fit_options: Options, options: Options) -> Options:
     """Print and save the fit, and give back the checks that were asked for."""
-    print(results.summary(), flush=True)
+    _show(str(results.summary()))
     if "save" in options:
         results.save(options["save"])
     for name, path in among(options, ("table", "tests")).items():
@@ -126,7 +139,7 @@ def _present(results: sobl.Results, fit_options: Options, options: Options) -> O
     outcomes = {}
     for name, check in checks.items():
         outcomes[name] = check(results.model, fit_options=own, **shared)
-        print(f"\n{outcomes[name].summary()}", flush=True)
+        _show(f"\n{outcomes[name].summary()}")
     return outcomes
 
 
@@ -166,7 +179,7 @@ def _evaluate(options: Options) -> None:
     results, data = inputs.new_samples(options)
     evaluation = results.evaluate(data, **among(options, ["loss", "align", "groups", "cohort"]))
     _say_how_read(data)
-    print(evaluation.summary())
+    _show(str(evaluation.summary()))
     _report(results, {"evaluation": evaluation}, options)
 
 

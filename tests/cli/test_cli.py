@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sobl import PCLM, SOBL, StableSOBL
+from sobl import PCLM, SOBL, StableSOBL, load
 from sobl.cli import main
 from tests.design.test_counts import Y, counts
 from tests.helpers import toy, with_covariates
@@ -168,6 +168,16 @@ def test_piped_output_is_utf_8_in_any_locale(data, tmp_path):
         command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
     )
     assert "Zoë," in run.stdout.decode()
+
+
+def test_the_model_is_saved_though_the_pipe_is_closed(data, tmp_path):
+    data.to_csv(tmp_path / "data.csv")
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "sobl", *shlex.split(f"{FIT} --save m")]
+    subprocess.run(command, stdout=writer, cwd=tmp_path, check=True)
+    os.close(writer)
+    assert len(load(tmp_path / "m").selected) > 0
 
 
 def test_a_study_from_counts_to_a_second_cohort(run):
