@@ -57,9 +57,8 @@ def takes(
         own = inspect.signature(method)
         signature = own.replace(parameters=[own.parameters["self"], *parameters.values()])
         vars(public).update(__signature__=signature, declaration=declaration)
-        del vars(public)[
-            "__wrapped__"
-        ]  # or the manual's reference shows the method's own signature
+        # Or the manual's reference would show the method's own signature.
+        del vars(public)["__wrapped__"]
         if method.__doc__:
             public.__doc__ = _with_parameters(method.__doc__, declaration)
         return public

@@ -85,26 +85,17 @@ def new_samples(options: Options) -> tuple[sobl.Results, pd.DataFrame]:
     known = {str(name).partition("[")[0] for name in record.names}
     parts = [part for recipe in record.recipes.values() for part in recipe]
     labels = text_columns(record.recipes)
-    if all(
-        isinstance(label, str) for label in [label for label, _ in record.merged] or record.classes
-    ):
+    merged = [label for label, _ in record.merged]
+    if all(isinstance(label, str) for label in merged or record.classes):
         labels.append(str(record.response))
+    levels = [level for part in parts for level in part.source.levels or ()]
     reading = _reading(options)
     reading["text"] = [*options.get("text", ()), *labels]
     files = read_files(
         options["data"],
         **reading,
         variables=frozenset({*known, *needed, str(record.response)}),
-        levels=frozenset(
-            map(
-                str,
-                [
-                    *record.classes,
-                    *dict(record.merged),
-                    *(v for p in parts for v in p.source.levels or ()),
-                ],
-            )
-        ),
+        levels=frozenset(map(str, [*record.classes, *merged, *levels])),
         response=str(record.response),
         usual_layer=record.layer,
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,15 @@ class Cohorts:
             name=None if name is None else str(name), labels=tuple(labels.tolist()), codes=codes
         )
 
+    def take(self, rows: Ints) -> Cohorts:
+        return replace(self, codes=self.codes[rows])
+
+    def class_counts(self, y: Ints, n_classes: int) -> Ints:
+        """(cohorts, classes), with a row for every label."""
+        counts = np.zeros((len(self.labels), n_classes), np.intp)
+        np.add.at(counts, (self.codes, y), 1)
+        return counts
+
     def named(self, flags: Flags) -> str:
         return listing(label for label, flag in zip(self.labels, flags, strict=True) if flag)
 
@@ -43,8 +52,7 @@ def _as_text(label: Label) -> str:
 def check_cohorts(cohorts: Cohorts, y: Ints, classes: Sequence[Label]) -> None:
     if len(cohorts.labels) == 1:
         return
-    counts = np.zeros((len(cohorts.labels), len(classes)), np.intp)
-    np.add.at(counts, (cohorts.codes, y), 1)
+    counts = cohorts.class_counts(y, len(classes))
     if (is_small := counts.sum(axis=1) < FEWEST_SAMPLES).any():
         raise InputError(
             f"The cohort(s) {cohorts.named(is_small)} have too few samples. Each needs "

@@ -116,7 +116,7 @@ class Design:
             used=np.arange(len(rows)),
             groups=None if self.groups is None else self.groups[rows],
             fold_groups=None if self.fold_groups is None else self.fold_groups[rows],
-            cohorts=self.cohorts and replace(self.cohorts, codes=self.cohorts.codes[rows]),
+            cohorts=self.cohorts and self.cohorts.take(rows),
             is_resample=True,
         )
 

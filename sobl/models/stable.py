@@ -177,9 +177,9 @@ class StableSOBL(Model):
         variables = learner.training.kept[choice.solution.index]
         weights = np.zeros(len(fit.training.kept))
         weights[candidates] = 1.0
-        pairs = fit.training.kept[
-            np.array([panel.originals(fit.training, candidates), candidates])
-        ].T.tolist()
+        kept = fit.training.kept
+        originals = kept[panel.originals(fit.training, candidates)]
+        pairs = zip(originals.tolist(), kept[candidates].tolist(), strict=True)
         copies = tuple((j, copy) for j, copy in pairs if j != copy and j in variables)
         return Estimate(
             kind="StableSOBL",

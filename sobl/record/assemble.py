@@ -231,9 +231,8 @@ def _cohort_facts(evidence: Evidence, selected: Ints) -> CohortFacts | None:
     design, training = evidence.design, evidence.unscreened
     if design.cohorts is None:
         return None
-    known, codes = np.unique(design.cohorts.codes, return_inverse=True)
-    counts = np.zeros((len(known), len(design.classes)), np.intp)
-    np.add.at(counts, (codes, design.y), 1)
+    known = np.unique(design.cohorts.codes)
+    counts = design.cohorts.class_counts(design.y, len(design.classes))[known]
     mean, sd = training.moments.mean, training.moments.sd
     scales = training.scales or CohortScales(  # one cohort's scale is the common one
         known=known,

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_PANELS = 20
+MOST_PANELS = 20
 
 
 class ResultsPlots(ResultsBase):
@@ -110,7 +110,7 @@ class ResultsPlots(ResultsBase):
         matplotlib.figure.Figure
         """
         predictor, selected = self._predictor, self.selected
-        names = list(selected[:_MOST_PANELS])
+        names = list(selected[:MOST_PANELS])
         if variables is not None:
             names = [variables] if isinstance(variables, str) else list(variables)
         if unknown := [name for name in names if name not in selected]:
@@ -154,7 +154,7 @@ class ResultsPlots(ResultsBase):
         """
         effects, record = self.cohort_effects, self._record
         tested = self.table[~record.selection.free]
-        pooled, title = tested.head(_MOST_PANELS), "Effects by cohort"
+        pooled, title = tested.head(MOST_PANELS), "Effects by cohort"
         if len(pooled) < len(tested):
             title += f", the first {len(pooled)}"
         by_cohort = {}

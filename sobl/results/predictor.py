@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -71,7 +71,7 @@ class Predictor:
             factors = normalizer.size_factors(on_samples(subset(design.x, normalizer.basis), rows))
             normalizer.apply(x, record.selection.index, factors)
         if design.cohorts and record.cohorts:
-            new_cohorts.move(record, x, replace(design.cohorts, codes=design.cohorts.codes[rows]))
+            new_cohorts.move(record, x, design.cohorts.take(rows))
         return self._filled(x)
 
     def variables(

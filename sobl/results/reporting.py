@@ -15,7 +15,7 @@ from sobl.report.text.cohorts import several
 from sobl.results.evaluation import Evaluation
 from sobl.results.interface import measured, predictor_of, provenance_of, record_of
 from sobl.results.performance import Performance
-from sobl.results.plotting import ResultsPlots
+from sobl.results.plotting import MOST_PANELS, ResultsPlots
 
 Outcome = Any
 """What a function of `sobl.resampling` returns. That package lies above this one."""
@@ -92,7 +92,7 @@ def _of_variables(results: ResultsPlots) -> Iterator[Picture]:
     if not len(results.selected):
         return
     if facts := several(record_of(results)):
-        height = forest.height(min(len(results.selected), 20), len(facts.labels))
+        height = forest.height(min(len(results.selected), MOST_PANELS), len(facts.labels))
         yield picture(captions.COHORTS, results.plot_cohorts, height)
     if predictor_of(results).design is None:  # a loaded fit has no samples
         yield picture(captions.CLASS_MEANS, results.plot_class_means)
