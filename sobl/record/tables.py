@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sobl.core.arrays import Floats, Ints, divide, row_norms
-from sobl.core.classify.metrics import Metrics, Predictions
+from sobl.core.classify.intervals import Predictions
+from sobl.core.classify.metrics import Metrics
 from sobl.record.columns import COLUMNS, Family, names_of
 from sobl.record.record import Record
 

@@ -13,7 +13,8 @@ from sobl._errors import InputError
 from sobl._options import checked, integer, one_of
 from sobl._types import Column, Splitter
 from sobl.core.arrays import Flags, Floats, Fold, Ints
-from sobl.core.classify.metrics import Predictions, measure
+from sobl.core.classify.intervals import Predictions
+from sobl.core.classify.metrics import measure
 from sobl.core.classify.rule import loss_matrix
 from sobl.core.data.training import TrainingSet
 from sobl.core.options import LOSSES, Loss

@@ -12,7 +12,7 @@ from sobl._errors import DataWarning, InputError, collect_warnings, warn
 from sobl._options import flag, one_of
 from sobl._types import Column, Table
 from sobl.core.arrays import Ints
-from sobl.core.classify.metrics import Predictions
+from sobl.core.classify.intervals import Predictions
 from sobl.core.options import LOSSES, Loss
 from sobl.design.groups import group_codes
 from sobl.design.labels import column_name, column_of

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from sobl.core.arrays import Floats
-from sobl.core.classify.metrics import Predictions, measure
+from sobl.core.classify.intervals import Predictions
+from sobl.core.classify.metrics import measure
 from sobl.core.classify.rule import confusion
 from sobl.record import tables
 from sobl.report.advice import Note

@@ -1,8 +1,4 @@
-"""Measures of held-out performance, with 95% intervals over samples or over groups.
-
-Each estimate comes with its influence: what each prediction adds to it, to first order. Sums of
-influences over the independent units give the variance, with no resampling and no seed.
-"""
+"""Measures of held-out performance, with 95% intervals over samples or over groups."""
 
 from __future__ import annotations
 
@@ -11,35 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sobl.core.arrays import Flags, Floats, Ints
 from sobl.core.classify.calibration import ranked_probability_scores
+from sobl.core.classify.intervals import (
+    Estimated,
+    Interval,
+    Predictions,
+    mean_of,
+    on_log_scale,
+    wilson,
+)
 from sobl.core.classify.rule import loss_matrix
 from sobl.core.options import Loss
-
-_Measured = tuple[float, Floats]  # an estimate, and each row's influence on it
-
-
-@dataclass(frozen=True, kw_only=True)
-class Predictions:
-    """A row each time that a sample was predicted."""
-
-    observed: Ints
-    predicted: Ints
-    probabilities: Floats  # (rows, K)
-    guessed: Floats  # (rows, K): the class proportions of the rows that it was predicted from
-    priors: Floats  # (rows, K): what the rule that predicted it would give with no variable
-    sample: Ints  # equal where one sample was predicted again
-    group: Ints  # equal where samples are not independent
-
-    def take(self, members: Flags) -> Predictions:
-        return Predictions(**{name: values[members] for name, values in vars(self).items()})
-
-
-@dataclass(frozen=True)
-class Interval:
-    estimate: float
-    low: float
-    high: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,9 +37,9 @@ def measure(rows: Predictions, loss: Loss) -> Metrics:
         "c_index": (0, 1),
         "rps": (0, 1),
     }
-    found = {name: _wilson(rows, _MEASURES[name](rows), *bounds[name]) for name in bounds}
+    found = {name: wilson(rows, _MEASURES[name](rows), *bounds[name]) for name in bounds}
     found["balanced_error"] = _balanced_error(recall)
-    found["log_loss"] = _on_log_scale(rows, _log_loss(rows))
+    found["log_loss"] = on_log_scale(rows, _log_loss(rows))
 
     baseline = _guessing(rows, loss)
     names = ("error", "balanced_error", "mae", "kappa", "c_index", "rps", "log_loss")
@@ -87,16 +65,12 @@ def _guessing(rows: Predictions, loss: Loss) -> dict[str, float]:
     }
 
 
-def _mean(values: np.ndarray) -> _Measured:
-    return float(values.mean()), values - values.mean()
-
-
-def _log_loss(rows: Predictions) -> _Measured:
+def _log_loss(rows: Predictions) -> Estimated:
     chance = rows.probabilities[np.arange(len(rows.observed)), rows.observed]
-    return _mean(-np.log(chance.clip(np.finfo(float).eps)))
+    return mean_of(-np.log(chance.clip(np.finfo(float).eps)))
 
 
-def _kappa(rows: Predictions) -> _Measured:
+def _kappa(rows: Predictions) -> Estimated:
     """Cohen's, with quadratic weights."""
     a, b = rows.observed.astype(float), rows.predicted.astype(float)
     seen = (a - b) ** 2
@@ -108,7 +82,7 @@ def _kappa(rows: Predictions) -> _Measured:
     return 1 - ratio, (ratio * (by_chance[0] + by_chance[1] - expected) - seen) / expected
 
 
-def _c_index(rows: Predictions) -> _Measured:
+def _c_index(rows: Predictions) -> Estimated:
     """The share of pairs from different classes that the expected rank orders rightly."""
     y, n = rows.observed, len(rows.observed)
     ranks = np.arange(rows.probabilities.shape[1])
@@ -130,67 +104,14 @@ def _c_index(rows: Predictions) -> _Measured:
     return estimate, 2 * (right - estimate * pairs) / pairs.mean()
 
 
-_MEASURES: dict[str, Callable[[Predictions], _Measured]] = {
-    "error": lambda rows: _mean(rows.predicted != rows.observed),
-    "mae": lambda rows: _mean(np.abs(rows.predicted - rows.observed)),
+_MEASURES: dict[str, Callable[[Predictions], Estimated]] = {
+    "error": lambda rows: mean_of(rows.predicted != rows.observed),
+    "mae": lambda rows: mean_of(np.abs(rows.predicted - rows.observed)),
     "kappa": _kappa,
     "c_index": _c_index,
-    "rps": lambda rows: _mean(ranked_probability_scores(rows.probabilities, rows.observed)),
+    "rps": lambda rows: mean_of(ranked_probability_scores(rows.probabilities, rows.observed)),
     "log_loss": _log_loss,
 }
-
-
-def _variance(rows: Predictions, influence: Floats) -> tuple[float, int]:
-    """The estimate's variance, and the number of independent units.
-
-    Repeats add no samples. So what a sample's repeats differ by is added back, and the variance
-    stays that of predicting each sample once.
-    """
-    by_sample = np.bincount(rows.sample, influence)
-    repeats = (
-        np.bincount(rows.sample) @ np.bincount(rows.sample, influence**2) - by_sample @ by_sample
-    )
-    by_group = np.bincount(rows.group, influence)
-    return float(by_group @ by_group + repeats) / len(influence) ** 2, len(np.unique(rows.group))
-
-
-def _quantile(rows: Predictions, n_units: int) -> float:
-    """Normal for samples, as in Wilson's interval. Groups are fewer, and their spread less sure."""
-    from scipy.special import ndtri, stdtrit
-
-    if n_units == len(np.unique(rows.sample)):
-        return float(ndtri(0.975))
-    return float(stdtrit(n_units - 1, 0.975) * np.sqrt(n_units / (n_units - 1)))
-
-
-def _wilson(rows: Predictions, measured: _Measured, low: float, high: float) -> Interval:
-    """Wilson's interval for a bounded measure, at the sample size that its variance implies."""
-    estimate, influence = measured
-    variance, n_units = _variance(rows, influence / (high - low))
-    if n_units < 2 or np.isnan(estimate):
-        return Interval(estimate, np.nan, np.nan)
-    share = min(max((estimate - low) / (high - low), 0.0), 1.0)
-    spread = share * (1 - share)
-    if spread < 1e-12:  # at a bound, where the rows show no variance
-        size = float(n_units)
-    elif variance > 1e-24:
-        size = spread / variance
-    else:  # as the kappa of a model that always gives one class
-        return Interval(estimate, estimate, estimate)
-    shrinkage = _quantile(rows, n_units) ** 2 / size
-    middle = (share + shrinkage / 2) / (1 + shrinkage)
-    half = np.sqrt(shrinkage * spread + shrinkage**2 / 4) / (1 + shrinkage)
-    ends = low + (high - low) * np.array([middle - half, middle + half])
-    return Interval(estimate, max(min(ends[0], estimate), low), min(max(ends[1], estimate), high))
-
-
-def _on_log_scale(rows: Predictions, measured: _Measured) -> Interval:
-    estimate, influence = measured
-    variance, n_units = _variance(rows, influence)
-    if n_units < 2 or estimate <= 0:
-        return Interval(estimate, np.nan, np.nan)
-    factor = np.exp(_quantile(rows, n_units) * np.sqrt(variance) / estimate)
-    return Interval(estimate, estimate / factor, estimate * factor)
 
 
 def _recall(rows: Predictions, g: int) -> Interval:
@@ -198,7 +119,7 @@ def _recall(rows: Predictions, g: int) -> Interval:
     if not members.any():
         return Interval(np.nan, np.nan, np.nan)
     own = rows.take(members)
-    return _wilson(own, _mean(own.predicted == g), 0, 1)
+    return wilson(own, mean_of(own.predicted == g), 0, 1)
 
 
 def _balanced_error(recall: list[Interval]) -> Interval:
