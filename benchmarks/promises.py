@@ -14,12 +14,18 @@ from joblib import Parallel, delayed
 from sklearn.model_selection import StratifiedShuffleSplit
 
 import sobl
-from benchmarks import intervals, nulls, studies
+from benchmarks import added, intervals, nulls, studies
 from benchmarks.pages import markdown, publish
 
 VARIABLES = 5000
 RUNS = 400
 TESTS = ("robust", "classical")
+PAGES = {
+    "coverage": "evaluation.md",
+    "replication": "cohorts.md",
+    "added": "covariates.md",
+    "given": "covariates.md",
+}
 CAUTIONS = ("with caution", "noise can pass")
 
 
@@ -168,22 +174,52 @@ def coverage(runs: int) -> str:
     return markdown(["Intervals of", *next(iter(found.values())).index], rows)
 
 
+def _both_pvalues(design: added.Design, run: int) -> list[float]:
+    null = design(np.random.default_rng(run))
+    return [added.pvalue(null, run), added.pvalue(null, run, False) if run < 50 else np.nan]
+
+
+def given_covariates(runs: int, folder: Path | None) -> str:
+    rows = []
+    real = (
+        {"The 16S study, microbes shuffled within sites": added.microbes(folder)} if folder else {}
+    )
+    for name, design in (added.DESIGNS | real).items():
+        found = Parallel(-1)(delayed(_both_pvalues)(design, run) for run in range(runs // 2))
+        given, plain = (column.dropna() for _, column in pd.DataFrame(found).items())
+        rows.append([name, *(_with_se(p) for p in (given <= 0.05, given <= 0.2, plain <= 0.05))])
+    return markdown(["Noise", "Given covariates: p ≤ 0.05", "p ≤ 0.2", "Without: p ≤ 0.05"], rows)
+
+
+def added_value(runs: int) -> str:
+    rows = {}
+    for kind in (sobl.StableSOBL, sobl.SOBL):
+        for name, effect in {"noise": 0, "weak genes": 0.25, "strong genes": 0.6}.items():
+            found = Parallel(-1)(
+                delayed(added.covers)(kind, effect, run) for run in range(runs // 4)
+            )
+            rows[f"`{kind.__name__}`, {name}"] = pd.DataFrame(found).mean()
+    table = pd.DataFrame(rows).T.rename(columns={"improves": 'Says "improve"'})
+    return markdown(["Intervals of", *table], table.map("{:.0%}".format).itertuples())
+
+
 def main() -> None:
     parts = {"sizes": sizes, "lists": lists, "leukaemia": leukaemia, "coverage": coverage}
-    parts["replication"] = replication
+    parts |= {"replication": replication, "added": added_value}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=[*parts, "real"], help="run one part")
+    parser.add_argument("--only", choices=[*parts, "given", "real"], help="run one part")
     parser.add_argument("--runs", type=int, default=RUNS, help="with another count, only print")
     parser.add_argument("--studies", type=studies.folder_of_studies, help="for the real nulls")
     arguments = parser.parse_args()
+    parts["given"] = partial(given_covariates, folder=arguments.studies)
     if arguments.studies:
         parts["real"] = partial(real_nulls, folder=arguments.studies)
     elif arguments.only == "real":
         parser.error("the real nulls need --studies FOLDER")
     for name, part in parts.items():
         if arguments.only in (None, name):
-            page = {"coverage": "evaluation.md", "replication": "cohorts.md"}.get(name, "stable.md")
-            publish(page, name, part(arguments.runs), arguments.runs == RUNS)
+            is_whole = arguments.runs == RUNS and (name != "given" or bool(arguments.studies))
+            publish(PAGES.get(name, "stable.md"), name, part(arguments.runs), is_whole)
 
 
 if __name__ == "__main__":

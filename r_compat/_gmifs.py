@@ -5,12 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from r_compat import _session
 from r_compat._results import RResults, call_noting
 from sobl import InputError
 from sobl._declared import documented, takes
-from sobl._errors import collect_warnings
+from sobl._errors import NotOfferedError, collect_warnings
 from sobl._options import number, one_of
 from sobl.core.arrays import Floats, Fold, divide
 from sobl.core.classify.rule import Rule, safe_log
@@ -21,6 +22,7 @@ from sobl.models.base import Model
 from sobl.models.fitting import Fit
 from sobl.models.interface import with_design
 from sobl.models.options import FitOptions, SeededFit
+from sobl.models.pclm import PCLM
 from sobl.record.assemble import Estimate
 from sobl.record.record import Record, Solution, Wording
 from sobl.results.interface import predictor_of
@@ -51,6 +53,14 @@ class _GmifsPredictor(Predictor):
         super().__init__(record, design)
         self.link = link
         self.offset = offset  # of the linear predictor, at the variables' means
+
+    def equation(self) -> pd.DataFrame:
+        if (self.link.model, self.link.link) != ("Cumulative", "logit"):
+            raise NotOfferedError(
+                f"The equation is given for the Cumulative model with the logit link. With "
+                f"{self.link.model} and {self.link.link}, R turns params into probabilities."
+            )
+        return super().equation()
 
     def probabilities(self, x: Floats) -> Floats:
         if not x.shape[1]:
@@ -116,6 +126,11 @@ class OrdinalGMIFS(Model):
         self._kind = one_of("probability_model", options.probability_model, _LINKS)
         links = _LINKS[self._kind]
         self._link = links[0] if options.link is None else one_of("link", options.link, links)
+
+    def _covariates_alone(self) -> Model:
+        """The package needs penalised variables, so a cumulative logit stands in."""
+        any_pclm = PCLM([0, 0, 1, 1], [[0.0], [1.0], [2.0], [3.0]])  # it has no option of its own
+        return with_design(any_pclm, self._design.covariates_alone())
 
     @takes(_FitOptions)
     def fit(self, options: _FitOptions) -> RResults:

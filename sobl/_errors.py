@@ -37,6 +37,10 @@ class UnknownOptionError(InputError, TypeError):
     """A keyword that the call does not take."""
 
 
+class NotOfferedError(InputError, AttributeError):
+    """These results lack it. An AttributeError too, so that looking over any results is safe."""
+
+
 class MissingExtraError(SoblError, ImportError):
     """An optional dependency is absent. The message has the line that installs it."""
 

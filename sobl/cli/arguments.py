@@ -65,6 +65,10 @@ OUTPUT: Flags = {
     **_REPORT,
     "evaluate": ("also measure held-out error and selection stability", _SWITCH),
     "permutations": ("also test against N shuffles of the classes", {"type": int, "metavar": "N"}),
+    "given_covariates": (
+        "let those test what the variables add to the unpenalised terms (where there are any)",
+        {"action": argparse.BooleanOptionalAction},
+    ),
 }
 _PREDICT: Flags = {
     "loss": ("the rule to predict by (the loss tuned on)", {"choices": LOSSES}),
@@ -159,7 +163,7 @@ def in_flags(message: str) -> str:
         return flag(match[1]) + ("" if value in ("", True) else f" {shlex.quote(str(value))}")
 
     message = message.partition(IN_PANDAS)[0].rstrip()
-    names = "|".join([*READING, *MODEL, "trusted", "align"])
+    names = "|".join([*READING, *MODEL, "trusted", "align", "given_covariates"])
     text = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
     message = re.sub(
         rf"\b({names})=(\[(?:{text}|[^\]'\"])*\]|\{{(?:{text}|[^}}'\"])*\}}|{text}|\d+|True)?",

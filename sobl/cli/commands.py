@@ -20,6 +20,8 @@ from sobl._options import keywords
 from sobl.cli import arguments, inputs
 from sobl.cli.inputs import Options, among
 from sobl.cli.model_flags import FIT, METHODS, MODEL
+from sobl.design.cohorts import can_leave_out
+from sobl.models.interface import design_of
 from sobl.report.escape import frame_csv, printable
 from sobl.report.text.notebook import Summarised
 from sobl.results.interface import record_of
@@ -132,8 +134,10 @@ def _present(results: sobl.Results, fit_options: Options, options: Options) -> O
         validate = partial(sobl.cross_validate, cv="cohort" if _can_leave_out(results) else 5)
         checks = {"cross_validation": validate, "stability": sobl.stability}
     if "permutations" in options:
-        count = options["permutations"]
-        checks["permutation_test"] = partial(sobl.permutation_test, n_permutations=count)
+        given = options.get("given_covariates", design_of(results.model).has_covariates)
+        checks["permutation_test"] = partial(
+            sobl.permutation_test, n_permutations=options["permutations"], given_covariates=given
+        )
     shared = among(fit_options, ("seed", "n_jobs", "progress"))
     own = {name: value for name, value in fit_options.items() if name not in shared}
     outcomes = {}
@@ -144,9 +148,8 @@ def _present(results: sobl.Results, fit_options: Options, options: Options) -> O
 
 
 def _can_leave_out(results: sobl.Results) -> bool:
-    """Whether every class is in two cohorts or more."""
     facts = record_of(results).cohorts
-    return facts is not None and bool(((facts.class_counts > 0).sum(axis=0) > 1).all())
+    return facts is not None and can_leave_out(facts.class_counts)
 
 
 def _report(results: sobl.Results, outcomes: Options, options: Options) -> None:
@@ -195,6 +198,8 @@ def _check_outputs(options: Options) -> None:
         raise InputError("--title is the title of a report. Give --report FILE too.")
     if options.get("permutations", 1) < 1:
         raise InputError("--permutations must be at least 1; 99 is usual.")
+    if "given_covariates" in options and "permutations" not in options:
+        raise InputError("--given-covariates is for a permutation test. Give --permutations N too.")
     sources = among(options, ("model", "data", "samples", "weighting", "annotation")).values()
     paths = [path for given in sources for path in ([given] if isinstance(given, str) else given)]
     taken = {os.path.realpath(os.path.expanduser(path)) for path in paths}

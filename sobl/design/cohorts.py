@@ -73,6 +73,11 @@ def check_cohorts(cohorts: Cohorts, y: Ints, classes: Sequence[Label]) -> None:
         )
 
 
+def can_leave_out(class_counts: Ints) -> bool:
+    """Whether every class is in two cohorts or more, from their counts (cohorts, classes)."""
+    return bool((np.count_nonzero(class_counts, axis=0) > 1).all())
+
+
 def check_nested(cohorts: Cohorts, groups: Ints, index: pd.Index) -> None:
     """Every group must lie in one cohort."""
     spans = pd.Series(cohorts.codes).groupby(groups).nunique()

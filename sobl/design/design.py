@@ -120,6 +120,34 @@ class Design:
             is_resample=True,
         )
 
+    @property
+    def has_covariates(self) -> bool:
+        """Whether there are unpenalised terms, and other variables beside them."""
+        return bool(self.free.any() and not self.free.all())
+
+    def covariates_alone(self) -> Design:
+        """The same rows with only the unpenalised terms, which are never normalised or moved."""
+        kept, nothing = np.flatnonzero(self.free), np.empty(0, np.intp)
+        names = self.names[kept]
+        return replace(
+            self,
+            x=frozen(self.x[kept]),
+            names=names,
+            free=self.free[kept],
+            incomplete=np.flatnonzero(np.isin(kept, self.incomplete)),
+            recipes={name: recipe for name, recipe in self.recipes.items() if name in names},
+            screen=None,
+            normalize=None,
+            counts=nothing,
+            test="classical",
+            is_measured=self.is_measured[kept],
+            labels=None,
+            booleans=(),
+            from_sheet=(),
+            cohorts=None,
+            cleaning=Cleaning(),
+        )
+
     def values(self, variables: Ints, rows: Ints, recipes: Mapping[str, Recipe]) -> Floats:
         """A copy of part of `x`, with transforms in the training state of `recipes`."""
         x = self.x[variables].take(rows, axis=1)

@@ -101,6 +101,10 @@ class Model:
         twin._design = design  # noqa: SLF001
         return twin
 
+    def _covariates_alone(self) -> Model:
+        """The same model of its unpenalised terms alone."""
+        return self._with(self._design.covariates_alone())
+
     def __repr__(self) -> str:
         p, n = self._design.x.shape
         return (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import ClassVar
 
@@ -78,6 +79,11 @@ class DiscriminantModel(Model):
                 f"weighting must lie in [0, 1], but not for {listing(names[outside])}."
             )
         return values
+
+    def _covariates_alone(self) -> Model:
+        twin = self._with(self._design.covariates_alone())
+        twin._method = replace(self._method, weighting=np.ones(len(twin.exog_names)))  # noqa: SLF001
+        return twin
 
     def _path(self, lam: Candidates, setting: Setting, tol: float) -> SolutionPath:
         lams, tol = penalties(lam), checked_tol(tol)

@@ -18,3 +18,8 @@ def design_of(model: Model) -> Design:
 def with_design(model: AnyModel, design: Design) -> AnyModel:
     """The same model with the same options, on other data of the same variables."""
     return model._with(design)
+
+
+def covariates_alone(model: Model) -> Model:
+    """A model of the unpenalised terms alone, on the same rows."""
+    return model._covariates_alone()

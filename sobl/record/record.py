@@ -25,7 +25,7 @@ from sobl.core.testing.replication import Replication
 from sobl.design.design import Cleaning
 from sobl.design.folds import FoldFacts
 from sobl.design.options import Missing
-from sobl.design.recipe import Recipe
+from sobl.design.recipe import Recipe, has_no_factor
 
 Kind = Literal["SOBL", "OSBL", "SparseLDA", "FWOC", "PCLM", "StableSOBL", "R"]
 
@@ -205,6 +205,12 @@ class Record:
     @property
     def selected(self) -> pd.Index:
         return self.names[self.selection.index]
+
+    @property
+    def is_numeric(self) -> Flags:
+        """Which of the selected variables are numbers, and no factor's dummies."""
+        booleans = np.flatnonzero(np.isin(self.selection.index, self.data.booleans))
+        return has_no_factor(self.selected, self.recipes, booleans.tolist())
 
     @property
     def class_index(self) -> pd.Index:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import astuple
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from sobl.core.arrays import Floats, Ints, divide, row_norms
+from sobl.core.classify.cuts import cuts_of
 from sobl.core.classify.intervals import Predictions
-from sobl.core.classify.metrics import Metrics
+from sobl.core.classify.metrics import Metrics, differences
 from sobl.record.columns import COLUMNS, Family, names_of
 from sobl.record.record import Record
 
@@ -36,6 +39,33 @@ def metrics_frame(metrics: Metrics) -> pd.DataFrame:
 
 def recall_frame(metrics: Metrics, classes: pd.Index) -> pd.DataFrame:
     return pd.DataFrame([vars(interval) for interval in metrics.recall], classes, dtype=float)
+
+
+def cuts_frame(rows: Predictions, classes: pd.Index) -> pd.DataFrame:
+    found = []
+    for cut in cuts_of(rows):
+        auc = cut.auc()
+        found.append(
+            {
+                "auc": auc.estimate,
+                "auc_low": auc.low,
+                "auc_high": auc.high,
+                "sensitivity": cut.found(above=True),
+                "specificity": cut.found(above=False),
+                "observed": cut.is_above.mean(),
+                "predicted": cut.chance.mean(),
+                "slope": cut.slope(),
+            }
+        )
+    return pd.DataFrame(found, classes[1:], dtype=float)
+
+
+def differences_frame(
+    rows: Predictions, others: Predictions, fold: Ints, test_to_train: float
+) -> pd.DataFrame:
+    intervals = differences(rows, others, fold, test_to_train)
+    found = {name: astuple(interval) for name, interval in intervals.items()}
+    return pd.DataFrame(found, ["difference", "low", "high"], dtype=float).T
 
 
 def predictions_frame(rows: Predictions, classes: pd.Index, index: pd.Index) -> pd.DataFrame:
@@ -131,6 +161,28 @@ def tuning(record: Record) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=True)
 
 
+def cut_names(record: Record) -> list[str]:
+    return [f"{low}|{high}" for low, high in pairwise(record.classes)]
+
+
+def equation(record: Record) -> pd.DataFrame:
+    rule = record.rule
+    names = [f"score[{label}]" for label in record.classes]
+    if rule.link == "cumulative":
+        names = [f"cut[{name}]" for name in cut_names(record)]
+    bounds = np.tile([-np.inf, np.inf], (len(rule.coef) + 1, 1))
+    if rule.bounds is not None:
+        bounds[1:] = rule.bounds.T
+    index = pd.Index(["Intercept", *record.selected], dtype=object, tupleize_cols=False)
+    values = np.hstack([bounds, np.vstack(rule.folded())])
+    table = pd.DataFrame(values, index, ["clip_low", "clip_high", *names])
+    if rule.link == "cumulative" and (adjustment := rule.adjustment):
+        names = ["power", *(f"factor[{label}]" for label in record.classes)]
+        table[names] = np.nan
+        table.iloc[0, -len(names) :] = [adjustment.scale, *adjustment.factors]
+    return table
+
+
 def thresholds(record: Record) -> Floats:
     """PCLM's alpha, for variables in the data's units."""
-    return record.rule.intercept - record.rule.centre @ record.rule.coef
+    return record.rule.folded()[0]

@@ -12,6 +12,7 @@ import pandas as pd
 
 from sobl.core.options import Loss
 from sobl.design.design import Design
+from sobl.design.recipe import columns_needed
 from sobl.record.record import Record
 from sobl.report.advice import Note
 
@@ -23,6 +24,12 @@ def novelty(is_known: Sequence[bool]) -> Novelty:
     return "known" if all(is_known) else "mixed" if any(is_known) else "new"
 
 
+def covariates_of(design: Design) -> tuple[str, ...]:
+    """The table's own columns, in place of their transforms and contrasts."""
+    names = design.names[design.free] if design.has_covariates else ()
+    return tuple(columns_needed(names, design.recipes))
+
+
 class Scored(Protocol):
     """What a cross-validation and an evaluation share."""
 
@@ -30,6 +37,9 @@ class Scored(Protocol):
     recall: pd.DataFrame
     confusion: pd.DataFrame
     predictions: pd.DataFrame
+
+    @property
+    def cuts(self) -> pd.DataFrame: ...
 
 
 @dataclass(frozen=True)
@@ -66,6 +76,11 @@ class Provenance:
     is_aligned: bool = False
     n_seen: int = 0  # training samples among those predicted
     cohorts: Novelty | None = None  # to the fits that predicted their samples
+    can_leave_out: bool = False  # whether cv="cohort" is possible
+    has_priors: bool = False  # of the user's own
+    n_empty: int = 0  # runs that selected no penalised variable
+    covariates: tuple[str, ...] = ()  # the unpenalised terms, if there are variables beside them
+    given_covariates: bool = False  # shuffles kept the link between those and the class
 
 
 @dataclass(frozen=True)
@@ -73,6 +88,10 @@ class Measured:
     performance: Scored
     provenance: Provenance
     notes: tuple[Note, ...] = ()
+
+    @property
+    def added_value(self) -> pd.DataFrame | None:
+        return getattr(self.performance, "added_value", None)
 
 
 @dataclass(frozen=True)
@@ -96,6 +115,7 @@ class Study:
     cohort: Measured | None
     frequencies: Frequencies | None
     shuffles: Shuffles | None
+    equation: pd.DataFrame | None  # which some fits in R lack
 
     @property
     def model(self) -> str | None:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._types import Label
+from sobl.design.recipe import columns_needed
 from sobl.record.record import Record
 from sobl.report.escape import shortened
 
@@ -42,6 +43,12 @@ def sheet_names(record: Record) -> dict[Label, Label]:
         name: f"{str(name).removesuffix(' (sheet)')} (sheet)"
         for name in record.selected[is_of_sheet]
     }
+
+
+def unpenalised(record: Record) -> tuple[str, ...]:
+    """The table's own columns, in place of their transforms and contrasts."""
+    in_order = np.sort(record.selection.index[record.selection.free])
+    return tuple(columns_needed(record.names[in_order], record.recipes))
 
 
 def with_labels(record: Record, names: pd.Index) -> list[Label]:

@@ -13,10 +13,12 @@ from sobl._options import checked, one_of
 from sobl._types import Column, Splitter
 from sobl.core.options import LOSSES, Loss
 from sobl.models.base import Model
+from sobl.record import tables
 from sobl.report.plots import fits
 from sobl.report.text.notebook import display
 from sobl.resampling.jobs import checked_model
-from sobl.resampling.validation import CrossValidation, validate_together
+from sobl.resampling.validation import CrossValidation, size_ratio, validate_together
+from sobl.results.interface import rows_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +36,10 @@ class Comparison:
     differences : pandas.DataFrame
         Each model's losses minus the first model's, fold by fold: the mean ``difference``,
         and its ``se`` with Nadeau and Bengio's correction for overlapping training sets.
+    metric_differences : pandas.DataFrame
+        The same for each of the `CrossValidation.metrics`, kappa, ``c_index`` and ``rps`` among
+        them, over all held-out predictions: the ``difference``, and its 95% interval from ``low``
+        to ``high``.
     results : dict of CrossValidation
     """
 
@@ -50,6 +56,14 @@ class Comparison:
                 rows.append((name, loss, paired.mean(), se))
         columns = ["model", "loss", "difference", "se"]
         self.differences = pd.DataFrame(rows, columns=columns).set_index(columns[:2])
+        base = rows_of(results[first])
+        keys = results[first].predictions[["repeat", "fold"]]
+        fold = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        parts = {
+            name: tables.differences_frame(rows_of(one), base, fold, test_to_train)
+            for name, one in results.items()
+        }
+        self.metric_differences = pd.concat(parts, names=["model", "metric"]).drop(first, level=0)
 
     def summary(self) -> Summary:
         """Summarise the comparison.
@@ -61,7 +75,9 @@ class Comparison:
         from sobl.report.text import check_summaries
 
         n_folds = len(next(iter(self.results.values())).losses)
-        return check_summaries.comparison(self.table, self.se, self.differences, n_folds)
+        return check_summaries.comparison(
+            self.table, self.se, self.differences, self.metric_differences, n_folds
+        )
 
     def plot(self, measure: str = "l0", *, ax: Axes | None = None) -> Axes:
         """Plot each model's mean with one standard error, beside the majority-class baseline.
@@ -123,5 +139,4 @@ def compare(
                 "so they cannot share folds. Build both from the same complete rows."
             )
     results, folds = validate_together(pairs, cv, repeats, seed, groups, loss, n_jobs, progress)
-    test_to_train = float(np.mean([len(test) / len(train) for train, test in folds]))
-    return Comparison(dict(zip(map(str, models), results, strict=True)), test_to_train)
+    return Comparison(dict(zip(map(str, models), results, strict=True)), size_ratio(folds))

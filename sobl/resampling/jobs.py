@@ -13,7 +13,7 @@ from sobl._parallel import checked_jobs, one_blas_thread
 from sobl._progress import shown
 from sobl.core.arrays import Ints
 from sobl.models.base import Model
-from sobl.models.interface import design_of, with_design
+from sobl.models.interface import covariates_alone, design_of, with_design
 from sobl.results.results import Results
 
 T = TypeVar("T")
@@ -51,6 +51,15 @@ class Refitter:
         if "calibrate" not in keywords(self.model.fit):
             return self
         return replace(self, options=self.options | {"calibrate": False})
+
+    def of_covariates(self) -> Refitter | None:
+        """For the unpenalised terms alone, if there are any. A penalty has nothing to act on."""
+        if not design_of(self.model).has_covariates:
+            return None
+        model = covariates_alone(self.model)
+        known = keywords(model.fit)
+        options = {name: value for name, value in self.options.items() if name in known}
+        return Refitter(model, options | ({"lam": 1.0} if "lam" in known else {}))
 
     def __sizeof__(self) -> int:
         """Count the data, so that Dask scatters it once and not with every task."""

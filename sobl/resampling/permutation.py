@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sobl._errors import InputError, counted
-from sobl._options import checked, integer, one_of
+from sobl._errors import InputError
+from sobl._options import checked, flag, integer, one_of
 from sobl._types import Column, Splitter
 from sobl.core.arrays import Floats, Fold, Ints
 from sobl.core.classify.rule import loss_matrix
@@ -19,15 +18,14 @@ from sobl.design.folds import outer_cv, seeds
 from sobl.design.groups import kept_together
 from sobl.models.base import Model
 from sobl.models.interface import design_of
-from sobl.report.checks import Fingerprint, Provenance
+from sobl.report.checks import Fingerprint, Provenance, covariates_of
 from sobl.report.text.notebook import display
 from sobl.resampling.jobs import Refitter, checked_model, run
-from sobl.resampling.validation import hold_out, repeated_folds
+from sobl.resampling.shuffles import LinkedShuffles, check_exchanges, shuffled
+from sobl.resampling.validation import hold_out_both, repeated_folds
 
 if TYPE_CHECKING:
     from sobl.report.text.summary import Summary
-
-_LEAST_ARRANGEMENTS = 20
 
 
 class PermutationTest:
@@ -38,7 +36,8 @@ class PermutationTest:
     statistic : float
         The cross-validated loss with the real classes.
     null_distribution : numpy.ndarray
-        The same with each shuffle.
+        The same with each shuffle. With ``given_covariates``, each is moved by how much better or
+        worse the covariates alone did on that shuffle than on the real classes.
     pvalue : float
         (1 + shuffles at least as good) / (1 + shuffles).
     """
@@ -67,58 +66,16 @@ class PermutationTest:
         return f"<PermutationTest: pvalue={self.pvalue:.3g}>"
 
 
-def _pure_groups(y: Ints, groups: Ints, cohorts: Ints | None) -> tuple[Ints, list[Ints]]:
-    """A class of each group; and the groups that have only that class, by size and cohort."""
-    of_group = np.zeros(groups.max() + 1, np.intp)
-    of_group[groups] = y
-    is_pure = np.bincount(groups, of_group[groups] != y) == 0
-    kinds = np.bincount(groups)
-    if cohorts is not None:
-        kinds[groups] = kinds[groups] * (cohorts.max() + 1) + cohorts
-    return of_group, [np.flatnonzero(is_pure & (kinds == n)) for n in np.unique(kinds[is_pure])]
-
-
-def shuffled(y: Ints, groups: Ints | None, seed: int, cohorts: Ints | None = None) -> Ints:
-    """Shuffle the classes within each group, and between equally large groups of one class.
-
-    Groups of other sizes must not exchange classes. That would change the classes' sizes, and
-    with them the loss of mere guessing. Nor do classes cross from one cohort to another.
-    """
-    rng = np.random.default_rng(seed)
-    if groups is None and (cohorts is None or not cohorts.any()):
-        return rng.permutation(y)
-    groups = np.arange(len(y)) if groups is None else groups
-    out = np.empty_like(y)
-    out[np.argsort(groups, kind="stable")] = y[np.lexsort((rng.random(len(y)), groups))]
-    of_group, alike = _pure_groups(y, groups, cohorts)
-    for members in alike:
-        of_group[members] = rng.permutation(of_group[members])
-        rows = np.isin(groups, members)
-        out[rows] = of_group[groups[rows]]
-    return out
-
-
-def _check_exchanges(y: Ints, groups: Ints, cohorts: Ints | None) -> None:
-    def log_arrangements(classes: Ints) -> float:
-        return math.lgamma(len(classes) + 1) - sum(math.lgamma(n + 1) for n in np.bincount(classes))
-
-    of_group, alike = _pure_groups(y, groups, cohorts)
-    sets = [of_group[members] for members in alike]
-    sets += np.split(y[np.argsort(groups, kind="stable")], np.cumsum(np.bincount(groups))[:-1])
-    count = round(math.exp(min(sum(map(log_arrangements, sets)), 10)))
-    if count < _LEAST_ARRANGEMENTS:
-        raise InputError(
-            f"The groups allow too few exchanges: {counted(count, 'arrangement')} of the classes, "
-            f"and a p-value of 0.05 needs {_LEAST_ARRANGEMENTS}. Only groups with equally many "
-            "samples can exchange classes. Average each group's samples, or keep the same number "
-            "from each; or read the order test, which allows for groups of any size."
-        )
-
-
-def _held_out_loss(refitter: Refitter, y: Ints, folds: list[Fold], loss: Loss) -> float:
-    cost = loss_matrix(len(refitter.model.classes), loss)
-    by_fold = [cost[hold_out(refitter, f, loss, y).predicted, y[f[1]]].mean() for f in folds]
-    return float(np.mean(by_fold))
+def _held_out_losses(
+    full: Refitter, alone: Refitter | None, y: Ints, folds: list[Fold], loss: Loss
+) -> Floats:
+    """Of the model, and of its covariates `alone` or else 0."""
+    cost = loss_matrix(len(full.model.classes), loss)
+    by_fold = []
+    for fold in folds:
+        pair = hold_out_both(full, alone, fold, loss, y)
+        by_fold.append([cost[one.predicted, y[fold[1]]].mean() if one else 0.0 for one in pair])
+    return np.asarray(np.mean(by_fold, axis=0))
 
 
 @checked
@@ -133,6 +90,7 @@ def permutation_test(
     fit_options: Mapping[str, object] | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    given_covariates: bool = False,
 ) -> PermutationTest:
     """Test whether the cross-validated loss is lower than with shuffled classes.
 
@@ -151,29 +109,48 @@ def permutation_test(
         The loss to compare, and the rule to predict by.
     cv, seed, fit_options, n_jobs, progress
         As for `cross_validate`.
+    given_covariates : bool
+        Test whether the variables add anything to the unpenalised terms. The shuffles then keep
+        the link between those and the class. Otherwise a covariate alone can give a small p.
 
     Returns
     -------
     PermutationTest
     """
     design, loss = design_of(checked_model(model)), one_of("loss", loss, LOSSES)
+    if flag("given_covariates", given_covariates) and not design.has_covariates:
+        raise InputError(
+            "Testing the variables given the covariates needs both, and this model has "
+            f"{'only' if design.free.any() else 'no'} unpenalised terms."
+        )
     codes = kept_together(design, groups)
     cohorts = design.cohorts.codes if design.cohorts else None
     if codes is not None:
         if design.cohorts:
             check_nested(design.cohorts, codes, design.index)
-        _check_exchanges(design.y, codes, cohorts)
+        check_exchanges(design.y, codes, cohorts)
     cv = outer_cv(cv, design, design.cohorts)
     refitter = Refitter.of(model, fit_options, seed, codes)
-    draws = seeds(seed, integer("n_permutations", n_permutations, 1) + 1)[1:]
-    labels = [design.y, *(shuffled(design.y, codes, draw, cohorts) for draw in draws)]
-    tasks = [(refitter, y, repeated_folds(y, cv, 1, seed, codes)[0], loss) for y in labels]
-    losses = run(_held_out_loss, tasks, "Permutations", n_jobs, progress)
+    start, *draws = seeds(seed, integer("n_permutations", n_permutations, 1) + 1)
+    if given_covariates:
+        linked = LinkedShuffles(
+            design.y, design.x[np.flatnonzero(design.free)], codes, cohorts, start
+        )
+        alone, shuffles = refitter.of_covariates(), [linked.draw(draw) for draw in draws]
+    else:
+        alone, shuffles = None, [shuffled(design.y, codes, draw, cohorts) for draw in draws]
+    tasks = [
+        (refitter, alone, y, repeated_folds(y, cv, 1, seed, codes)[0], loss)
+        for y in [design.y, *shuffles]
+    ]
+    losses, own = np.transpose(run(_held_out_losses, tasks, "Permutations", n_jobs, progress))
     provenance = Provenance(
         model=type(model).__name__,
         data=Fingerprint.of(design),
         n_runs=len(draws),
         loss=loss,
         cohorts="known" if design.cohorts else None,
+        covariates=covariates_of(design),
+        given_covariates=given_covariates,
     )
-    return PermutationTest(np.array(losses), provenance)
+    return PermutationTest(losses - (own - own[0]), provenance)

@@ -59,10 +59,13 @@ class Stability:
         if (labels := design_of(model).labels) is not None:
             table["label"] = np.array(labels, dtype=object)[ranked]
         self.table = table[table["frequency"] > 0]
+        free = design_of(model).free
+        self._always = model.exog_names[free]
         self._provenance = Provenance(
             model=type(model).__name__,
             data=Fingerprint.of(design_of(model)),
             n_runs=len(selections),
+            n_empty=0 if free.all() else sum(all(free[support]) for support, _ in selections),
         )
 
     def summary(self, max_rows: int | None = 20) -> Summary:
@@ -79,12 +82,10 @@ class Stability:
         """
         from sobl.report.text import check_summaries
 
-        return check_summaries.stability(
-            self._provenance.model, self.table, self.n_selected, max_rows
-        )
+        return check_summaries.stability(self._provenance, self.table, self.n_selected, max_rows)
 
     def plot(self, max_rows: int = 20, *, ax: Axes | None = None) -> Axes:
-        """Plot the selection frequencies.
+        """Plot the selection frequencies of the penalised variables.
 
         Parameters
         ----------
@@ -96,12 +97,13 @@ class Stability:
         -------
         matplotlib.axes.Axes
         """
-        shown, label = self.table.iloc[: integer("max_rows", max_rows, 1)], "Share of half-samples"
+        table = self.table.drop(self._always, errors="ignore")
+        shown, label = table.iloc[: integer("max_rows", max_rows, 1)], "Share of half-samples"
         if "label" in shown:
             shown = shown.rename(display_names(shown.index, shown["label"]))
         title = "Selection stability"
-        if len(shown) < len(self.table):
-            title += f" (the first {len(shown):,} of {len(self.table):,})"
+        if len(shown) < len(table):
+            title += f" (the first {len(shown):,} of {len(table):,})"
         ax = fits.bars(shown["frequency"], shown["direction"], title, label, ax)
         ax.set_xlim(0, 1)
         return ax

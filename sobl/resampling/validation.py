@@ -9,27 +9,28 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sobl._errors import InputError
+from sobl._errors import InputError, collect_warnings
 from sobl._options import checked, integer, one_of
 from sobl._types import Column, Splitter
 from sobl.core.arrays import Flags, Floats, Fold, Ints
 from sobl.core.classify.intervals import Predictions
-from sobl.core.classify.metrics import measure
+from sobl.core.classify.metrics import MEASURES, measure
 from sobl.core.classify.rule import loss_matrix
 from sobl.core.data.training import TrainingSet
 from sobl.core.options import LOSSES, Loss
 from sobl.core.testing.marginal import is_monotone
-from sobl.design.cohorts import Cohorts
+from sobl.design.cohorts import Cohorts, can_leave_out
 from sobl.design.design import Design
 from sobl.design.folds import checked_cv, make_folds, outer_cv, seeds
 from sobl.design.groups import kept_together
 from sobl.design.labels import joined
 from sobl.models.base import Model
 from sobl.models.interface import design_of
-from sobl.report.checks import Fingerprint, Novelty, Provenance, novelty
+from sobl.record import tables
+from sobl.report.checks import Fingerprint, Novelty, Provenance, covariates_of, novelty
 from sobl.report.text.notebook import display
 from sobl.resampling.jobs import Refitter, checked_model, run
-from sobl.results.interface import predictor_of
+from sobl.results.interface import measured, predictor_of
 from sobl.results.performance import Performance
 
 if TYPE_CHECKING:
@@ -66,6 +67,15 @@ def hold_out(refitter: Refitter, fold: Fold, loss: Loss | None, y: Ints | None =
         support=selection.index[~selection.free],
         monotone=monotone[~selection.free],
     )
+
+
+def hold_out_both(
+    full: Refitter, alone: Refitter | None, fold: Fold, loss: Loss | None, y: Ints | None = None
+) -> tuple[HeldOut, HeldOut | None]:
+    """The model, and by the same rule its covariates `alone`, whose warnings are not news."""
+    outcome = hold_out(full, fold, loss, y)
+    with collect_warnings():
+        return outcome, hold_out(alone, fold, outcome.loss, y) if alone else None
 
 
 def repeated_folds(
@@ -116,6 +126,39 @@ def _fold_losses(
     return rows
 
 
+def _predictions(
+    y: Ints, folds: Sequence[Fold], outcomes: Sequence[HeldOut], groups: Ints | None
+) -> Predictions:
+    sizes = [len(test) for _, test in folds]
+    sample = np.concatenate([test for _, test in folds])
+    proportions = [np.bincount(y[train]) / len(train) for train, _ in folds]
+    return Predictions(
+        observed=y[sample],
+        predicted=np.concatenate([outcome.predicted for outcome in outcomes]),
+        probabilities=np.concatenate([outcome.probabilities for outcome in outcomes]),
+        guessed=np.repeat(proportions, sizes, axis=0),
+        priors=np.repeat([outcome.priors for outcome in outcomes], sizes, axis=0),
+        sample=sample,
+        group=sample if groups is None else groups[sample],
+    )
+
+
+def size_ratio(folds: Sequence[Fold]) -> float:
+    """Held-out rows over training rows."""
+    return float(np.mean([len(test) / len(train) for train, test in folds]))
+
+
+def _added_value(rows: Predictions, alone: Predictions, folds: Sequence[Fold]) -> pd.DataFrame:
+    fold = np.repeat(np.arange(len(folds)), [len(test) for _, test in folds])
+    estimates = {
+        column: {name: estimated(own)[0] for name, estimated in MEASURES.items()}
+        for column, own in (("covariates", alone), ("full", rows))
+    }
+    return pd.DataFrame(estimates).join(
+        tables.differences_frame(rows, alone, fold, size_ratio(folds))
+    )
+
+
 def _novelty(cohorts: Cohorts, folds: Sequence[Fold]) -> Novelty:
     seen = [np.isin(cohorts.codes[test], cohorts.codes[train]) for train, test in folds]
     return novelty(np.concatenate(seen).tolist())
@@ -152,34 +195,28 @@ class CrossValidation(Performance):
         Counts of all held-out predictions, with observed classes in rows.
     by_cohort : pandas.DataFrame or None
         For a model with cohorts, a row for each: its ``n`` samples and a column for each metric.
+    added_value : pandas.DataFrame or None
+        For a model with unpenalised terms beside its variables, a row for each metric: its value
+        for the ``covariates`` alone on the same folds and for the ``full`` model, and the
+        ``difference``, full less covariates, with its 95% interval from ``low`` to ``high``.
     """
 
     def __init__(
         self,
         model: Model,
         folds: Sequence[Sequence[Fold]],
-        outcomes: Sequence[HeldOut],
+        pairs: Sequence[tuple[HeldOut, HeldOut | None]],
         groups: Ints | None,
         cohorts: Cohorts | None,
     ) -> None:
         design, classes = design_of(model), model.classes
+        outcomes = [full for full, _ in pairs]
         flat = [fold for repeat in folds for fold in repeat]
         keys = [(r, f) for r, repeat in enumerate(folds) for f in range(len(repeat))]
         index = pd.MultiIndex.from_tuples(keys, names=["repeat", "fold"])
         self.losses = pd.DataFrame(_fold_losses(design, folds, outcomes), index)
 
-        sizes = [len(test) for _, test in flat]
-        sample = np.concatenate([test for _, test in flat])
-        proportions = [np.bincount(design.y[train]) / len(train) for train, _ in flat]
-        rows = Predictions(
-            observed=design.y[sample],
-            predicted=np.concatenate([outcome.predicted for outcome in outcomes]),
-            probabilities=np.concatenate([outcome.probabilities for outcome in outcomes]),
-            guessed=np.repeat(proportions, sizes, axis=0),
-            priors=np.repeat([outcome.priors for outcome in outcomes], sizes, axis=0),
-            sample=sample,
-            group=sample if groups is None else groups[sample],
-        )
+        rows = _predictions(design.y, flat, outcomes, groups)
         provenance = Provenance(
             model=type(model).__name__,
             data=Fingerprint.of(design),
@@ -188,9 +225,21 @@ class CrossValidation(Performance):
             unit="sample" if groups is None else "group",
             loss=outcomes[0].loss,
             cohorts=_novelty(cohorts, flat) if cohorts else None,
+            can_leave_out=bool(
+                design.cohorts
+                and can_leave_out(design.cohorts.class_counts(design.y, len(classes)))
+            ),
+            has_priors=design.priors is not None,
+            n_empty=0 if design.free.all() else sum(not len(one.support) for one in outcomes),
+            covariates=covariates_of(design),
         )
+        self.added_value: pd.DataFrame | None = None
+        if of_covariates := [alone for _, alone in pairs if alone]:
+            alone = _predictions(design.y, flat, of_covariates, groups)
+            self.added_value = _added_value(rows, alone, flat)
         self.by_cohort = cohorts and _by_cohort(rows, cohorts, provenance.loss)
-        super().__init__(rows, classes, design.index[sample], provenance)
+        super().__init__(rows, classes, design.index[rows.sample], provenance)
+        sizes = [len(test) for _, test in flat]
         for position, name in enumerate(index.names):
             self.predictions.insert(position, name, np.repeat(index.get_level_values(name), sizes))
 
@@ -203,7 +252,7 @@ class CrossValidation(Performance):
         """
         from sobl.report.text import check_summaries
 
-        return check_summaries.cross_validation(self, self.losses, self.by_cohort, self._provenance)
+        return check_summaries.cross_validation(measured(self), self.losses, self.by_cohort)
 
     _repr_html_ = display
 
@@ -225,6 +274,8 @@ def cross_validate(
     progress: bool | None = None,
 ) -> CrossValidation:
     """Measure held-out performance, with imputation, screening and tuning inside each fold.
+
+    Unpenalised terms are also fitted alone on the same folds, for ``added_value``.
 
     Parameters
     ----------
@@ -279,8 +330,9 @@ def validate_together(
     folds = repeated_folds(design.y, outer_cv(cv, design, cohorts), repeats, seed, codes)
     flat = [fold for repeat in folds for fold in repeat]
     refitters = [Refitter.of(model, options, seed, codes) for model, options in models]
-    tasks = [(refitter, fold, loss) for refitter in refitters for fold in flat]
-    outcomes = run(hold_out, tasks, "Cross-validation", n_jobs, progress)
+    both = [(refitter, refitter.of_covariates()) for refitter in refitters]
+    tasks = [(*pair, fold, loss) for pair in both for fold in flat]
+    outcomes = run(hold_out_both, tasks, "Cross-validation", n_jobs, progress)
     return [
         CrossValidation(model, folds, outcomes[i * len(flat) : (i + 1) * len(flat)], codes, cohorts)
         for i, (model, _) in enumerate(models)

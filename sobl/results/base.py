@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sobl._errors import InputError
+from sobl._errors import InputError, NotOfferedError
 from sobl._options import flag, one_of
 from sobl._types import Column, FilePath, Table
 from sobl.core.classify.rule import confusion
@@ -27,10 +27,6 @@ if TYPE_CHECKING:
 
 Model: TypeAlias = Any
 """Whichever model made the fit. Models lie above this package."""
-
-
-class NoCohortsError(InputError, AttributeError):
-    """Also an AttributeError, so that looking over the attributes of any results is safe."""
 
 
 class ResultsBase:
@@ -75,7 +71,7 @@ class ResultsBase:
 
     @property
     def selected(self) -> pd.Index:
-        """pandas.Index: The selected variables, strongest first, unpenalised ones included."""
+        """pandas.Index: The selected variables, unpenalised ones included, by falling ``norm``."""
         return self._record.selected
 
     @property
@@ -85,8 +81,28 @@ class ResultsBase:
 
     @property
     def params(self) -> pd.DataFrame:
-        """pandas.DataFrame: The coefficients of all variables, in the data's units."""
+        """pandas.DataFrame: The penalised problem's solution, in the data's units.
+
+        It says which variables are selected. A discriminant model then fits its classifier anew,
+        so these are not the weights that it predicts with: `equation` has those.
+        """
         return tables.params(self._record)
+
+    @property
+    def equation(self) -> pd.DataFrame:
+        """pandas.DataFrame: The rule that `predict` applies, with calibration and priors in it.
+
+        The rows are ``Intercept`` and the selected variables, as ``model.exog`` has them: counts
+        normalised, cohorts moved and gaps filled. Hold each between ``clip_low`` and ``clip_high``,
+        multiply by a column, and add up. The softmax of the ``score[class]`` sums is the
+        probability of each class.
+
+        A cumulative link has a ``cut[low|high]`` in their place, the log odds of `low` or lower.
+        Calibration and priors cannot be folded into those. With either, the first row also has a
+        ``power`` to raise each class's probability to and a ``factor[class]`` to multiply it by,
+        after which the probabilities are scaled to sum to 1.
+        """
+        return self._predictor.equation()
 
     @property
     def basis(self) -> pd.DataFrame:
@@ -121,10 +137,10 @@ class ResultsBase:
 
     @property
     def table(self) -> pd.DataFrame:
-        """pandas.DataFrame: One row for each selected variable, strongest first.
+        """pandas.DataFrame: One row for each of `selected`.
 
         ``direction`` (up, down or mixed), ``weight``, the standardised ``norm`` of its
-        coefficients, its `tests`, and a ``mean[class]`` for each class. The means are not
+        `params`, its `tests`, and a ``mean[class]`` for each class. The means are not
         adjusted. Nor is ``direction``, except that `StableSOBL`'s is the one in `tests`.
         """
         return tables.selected(self._record)
@@ -137,7 +153,7 @@ class ResultsBase:
         are between the cohort's own lowest and highest ``classes``, from its ``n`` samples.
         """
         if self._record.cohorts is None:
-            raise NoCohortsError("Effects by cohort need a model that was fitted with cohort=.")
+            raise NotOfferedError("Effects by cohort need a model that was fitted with cohort=.")
         return tables.cohort_effects(self._record)
 
     @property

@@ -20,6 +20,7 @@ from sobl.design.recipe import find_columns
 from sobl.record.record import Record
 from sobl.report.advice import Note
 from sobl.report.checks import Provenance
+from sobl.report.labels import unpenalised
 from sobl.report.text.fit_header import title
 from sobl.report.text.notebook import display
 from sobl.results.performance import Performance
@@ -58,7 +59,7 @@ class Evaluation(Performance):
         notes: Sequence[Note],
     ) -> None:
         super().__init__(rows, record.class_index, index, provenance, notes)
-        self.notes = [str(note) for note in notes]
+        self.notes = [str(note) for note in self._notes]
         self._title = title(record)
 
     def summary(self) -> Summary:
@@ -131,6 +132,8 @@ def evaluate(
         loss=loss,
         is_aligned=align,
         n_seen=n_seen,
+        covariates=unpenalised(record) if record.data.has_penalised else (),
+        has_priors=record.own_priors is not None,
         cohorts=found.cohorts,
     )
     return Evaluation(record, rows, index[used], provenance, notes)

@@ -6,6 +6,7 @@ holds them to that.
 
 from __future__ import annotations
 
+from sobl.core.classify.intervals import Predictions
 from sobl.record.record import Record
 from sobl.report.checks import Measured, Provenance
 from sobl.results.base import ResultsBase
@@ -26,6 +27,11 @@ def predictor_of(results: ResultsBase) -> Predictor:
 def provenance_of(outcome: object) -> Provenance:
     """How a stability run or a permutation test came about."""
     return vars(outcome)["_provenance"]
+
+
+def rows_of(performance: Performance) -> Predictions:
+    """The predictions, as the core measures them."""
+    return performance._rows
 
 
 def measured(performance: Performance) -> Measured:

@@ -13,7 +13,7 @@ from sobl.core.data.sparse import Values, subset
 from sobl.design import columns
 from sobl.design.counts import check_counts
 from sobl.design.options import FILLING
-from sobl.design.recipe import absence_error, columns_needed, find_columns, has_no_factor, rebuild
+from sobl.design.recipe import absence_error, columns_needed, find_columns, rebuild
 from sobl.design.sparse import read_block
 from sobl.record.record import Record
 from sobl.report.advice import Note
@@ -35,14 +35,13 @@ def selected_variables(record: Record, frame: pd.DataFrame) -> Floats:
 
 def aligned(record: Record, x: Floats) -> Floats:
     """Give each measured variable its training mean and standard deviation."""
-    n_samples = int(np.sum(~np.isnan(x).all(axis=0))) if len(x) else x.shape[1]
-    if n_samples < FEWEST_SAMPLES:
+    if (n_samples := _n_samples(x)) < FEWEST_SAMPLES:
         raise InputError(
             f"align needs {FEWEST_SAMPLES} or more samples, with a mix of classes similar to the "
             f"training data's, and these are {n_samples}. Among so few, the classes' differences "
             "would be taken for the platform's. Predict the whole cohort at once."
         )
-    rows = np.flatnonzero(_is_numeric(record) & ~record.selection.free)
+    rows = np.flatnonzero(record.is_numeric & ~record.selection.free)
     scores = standard_scores(x[rows])
     is_flat = np.isnan(scores).all(axis=1) & ~np.isnan(x[rows]).all(axis=1)
     if is_flat.any():
@@ -54,18 +53,18 @@ def aligned(record: Record, x: Floats) -> Floats:
 
 
 def shift_note(record: Record, x: Floats, is_aligned: bool) -> Note | None:
-    rows = np.flatnonzero(_is_numeric(record))
+    rows = np.flatnonzero(record.is_numeric)
     centre, sd = record.rule.centre[rows], record.selection.sd[rows]
     class_means = (record.selection.class_means[:, rows] - centre) / sd
     between = record.class_sizes @ class_means**2 / record.class_sizes.sum()
     z = (x[rows] - centre[:, None]) / sd[:, None]
     shift = find_shift(z, class_means, np.sqrt((1 - between).clip(0)))
-    return words.shifted(record, shift, rows, is_aligned) if shift else None
+    can_align = not is_aligned and _n_samples(x) >= FEWEST_SAMPLES
+    return words.shifted(record, shift, rows, can_align) if shift else None
 
 
-def _is_numeric(record: Record) -> Flags:
-    booleans = np.flatnonzero(np.isin(record.selection.index, record.data.booleans))
-    return has_no_factor(record.selected, record.recipes, booleans.tolist())
+def _n_samples(x: Floats) -> int:
+    return int(np.sum(~np.isnan(x).all(axis=0))) if len(x) else x.shape[1]
 
 
 def _read(

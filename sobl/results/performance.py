@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sobl.core.arrays import Floats
+from sobl.core.classify.cuts import cuts_of
 from sobl.core.classify.intervals import Predictions
 from sobl.core.classify.metrics import measure
 from sobl.core.classify.rule import confusion
 from sobl.record import tables
 from sobl.report.advice import Note
 from sobl.report.checks import Provenance
-from sobl.report.plots import by_class
+from sobl.report.plots import by_class, by_cut
+from sobl.report.text import thresholds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,8 +36,20 @@ class Performance:
         counts = confusion(rows.observed, rows.predicted, len(classes))
         self.confusion = tables.confusion_frame(counts, classes)
         self.predictions = tables.predictions_frame(rows, classes, index)
+        self._rows, self._classes = rows, classes
         self._provenance = provenance
-        self._notes = tuple(notes)
+        self._notes = (*notes, *thresholds.miscalibrated(cuts_of(rows), classes))
+
+    @property
+    def cuts(self) -> pd.DataFrame:
+        """pandas.DataFrame: A row for each class but the lowest, on "this class or higher".
+
+        ``auc``, with its 95% interval from ``auc_low`` to ``auc_high``; ``sensitivity`` and
+        ``specificity`` at a probability of a half; the ``observed`` share and the mean
+        ``predicted`` probability; and the calibration ``slope``, which is 1 for honest
+        probabilities and less for ones that are too sure. What the samples cannot give is NaN.
+        """
+        return tables.cuts_frame(self._rows, self._classes)
 
     def plot_expected(self, *, ax: Axes | None = None) -> Axes:
         """Plot each prediction's expected class, the mean of its probabilities, by observed class.
@@ -50,10 +63,10 @@ class Performance:
         matplotlib.axes.Axes
         """
         observed = self.predictions["observed"]
-        return by_class.expected(self._probabilities, observed, self._where, ax)
+        return by_class.expected(self._rows.probabilities, observed, self._where, ax)
 
     def plot_calibration(self, *, ax: Axes | None = None) -> Axes:
-        """Plot how often a class was the true one against the probability that it was given.
+        """Plot, for each of `cuts`, the share observed against the probability given.
 
         Parameters
         ----------
@@ -63,8 +76,20 @@ class Performance:
         -------
         matplotlib.axes.Axes
         """
-        observed = self.predictions["observed"]
-        return by_class.calibration(self._probabilities, observed, self._where, ax)
+        return by_cut.calibration(cuts_of(self._rows), self._classes, self._where, ax)
+
+    def plot_roc(self, *, ax: Axes | None = None) -> Axes:
+        """Plot the ROC curve of each of `cuts`, with a mark at a probability of a half.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return by_cut.roc(cuts_of(self._rows), self._classes, self._where, ax)
 
     def plot_confusion(self, *, ax: Axes | None = None) -> Axes:
         """Plot the counts of predicted against observed classes.
@@ -78,10 +103,6 @@ class Performance:
         matplotlib.axes.Axes
         """
         return by_class.confusion(self.confusion, self._where, ax)
-
-    @property
-    def _probabilities(self) -> Floats:
-        return self.predictions.iloc[:, -len(self.confusion) :].to_numpy(float)
 
     @property
     def _where(self) -> str:

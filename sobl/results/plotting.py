@@ -63,7 +63,8 @@ class ResultsPlots(ResultsBase):
         """
         record = self._record
         means = _standardised(record, record.selection.class_means, self.classes)
-        return of_training(fits.class_means(means, _directions(self._record), ax))
+        drawn = record.is_numeric
+        return of_training(fits.class_means(means.loc[:, drawn], _directions(record)[drawn], ax))
 
     def plot_heatmap(self, data: Table = None, *, ax: Axes | None = None) -> Axes:
         """Plot the selected variables, ordered by tau, with the samples grouped by class.
@@ -81,6 +82,7 @@ class ResultsPlots(ResultsBase):
         predictor = self._predictor
         x, index = predictor.variables(data)
         by_tau = np.argsort(self.table["tau"].to_numpy())
+        by_tau = by_tau[predictor.record.is_numeric[by_tau]]
         values = _standardised(predictor.record, x.T, index).iloc[:, by_tau]
         classes = labelled(predictor.observed(data), predictor.record.classes, index, None)
         ax = fits.heatmap(values, classes, ax)
@@ -101,7 +103,7 @@ class ResultsPlots(ResultsBase):
         data : pandas.DataFrame, optional
             With the response among its columns. By default the training samples.
         variables : sequence of str, optional
-            Names among `selected`. By default the first 20.
+            Names among `selected`. By default the first 20 that are no factor's dummies.
         figure : matplotlib.figure.Figure, optional
             An empty figure to draw on. It is resized to hold the panels.
 
@@ -110,17 +112,20 @@ class ResultsPlots(ResultsBase):
         matplotlib.figure.Figure
         """
         predictor, selected = self._predictor, self.selected
-        names = list(selected[:MOST_PANELS])
+        numbers = selected[predictor.record.is_numeric]
+        names = list(numbers[:MOST_PANELS])
         if variables is not None:
             names = [variables] if isinstance(variables, str) else list(variables)
         if unknown := [name for name in names if name not in selected]:
             raise InputError(f"Not selected: {listing(unknown)}. Choose among {listing(selected)}.")
         x, index = predictor.variables(data)
-        values = pd.DataFrame(x.T, index, selected)[names].rename(columns=shown(predictor.record))
+        values = pd.DataFrame(x.T, index, selected)[names].rename(
+            columns=_drawn_names(predictor.record)
+        )
         classes = labelled(predictor.observed(data), predictor.record.classes, index, None)
         title = "Values by class"
-        if variables is None and len(names) < len(selected):
-            title += f", for the first {len(names)} of {len(selected):,}"
+        if variables is None and len(names) < len(numbers):
+            title += f", for the first {len(names)} of {len(numbers):,}"
         if data is None:
             title += " (training data)"
         return by_class.genes(values, classes, title, figure)
@@ -136,7 +141,8 @@ class ResultsPlots(ResultsBase):
         -------
         matplotlib.axes.Axes
         """
-        table = self.table.rename(shown(self._record)).sort_values("tau", ascending=False)
+        table = self.table[self._record.is_numeric].rename(_drawn_names(self._record))
+        table = table.sort_values("tau", ascending=False)
         title = "Rank correlation"
         label = tau_label(self._record)
         return of_training(fits.bars(table["tau"], table["direction"], title, label, ax))
@@ -162,7 +168,7 @@ class ResultsPlots(ResultsBase):
             span = own["classes"].iloc[0]
             is_whole = span == f"{record.classes[0]} to {record.classes[-1]}"
             by_cohort[label if is_whole else f"{label} ({span})"] = own.head(len(pooled))
-        return of_training(forest.forest(pooled.rename(shown(record)), by_cohort, title, ax))
+        return of_training(forest.forest(pooled.rename(_drawn_names(record)), by_cohort, title, ax))
 
     def plot_path(self, over: str = "lam", *, ax: Axes | None = None) -> Axes:
         """Plot each variable's standardised norm as one parameter moves, the other held.
@@ -188,7 +194,7 @@ class ResultsPlots(ResultsBase):
             rows = [model.path(lam, value, tol=1e-6).norms for value in etas]
             norms = pd.concat(rows).fillna(0.0).set_axis(pd.Index(etas, name="eta"))
             return fits.path(
-                norms.rename(columns=shown(record)),
+                norms.rename(columns=_drawn_names(record)),
                 direction,
                 eta,
                 f"Path at lambda = {lam:.3g}",
@@ -204,7 +210,7 @@ class ResultsPlots(ResultsBase):
         lams = np.geomspace(top, 0.9 * lam or 1e-3 * top, 40)
         norms = model.path(lams, **held, tol=1e-6).norms.rename_axis("lambda")
         title = "Path" + "".join(f" at {name} = {value:.3g}" for name, value in held.items())
-        return fits.path(norms.rename(columns=shown(record)), direction, lam, title, ax)
+        return fits.path(norms.rename(columns=_drawn_names(record)), direction, lam, title, ax)
 
     def plot_tuning(self, *, ax: Axes | None = None) -> Axes:
         """Plot the tuning criterion over lambda, with one standard error either side.
@@ -227,11 +233,20 @@ class ResultsPlots(ResultsBase):
 
 def _standardised(record: Record, values: Floats, index: pd.Index) -> pd.DataFrame:
     scores = (values - record.rule.centre) / record.selection.sd
-    return pd.DataFrame(scores, index, record.selected).rename(columns=shown(record))
+    return pd.DataFrame(scores, index, record.selected).rename(columns=_drawn_names(record))
+
+
+def _drawn_names(record: Record) -> dict[Label, Label]:
+    """A picture has no other way to tell a covariate from a gene."""
+    names, free = shown(record), record.selection.free
+    covariates = record.selected[free] if not free.all() else ()
+    return names | {name: f"{names.get(name, name)} (covariate)" for name in covariates}
 
 
 def _directions(record: Record) -> pd.Series:
-    return pd.Series(record.selection.direction, record.selected, object).rename(shown(record))
+    return pd.Series(record.selection.direction, record.selected, object).rename(
+        _drawn_names(record)
+    )
 
 
 def tau_label(record: Record) -> str:

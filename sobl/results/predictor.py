@@ -20,6 +20,7 @@ from sobl.design.recipe import columns_needed, pick_columns
 from sobl.design.response import class_codes, with_merged
 from sobl.io.containers import is_anndata
 from sobl.io.reading import Roles
+from sobl.record import tables
 from sobl.record.record import Record
 from sobl.report.advice import Note
 from sobl.report.checks import Novelty
@@ -58,6 +59,9 @@ class Predictor:
     def probabilities(self, x: Floats) -> Floats:
         """(n, K), for complete samples."""
         return self.record.rule.probabilities(x)
+
+    def equation(self) -> pd.DataFrame:
+        return tables.equation(self.record)
 
     def classify(self, x: Floats, loss: Loss) -> Ints:
         """(n,), for complete samples."""

@@ -57,6 +57,7 @@ def report_page(
         cohort=None if evaluation is None else _measured(record, evaluation),
         frequencies=frequencies,
         shuffles=shuffles,
+        equation=getattr(results, "equation", None),
     )
     pictures: dict[Section, list[Picture]] = {
         "variables": list(_of_variables(results)),
@@ -89,7 +90,7 @@ def _measured(record: Record, outcome: Outcome) -> Measured:
 
 
 def _of_variables(results: ResultsPlots) -> Iterator[Picture]:
-    if not len(results.selected):
+    if record_of(results).is_empty or not record_of(results).is_numeric.any():
         return
     if facts := several(record_of(results)):
         height = forest.height(min(len(results.selected), MOST_PANELS), len(facts.labels))
@@ -106,6 +107,7 @@ def _of_performance(found: Performance) -> list[Picture]:
     return [
         picture(captions.EXPECTED, found.plot_expected),
         picture(captions.confusion(found), found.plot_confusion),
+        picture(captions.ROC, found.plot_roc),
         picture(captions.CALIBRATION, found.plot_calibration),
     ]
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -90,7 +89,10 @@ class Results(ResultsPlots):
 
 
 class DiscriminantResults(Results):
-    """Results of `SOBL`, `StableSOBL`, `OSBL`, `SparseLDA` and `FWOC`. `params` is Z."""
+    """Results of `SOBL`, `StableSOBL`, `OSBL`, `SparseLDA` and `FWOC`.
+
+    `params` is Z, which selects the variables. `equation` is what predicts.
+    """
 
     @property
     def eta(self) -> float:
@@ -133,8 +135,8 @@ class PCLMResults(Results):
     @property
     def thresholds(self) -> pd.Series:
         """pandas.Series: The alpha_k, for variables in the data's units."""
-        labels = [f"{low}|{high}" for low, high in pairwise(self._record.classes)]
-        return pd.Series(tables.thresholds(self._record), labels, name="alpha")
+        record = self._record
+        return pd.Series(tables.thresholds(record), tables.cut_names(record), name="alpha")
 
     @property
     def llf(self) -> float:

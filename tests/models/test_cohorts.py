@@ -221,7 +221,9 @@ def test_cohorts_with_other_mixes_and_no_signal_seldom_name_a_gene():
 def test_the_permutation_test_shuffles_within_cohorts(groups, monkeypatch):
     data, seen = study(), []
     monkeypatch.setattr(
-        sobl.resampling.permutation, "_held_out_loss", lambda _, y, *__: seen.append(y) or 0.0
+        sobl.resampling.permutation,
+        "_held_out_losses",
+        lambda full, alone, y, *__: seen.append(y) or (0, 0),
     )
     found = sobl.permutation_test(built(data, groups=groups), 5)
     assert "within each cohort" in notes(found)

@@ -116,8 +116,8 @@ def test_shifted_data_are_named_and_can_be_aligned(cohorts):
     genes = new.drop(columns="stage")
     scores = (genes - genes.mean()) / genes.std()
     worst = (train.mean() / train.std()).idxmax()
-    for rows in (scores, scores.iloc[:1]):
-        with pytest.warns(DataWarning, match="far from the training data.*align=True"):
+    for rows, advice in ((scores, "align=True"), (scores.iloc[:1], "preprocessing.$")):
+        with pytest.warns(DataWarning, match=f"far from the training data.*{advice}"):
             results.predict(rows)
     with pytest.warns(DataWarning, match=f"wrong: '{worst}' is .* lower"):
         assert "far from" in results.evaluate(scores.assign(stage=new["stage"])).notes[0]
@@ -147,7 +147,9 @@ def test_aligning_leaves_covariates_alone():
 def test_an_absent_gene(leukaemia, cohorts):
     data = leukaemia[["stage", "1000_at", "1001_at", "1389_at", "1914_at"]]
     results = SparseLDA.from_formula("stage ~ .", data, missing="mean").fit(0.01)
-    share = results.table.loc["1000_at", "norm"] / results.table["norm"].sum()
+    scores = results.equation.filter(like="score[").iloc[1:]
+    weights = (scores.max(axis=1) - scores.min(axis=1)) * data[scores.index].std()
+    share = weights["1000_at"] / weights.sum()
     with pytest.warns(DataWarning, match=f"'1000_at': absent.* {share:.0%} of the model"):
         found = results.predict(data.drop(columns="1000_at"), "prob")
     assert_allclose(

@@ -10,7 +10,7 @@ from sklearn.metrics import confusion_matrix
 
 import sobl
 from sobl import FWOC, SOBL, InputError
-from tests.helpers import toy
+from tests.helpers import toy, with_covariates
 
 pytestmark = pytest.mark.filterwarnings("ignore::sobl.EmptyModelWarning")
 PLOTS = ["projection", "class_means", "heatmap", "weights", "tau", "path", "tuning"]
@@ -107,10 +107,12 @@ def test_held_out_plots_show_the_predictions(data):
     points = held_out.plot_expected(ax=axes[0]).collections[0].get_offsets()
     assert_allclose(points[:, 1], prob[:, 1] + 2 * prob[:, 2])
     assert_allclose(points[:, 0].round(), codes)
-    is_true = codes[:, None] == np.arange(3)
-    shares, given = calibration_curve(is_true.ravel(), prob.ravel(), n_bins=10)
-    points = held_out.plot_calibration(ax=axes[1]).collections[0].get_offsets()
-    assert_allclose(points, np.column_stack([given, shares]))
+    _, *curves = held_out.plot_calibration(ax=axes[1]).lines
+    for k, curve in zip((1, 2), curves, strict=True):
+        shares, given = calibration_curve(
+            codes >= k, prob[:, k:].sum(1), n_bins=3, strategy="quantile"
+        )
+        assert_allclose(curve.get_xydata(), np.column_stack([given, shares]))
     counts = confusion_matrix(codes, table["predicted"].cat.codes)
     for text in held_out.plot_confusion(ax=axes[2]).texts:
         column, row = text.get_position()
@@ -118,6 +120,20 @@ def test_held_out_plots_show_the_predictions(data):
     assert (len(axes[2].texts), "held out" in axes[2].get_title("left")) == (9, True)
     seen = model.fit().evaluate(data).plot_expected(ax=axes[3])
     assert "training data included" in seen.get_title("left")
+
+
+def test_a_factor_is_not_drawn_as_a_gene(ax):
+    data = with_covariates(toy(sizes=(20, 20, 20))).assign(smoker=np.arange(60) % 2 == 0)
+    covariates = ["site", "smoker", "age"]
+    results = sobl.StableSOBL.from_formula("stage ~ .", data, unpenalized=covariates).fit()
+    drawn = {"g0", "g1", "age (covariate)"}
+    assert {panel.get_title() for panel in results.plot_genes(figure=Figure()).axes} == drawn
+    assert {text.get_text() for text in results.plot_heatmap(ax=ax).get_xticklabels()} == drawn
+    assert len(results.plot_class_means(ax=Figure().subplots()).lines) == 3
+    assert len(results.plot_tau(ax=Figure().subplots()).patches) == 3
+    bars = sobl.stability(results.model, 3).plot(ax=Figure().subplots()).get_yticklabels()
+    assert {text.get_text() for text in bars} == {"g0", "g1"}
+    assert results.plot_genes(variables=["site[T.b]"], figure=Figure()).axes
 
 
 def test_a_missing_extra_names_the_line_that_installs_it():

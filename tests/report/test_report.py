@@ -1,9 +1,6 @@
 """The report's words are computed from the results, and hold no Python."""
 
-import base64
-import io
 import re
-from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
@@ -13,42 +10,11 @@ from numpy.testing import assert_allclose
 import sobl
 from sobl import FWOC, PCLM, SOBL, InputError, StableSOBL
 from sobl.cli import main
-from sobl.report.page import render
 from tests.helpers import DATA, toy
+from tests.report.page import Page
 
 pytestmark = pytest.mark.filterwarnings("ignore::sobl.SoblWarning")
 CODE = re.compile(r"\w=|\w_\w|\(\)|--\w|\['|\bnan\b|\bNone\b(?! of)|\bl[012]\b|results\.|KKT|MGSDA")
-
-
-class Page(HTMLParser):
-    """The text under each id, and what is linked to."""
-
-    def __init__(self, path):
-        super().__init__()
-        self.parts, self.links, self.current = {"": ""}, [], ""
-        self.feed(path.read_text(encoding="utf-8"))
-        self.parts = {key: " ".join(text.split()) for key, text in self.parts.items()}
-
-    def handle_starttag(self, tag, attributes):
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-        if tag in ("header", "section", "footer") and "id" in dict(attributes):
-            self.current = dict(attributes)["id"]
-            self.parts[self.current] = ""
-
-    def handle_data(self, text):
-        self.parts[self.current] += text + " "
-
-
-@pytest.fixture
-def written(tmp_path, monkeypatch):
-    """Pictures take most of a report's time, and the browser's tests draw them."""
-    monkeypatch.setattr(render, "_png", lambda figure: "data:image/png;base64,")
-
-    def write(results, **options):
-        results.report(tmp_path / "report.html", **options)
-        return Page(tmp_path / "report.html")
-
-    return write
 
 
 def test_the_first_screen_states_the_finding(leukaemia, written):
@@ -69,12 +35,13 @@ def test_the_first_screen_states_the_finding(leukaemia, written):
     assert f"{error['estimate']:.0%} are wrong" in top
     assert "against 60% for guessing" in top
     assert "Class B4 " in top
+    assert f"{(results.tests['order_q'] <= 0.05).sum()} variables pass a test" in top
+    assert "a compact panel of 15 from among them" in top
     assert f"{(stable.frequency[table.index] >= 0.5).sum()} of the 15" in top
     assert list(report.parts)[-2:] == ["methods", "solver"]
     assert all(link.startswith("data:") for link in report.links)
 
-    (csv,) = (link for link in report.links if link.startswith("data:text/csv"))
-    genes = pd.read_csv(io.BytesIO(base64.b64decode(csv.partition(",")[2])), index_col="Variable")
+    genes = report.downloads[0]
     assert list(genes.index) == list(table.index)
     assert_allclose(genes["Order q"], table["order_q"])
     assert_allclose(genes["Selection frequency"], stable.frequency[table.index])
@@ -223,5 +190,5 @@ def test_the_command_line(data, written, tmp_path, monkeypatch, capsys):
     capsys.readouterr()
     assert main(["demo", "--report", "c"]) == 0
     assert "16 (11 up, 5 down)" in capsys.readouterr().out
-    assert "15 variables were selected" in Page(tmp_path / "c").parts["findings"]
+    assert "a compact panel of 15" in Page(tmp_path / "c").parts["findings"]
     assert "held-out" in Page(tmp_path / "c").parts

@@ -17,7 +17,7 @@ from sobl import (
     permutation_test,
     stability,
 )
-from sobl.resampling.permutation import shuffled
+from sobl.resampling.shuffles import shuffled
 from tests.helpers import toy
 
 PATIENT = np.repeat(np.arange(30), 4)

@@ -16,7 +16,7 @@ from sobl import (
     stability,
 )
 from sobl.design.folds import make_folds
-from sobl.resampling.permutation import shuffled
+from sobl.resampling.shuffles import shuffled
 from tests.helpers import toy
 
 FIXED = {"lam": 0.3}

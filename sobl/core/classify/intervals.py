@@ -27,6 +27,19 @@ class Predictions:
     sample: Ints  # equal where one sample was predicted again
     group: Ints  # equal where samples are not independent
 
+    @property
+    def n_classes(self) -> int:
+        return int(self.probabilities.shape[1])
+
+    def ranked(self, values: np.ndarray) -> Floats:
+        """The expectation of the classes' `values` (K,), in a form that ranks rows across folds."""
+        if not np.ptp(self.priors, axis=0).any():
+            return self.probabilities @ values
+        # A fold that holds out more of a class trains on less of it, which would count against
+        # any model. So all folds are given the same priors before their samples are compared.
+        odds = self.probabilities / self.priors * self.priors.mean(axis=0)
+        return np.round(odds @ values / odds.sum(axis=1), 9)
+
     def take(self, members: Flags) -> Predictions:
         return Predictions(**{name: values[members] for name, values in vars(self).items()})
 
@@ -56,13 +69,21 @@ def variance_of(rows: Predictions, influence: Floats) -> tuple[float, int]:
     return float(by_group @ by_group + repeats) / len(influence) ** 2, len(np.unique(rows.group))
 
 
-def quantile(rows: Predictions, n_units: int) -> float:
+def quantile(rows: Predictions, n_units: int, level: float = 0.05) -> float:
     """Normal for samples, as in Wilson's interval. Groups are fewer, and their spread less sure."""
     from scipy.special import ndtri, stdtrit
 
     if n_units == len(np.unique(rows.sample)):
-        return float(ndtri(0.975))
-    return float(stdtrit(n_units - 1, 0.975) * np.sqrt(n_units / (n_units - 1)))
+        return float(ndtri(1 - level / 2))
+    return float(stdtrit(n_units - 1, 1 - level / 2) * np.sqrt(n_units / (n_units - 1)))
+
+
+def margin(rows: Predictions, influence: Floats, level: float = 0.05, least: float = 0.0) -> float:
+    """Half the width of a symmetric interval, whose variance is at `least` this."""
+    variance, n_units = variance_of(rows, influence)
+    if n_units < 2:
+        return np.nan
+    return quantile(rows, n_units, level) * float(np.sqrt(max(variance, least)))
 
 
 def wilson(rows: Predictions, measured: Estimated, low: float, high: float) -> Interval:

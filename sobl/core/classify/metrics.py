@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sobl.core.arrays import Floats, Ints
 from sobl.core.classify.calibration import ranked_probability_scores
 from sobl.core.classify.intervals import (
     Estimated,
     Interval,
     Predictions,
+    margin,
     mean_of,
     on_log_scale,
     wilson,
@@ -28,7 +30,7 @@ class Metrics:
 
 
 def measure(rows: Predictions, loss: Loss) -> Metrics:
-    k = rows.probabilities.shape[1]
+    k = rows.n_classes
     recall = [_recall(rows, g) for g in range(k)]
     bounds = {
         "error": (0, 1),
@@ -37,13 +39,30 @@ def measure(rows: Predictions, loss: Loss) -> Metrics:
         "c_index": (0, 1),
         "rps": (0, 1),
     }
-    found = {name: wilson(rows, _MEASURES[name](rows), *bounds[name]) for name in bounds}
-    found["balanced_error"] = _balanced_error(recall)
+    found = {name: wilson(rows, MEASURES[name](rows), *bounds[name]) for name in bounds}
+    found["balanced_error"] = _balanced_interval(recall)
     found["log_loss"] = on_log_scale(rows, _log_loss(rows))
+    measures = {name: found[name] for name in MEASURES}
+    return Metrics(measures=measures, baseline=_guessing(rows, loss), recall=recall)
 
-    baseline = _guessing(rows, loss)
-    names = ("error", "balanced_error", "mae", "kappa", "c_index", "rps", "log_loss")
-    return Metrics(measures={name: found[name] for name in names}, baseline=baseline, recall=recall)
+
+def differences(
+    rows: Predictions, others: Predictions, fold: Ints, test_to_train: float
+) -> dict[str, Interval]:
+    """Each measure of `rows` less that of `others`: two cross-validations, with each row's `fold`.
+
+    A sample also trains the other folds' fits, which can matter to a difference as much as its own
+    prediction does, so its influence counts twice. Where the fits are unsteady, Nadeau and Bengio's
+    variance over the folds is larger still, and is taken instead.
+    """
+    found, sizes = {}, np.bincount(fold)
+    for name, estimated in MEASURES.items():
+        (own, influence), (other, other_influence) = estimated(rows), estimated(others)
+        paired = influence - other_influence
+        spread = np.var(np.bincount(fold, paired) / sizes, ddof=1) if len(sizes) > 1 else 0.0
+        half = margin(rows, np.sqrt(2) * paired, least=spread * (1 / len(sizes) + test_to_train))
+        found[name] = Interval(own - other, own - other - half, own - other + half)
+    return found
 
 
 def _guessing(rows: Predictions, loss: Loss) -> dict[str, float]:
@@ -60,7 +79,7 @@ def _guessing(rows: Predictions, loss: Loss) -> dict[str, float]:
         "mae": float((chances * loss_matrix(k, "l1")[y]).sum(axis=1).mean()),
         "kappa": 0,
         "c_index": 0.5,
-        "rps": _MEASURES["rps"](guess)[0],
+        "rps": MEASURES["rps"](guess)[0],
         "log_loss": _log_loss(guess)[0],
     }
 
@@ -82,16 +101,9 @@ def _kappa(rows: Predictions) -> Estimated:
     return 1 - ratio, (ratio * (by_chance[0] + by_chance[1] - expected) - seen) / expected
 
 
-def _c_index(rows: Predictions) -> Estimated:
-    """The share of pairs from different classes that the expected rank orders rightly."""
-    y, n = rows.observed, len(rows.observed)
-    ranks = np.arange(rows.probabilities.shape[1])
-    score = rows.probabilities @ ranks
-    if np.ptp(rows.priors, axis=0).any():
-        # A fold that holds out more of a class trains on less of it, which would count against
-        # any model. So all folds are given the same priors before their samples are compared.
-        odds = rows.probabilities / rows.priors * rows.priors.mean(axis=0)
-        score = np.round(odds @ ranks / odds.sum(axis=1), 9)
+def concordance(y: Ints, score: Floats) -> Estimated:
+    """The share of pairs from different classes that the score orders rightly. A tie is a half."""
+    n = len(y)
     right = np.zeros(n)
     for g in np.unique(y):
         others = np.sort(score[y == g])
@@ -104,11 +116,19 @@ def _c_index(rows: Predictions) -> Estimated:
     return estimate, 2 * (right - estimate * pairs) / pairs.mean()
 
 
-_MEASURES: dict[str, Callable[[Predictions], Estimated]] = {
+def _balanced_error(rows: Predictions) -> Estimated:
+    y, is_wrong = rows.observed, rows.predicted != rows.observed
+    sizes = np.bincount(y)
+    rates, n_classes = np.bincount(y, is_wrong) / sizes.clip(1), np.count_nonzero(sizes)
+    return rates.sum() / n_classes, (is_wrong - rates[y]) * len(y) / (n_classes * sizes[y])
+
+
+MEASURES: dict[str, Callable[[Predictions], Estimated]] = {
     "error": lambda rows: mean_of(rows.predicted != rows.observed),
+    "balanced_error": _balanced_error,
     "mae": lambda rows: mean_of(np.abs(rows.predicted - rows.observed)),
     "kappa": _kappa,
-    "c_index": _c_index,
+    "c_index": lambda rows: concordance(rows.observed, rows.ranked(np.arange(rows.n_classes))),
     "rps": lambda rows: mean_of(ranked_probability_scores(rows.probabilities, rows.observed)),
     "log_loss": _log_loss,
 }
@@ -122,7 +142,7 @@ def _recall(rows: Predictions, g: int) -> Interval:
     return wilson(own, mean_of(own.predicted == g), 0, 1)
 
 
-def _balanced_error(recall: list[Interval]) -> Interval:
+def _balanced_interval(recall: list[Interval]) -> Interval:
     """The classes' own intervals are combined, since a small class's is far from symmetric."""
     rate, low, high = np.array([[r.estimate, r.low, r.high] for r in recall if r.estimate >= 0]).T
     low, high = np.nan_to_num(low, nan=0.0), np.nan_to_num(high, nan=1.0)

@@ -29,6 +29,11 @@ class Adjustment:
     proportions: Floats  # (K,) of the training samples: the priors that the rule was fitted with
     priors: Floats  # (K,)
 
+    @property
+    def factors(self) -> Floats:
+        """The same as factors (K,) on the probabilities raised to the power `scale`."""
+        return self.priors / self.proportions**self.scale
+
     def apply(self, log_probabilities: Floats) -> Floats:
         ratios = log_probabilities - np.log(self.proportions)
         return softmax(self.scale * ratios + np.log(self.priors))
@@ -82,6 +87,26 @@ class Rule:
             priors=proportions if priors is None else priors,
         )
         return replace(self, adjustment=adjustment)
+
+    def folded(self) -> tuple[Floats, Floats]:
+        """The intercepts (m,) and coefficients (s, m) of the m scores, for values not centred.
+
+        A softmax takes the adjustment in. A cumulative link cannot, and is given without it.
+        """
+        intercept = self.intercept - self.centre @ self.coef
+        coef = np.broadcast_to(self.coef, (len(self.coef), len(intercept)))
+        if self.adjustment is None or self.link == "cumulative":
+            return intercept, coef
+        scale = self.adjustment.scale
+        return scale * intercept + np.log(self.adjustment.factors), scale * coef
+
+    def influence(self, sd: Floats) -> Floats:
+        """The most that a standard deviation `sd` (s,) of each variable moves any log odds."""
+        low, high = self.centre - sd, self.centre + sd
+        if self.bounds is not None:
+            low, high = low.clip(*self.bounds), high.clip(*self.bounds)
+        slope = np.ptp(self.coef, axis=1) if self.link == "softmax" else np.abs(self.coef[:, 0])
+        return slope * (self.adjustment.scale if self.adjustment else 1.0) * (high - low) / 2
 
     def reordered(self, order: Ints) -> Rule:
         bounds = None if self.bounds is None else self.bounds[:, order]

@@ -27,10 +27,14 @@ EXPECTED = (
     "weighted by their probabilities. The black line joins its means, and perfect predictions "
     "would lie on the dashed line."
 )
+ROC = (
+    "Sensitivity and specificity at each threshold of the classes. A dot marks a probability of a "
+    "half. Guessing would lie on the dashed line."
+)
 CALIBRATION = (
-    "Whether the probabilities can be taken at face value. They can where the circles lie on the "
-    "dashed line: of the classes given 30%, three in ten were the true one. A larger circle holds "
-    "more predictions, and the smallest are noisy."
+    "Whether the probabilities can be taken at face value. They can where a curve lies on the "
+    "dashed line, and are too high where it lies below. Each point is the mean of about equally "
+    "many predictions."
 )
 PATH = "How the variables enter as the penalty falls, in the training data. Grey is unselected."
 WEIGHTS = "Each variable's ordinal weight, against its rank correlation with the class."

@@ -1,4 +1,4 @@
-"""The top of a report, in plain words: what was found, and how far to believe it."""
+"""The top of a report, in plain words: what was found, and what to bear in mind."""
 
 from __future__ import annotations
 
@@ -12,20 +12,18 @@ from sobl.core.testing.order import LEVEL
 from sobl.record import tables
 from sobl.record.record import Record
 from sobl.report.advice import without_advice
-from sobl.report.checks import Measured, Study
-from sobl.report.labels import in_words, shown
+from sobl.report.checks import Frequencies, Study
+from sobl.report.labels import in_words, shown, unpenalised
 from sobl.report.text import cohorts, fit_notes, order_test
-from sobl.report.text.check_summaries import seldom_found
+from sobl.report.text.check_summaries import empty_halves, seldom_found
 from sobl.report.text.empty_fit import why_empty
 
 
-def unpenalised(record: Record) -> list[str]:
-    """The table's own columns, in place of their transforms and contrasts."""
-    names: list[str] = []
-    for name in map(str, record.selected[record.selection.free]):
-        parts = record.recipes.get(name, ())
-        names += [column for part in parts for column in part.source.columns] or [name]
-    return list(dict.fromkeys(names))
+def variables(record: Record) -> str:
+    """How many there are, without the covariates and their dummies."""
+    n_free = int(record.selection.free.sum()) if record.data.has_penalised else 0
+    count = counted(len(record.names) - n_free, "variable")
+    return f"{count}, besides the covariates" if n_free else count
 
 
 def samples(record: Record) -> str:
@@ -35,7 +33,7 @@ def samples(record: Record) -> str:
     facts = cohorts.several(record)
     places = f" The cohorts are {cohorts.with_sizes(facts)}." if facts else ""
     return (
-        f"The data are {sizes.sum():,} samples{source} and {counted(len(record.names), 'variable')}"
+        f"The data are {sizes.sum():,} samples{source} and {variables(record)}"
         f". From low to high, the classes of {record.response} are {in_words(classes)}."
         f"{places}"
     )
@@ -49,9 +47,7 @@ def found(study: Study) -> Iterator[str]:
         if record.panel:
             yield "Order q is the false discovery rate at which a variable passes a test of order."
     elif not free.all():
-        count = int(np.sum(~free))
-        also = ", besides those always in the model" if free.any() else ""
-        yield f"{counted(count, 'variable')} {'was' if count == 1 else 'were'} selected{also}."
+        yield from _size(record)
         yield from _by_direction(record, "up", "Rising", "with the class")
         yield from _by_direction(record, "down", "Falling", "with the class")
         yield from _by_direction(
@@ -62,6 +58,31 @@ def found(study: Study) -> Iterator[str]:
         yield f"Always in the model, and not tested: {in_words(unpenalised(record))}."
 
 
+def _size(record: Record) -> Iterator[str]:
+    free = record.selection.free
+    count = int(np.sum(~free))
+    if record.panel is None:
+        also = ", besides those always in the model" if free.any() else ""
+        yield f"{counted(count, 'variable')} {'was' if count == 1 else 'were'} selected{also}."
+        return
+    n_passed = int(np.sum(record.tests["order_q"] <= record.panel.fdr))
+    n_candidates = np.count_nonzero(np.asarray(record.weights))
+    adjusted = ", allowing for the covariates" if free.any() else ""
+    panel = f"The model uses a compact panel of {count:,} from among them."
+    if count == n_passed:
+        panel = f"The model uses {'it' if count == 1 else 'them all'}."
+    yield (
+        f"{counted(n_passed, 'variable')} {'passes' if n_passed == 1 else 'pass'} a test of rising "
+        f"or falling, at a false discovery rate of {100 * record.panel.fdr:g}%{adjusted}. {panel}"
+    )
+    if count < n_candidates:
+        yield (
+            f"The panel is capped at {record.panel.max_selected:,}. It was drawn from the "
+            f"{n_candidates:,} that pass strongly and follow the order closely, and the others may "
+            "be just as real."
+        )
+
+
 def _by_direction(record: Record, way: Direction, verb: str, how: str) -> Iterator[str]:
     selection, labels = record.selection, shown(record)
     names = record.selected[(order_test.adjusted_directions(record) == way) & ~selection.free]
@@ -70,13 +91,20 @@ def _by_direction(record: Record, way: Direction, verb: str, how: str) -> Iterat
 
 
 def evidence(study: Study) -> Iterator[str]:
-    """For the list of variables."""
-    record, support = study.record, order_test.n_supported(study.record)
-    if support and support[1]:
-        level = record.panel.fdr if record.panel else LEVEL
+    """For the list of variables. All of a panel pass the test, as `found` says."""
+    record = study.record
+    if not record.selection.free.all():
+        if record.panel is None:
+            yield from _tested(record)
+        if study.frequencies:
+            yield from _recurring(record, study.frequencies)
+
+
+def _tested(record: Record) -> Iterator[str]:
+    if order_test.n_supported(record):
         table = tables.selected(record).assign(direction=order_test.adjusted_directions(record))
         table = table[~record.selection.free]
-        n_passed = int(((table["order_q"] <= level) & (table["direction"] != "mixed")).sum())
+        n_passed = int(((table["order_q"] <= LEVEL) & (table["direction"] != "mixed")).sum())
         n = len(table)
         if n == 1:
             subject = "It passes" if n_passed else "It does not pass"
@@ -84,88 +112,29 @@ def evidence(study: Study) -> Iterator[str]:
             subject = f"All {n:,} pass"
         else:
             subject = f"{n_passed or 'None'} of the {n:,} {'pass' if n_passed > 1 else 'passes'}"
-        rate = f"{100 * level:g}%"
+        rate = f"{100 * LEVEL:g}%"
         yield f"{subject} a test of rising or falling, at a false discovery rate of {rate}."
-        if record.panel is None:
-            yield "This method names variables even in pure noise, so rely only on those that pass."
-    elif not record.selection.free.all():
+        yield "This method names variables even in pure noise, so rely only on those that pass."
+    else:
         yield "No test of rising or falling was made, so the list may be due to chance."
-    if study.frequencies and not record.selection.free.all():
-        names = record.selected[~record.selection.free]
-        shares = study.frequencies.by_variable.reindex(names, fill_value=0.0)
-        count = int((shares >= 0.5).sum())
-        yield (
-            f"On random halves of the samples, {count or 'none'} of the {len(names):,} "
-            f"{'were' if count > 1 else 'was'} selected again at least half of the time."
-        )
 
 
-def accuracy(study: Study) -> Iterator[str]:
-    if study.held_out:
-        yield _verdict(f"On {_held_out(study.held_out)}", study.held_out)
-    for name, measured in study.compared.items():
-        yield _verdict(f"For the model “{name}”, on {_held_out(measured)}", measured)
-    if study.cohort:
-        size = counted(len(study.cohort.performance.predictions), "sample")
-        where = f"a second cohort of {size}"
-        if study.cohort.provenance.cohorts in ("known", "mixed"):
-            where = f"{_held_out(study.cohort)} ({size})"
-        yield _verdict(f"On {where}", study.cohort)
-    checks = [one for one in (study.held_out, *study.compared.values(), study.cohort) if one]
-    if cohorts.several(study.record) and {one.provenance.cohorts for one in checks} == {"known"}:
-        yield "Nothing here says how well a new cohort is predicted."
-    if not (study.held_out or study.compared or study.cohort):
-        yield "No samples were held out, so nothing here says how well new samples are predicted."
-    if shuffles := study.shuffles:
-        count = shuffles.provenance.n_runs
-        verdict = "better" if shuffles.pvalue <= LEVEL else "not clearly better"
-        if 1 / (count + 1) > LEVEL:
-            yield f"{counted(count, 'shuffle')} of the classes are too few for a permutation test."
-        else:
-            yield (
-                f"Held-out predictions are {verdict} than with shuffled classes "
-                f"(p = {shuffles.pvalue:.2g}, from {counted(count, 'shuffle')})."
-            )
-
-
-def _held_out(measured: Measured) -> str:
-    return {
-        "known": "new samples of these same cohorts",
-        "new": "a new cohort, which the fit had not seen",
-        "mixed": "samples of these cohorts and of new ones",
-        None: "held-out samples",
-    }[measured.provenance.cohorts]
-
-
-def _verdict(where: str, measured: Measured) -> str:
-    kappa, error = (measured.performance.metrics.loc[name] for name in ("kappa", "error"))
-    verdict = "are not clearly better than guessing"
-    if kappa["low"] > 0:
-        verdict = "are better than guessing"
-    elif kappa["high"] < 0:
-        verdict = "are worse than guessing"
-    agreement = (
-        f"Kappa is {kappa['estimate']:.2f}{_interval(kappa['low'], kappa['high'], '.2f')}, "
-        "where guessing gives 0 and perfect agreement 1."
+def _recurring(record: Record, frequencies: Frequencies) -> Iterator[str]:
+    names = record.selected[~record.selection.free]
+    count = int((frequencies.by_variable.reindex(names, fill_value=0.0) >= 0.5).sum())
+    yield (
+        f"On random halves of the samples, {count or 'none'} of the {len(names):,} "
+        f"{'were' if count > 1 else 'was'} selected again at least half of the time."
     )
-    if np.isnan(kappa["estimate"]):
-        verdict, agreement = "cannot be judged", "Kappa needs samples of two classes or more."
-    return (
-        f"{where}, the predictions {verdict}. {agreement} "
-        f"{error['estimate']:.0%} are wrong{_interval(error['low'], error['high'], '.0%')}, "
-        f"against {error['baseline']:.0%} for guessing."
-    )
-
-
-def _interval(low: float, high: float, spec: str) -> str:
-    return f" (95% interval {low:{spec}} to {high:{spec}})" if low < high else ""
+    yield from empty_halves(frequencies.provenance)
 
 
 def cautions(study: Study) -> Iterator[str]:
     record = study.record
     for where, measured in (("Held out", study.held_out), ("Second cohort", study.cohort)):
         if measured:
-            for text in (*seldom_found(measured.performance), *measured.notes):
+            seldom = " ".join(seldom_found(measured.performance))
+            for text in filter(None, (*measured.notes, seldom)):
                 yield f"{where}: {without_advice(text)}"
     checks = {
         "held-out figures": study.held_out,

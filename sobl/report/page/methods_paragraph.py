@@ -11,8 +11,8 @@ from sobl.core.solving.choice import LamRule
 from sobl.core.testing.layout import Grouping
 from sobl.record.record import Record
 from sobl.report.checks import Study
-from sobl.report.labels import in_words
-from sobl.report.page.first_screen import unpenalised
+from sobl.report.labels import in_words, unpenalised
+from sobl.report.page.first_screen import variables
 from sobl.report.text.cohorts import several
 from sobl.report.text.fit_header import title
 
@@ -42,9 +42,9 @@ def paragraph(study: Study) -> str:
 def _data(record: Record) -> Iterator[str]:
     cleaning = record.data.cleaning
     yield (
-        f"We related {counted(len(record.names), 'variable')} to {record.response} "
-        f"({len(record.classes)} ordered classes) in {record.class_sizes.sum():,} samples, with "
-        f"the Python package sobl {record.versions.get('sobl', '')}."
+        f"With the Python package sobl {record.versions.get('sobl', '')}, we related "
+        f"{record.response} ({len(record.classes)} ordered classes) in "
+        f"{record.class_sizes.sum():,} samples to {variables(record)}."
     )
     if cleaning.n_dropped_rows:
         yield f"We left out {counted(cleaning.n_dropped_rows, 'sample')} with missing values."
@@ -139,6 +139,11 @@ def _checks(study: Study) -> Iterator[str]:
             f"fold; a sample was assigned the {_RULES[done.loss]}. We report quadratically "
             f"weighted kappa and the error rate, with 95% intervals over {done.unit}s."
         )
+        if measured.added_value is not None:
+            yield (
+                "The terms always included were also fitted alone on the same folds, and the "
+                "variables' added value is the paired difference."
+            )
         if done.cohorts == "new":
             yield "Each fold held out whole cohorts."
     if study.frequencies:
@@ -150,6 +155,18 @@ def _checks(study: Study) -> Iterator[str]:
             f"The cross-validated {_LOSSES[done.loss]} was compared with that under "
             f"{counted(done.n_runs, 'permutation')} of the classes"
             + (", within cohorts." if done.cohorts else ".")
+        )
+        if done.given_covariates:
+            yield (
+                "The permutations were conditional on the terms always included (Berrett et al., "
+                "2020), so the null hypothesis was that the variables add nothing to them."
+            )
+        elif done.covariates:
+            yield "The null hypothesis was that neither the variables nor the covariates predict."
+    if measured or study.cohort:
+        yield (
+            "At each threshold of the classes we report the area under the ROC curve, sensitivity "
+            "and specificity at a probability of a half, and the calibration slope."
         )
     if groups and groups.is_repeated:
         yield f"The samples form {groups.count:,} groups, which no resampling split."

@@ -10,6 +10,7 @@ from sobl.record.columns import COLUMNS
 from sobl.report.checks import Measured, Study
 from sobl.report.labels import sheet_names
 from sobl.report.text.order_test import adjusted_directions
+from sobl.report.text.thresholds import cut_names
 
 _DIRECTIONS = {"up": "rises", "down": "falls", "mixed": "neither"}
 _MEASURES = {
@@ -22,12 +23,12 @@ _MEASURES = {
     "log_loss": "Log loss (lower is better)",
 }
 TESTS = {name: column.plain_heading for name, column in COLUMNS.items() if column.plain_heading}
-FORMATS = {"Selection frequency": ".0%", "Loading": "#.3g", "Weight": ".2f"}
+FORMATS = {"Selection frequency": ".0%", "Weight in prediction": ".2f", "Ordinal weight": ".2f"}
 FORMATS |= {heading: COLUMNS[name].spec for name, heading in TESTS.items()}
 
 
 def genes(study: Study) -> pd.DataFrame:
-    """One row for each selected variable, strongest first, at full precision."""
+    """One row for each selected variable, covariates last, at full precision."""
     record = study.record
     table, free = tables.selected(record), record.selection.free
     table["direction"] = adjusted_directions(record)
@@ -41,26 +42,51 @@ def genes(study: Study) -> pd.DataFrame:
     columns |= {heading: table[name] for name, heading in TESTS.items() if name in table}
     if study.frequencies:
         shares = study.frequencies.by_variable
-        columns["Selection frequency"] = shares.reindex(table.index, fill_value=0.0)
-    columns["Loading"] = table["norm"]
+        columns["Selection frequency"] = shares.reindex(table.index, fill_value=0.0).mask(free)
+    columns["Weight in prediction"] = record.rule.influence(record.selection.sd)
     if "weight" in table and (table["weight"][~free] != 1).any():
-        columns["Weight"] = table["weight"]
+        columns["Ordinal weight"] = table["weight"]
     means = tables.class_means(record).rename(columns=lambda label: f"Mean in {label}")
-    return pd.concat([pd.DataFrame(columns, table.index), means], axis=1)
+    return pd.concat([pd.DataFrame(columns, table.index), means], axis=1).iloc[
+        np.argsort(free, kind="stable")
+    ]
 
 
 def measures(measured: Measured) -> list[list[str]]:
-    """Rows of a name, an estimate, its interval and what guessing gives."""
+    """As every table below: a row of headings, then rows that each start with their name."""
     metrics, recall = measured.performance.metrics, measured.performance.recall
     rows = [
-        [name, *_estimate(metrics.loc[key]), _number(metrics.loc[key, "baseline"])]
+        [name, *_estimate(*metrics.loc[key].iloc[:3]), _number(metrics.loc[key, "baseline"])]
         for key, name in _MEASURES.items()
     ]
-    return rows + [[f"Share of {c} found", *_estimate(row), ""] for c, row in recall.iterrows()]
+    rows += [[f"Share of {c} found", *_estimate(*row), ""] for c, row in recall.iterrows()]
+    return [["Measure", "Estimate", "95% interval", "Guessing"], *rows]
+
+
+def added_value(measured: Measured) -> list[list[str]]:
+    if (table := measured.added_value) is None:
+        return []
+    rows = [
+        [name, *map(_number, table.loc[key].iloc[:2]), *_estimate(*table.loc[key].iloc[2:])]
+        for key, name in _MEASURES.items()
+    ]
+    return [
+        ["Measure", "Covariates alone", "With the variables", "Difference", "95% interval"],
+        *rows,
+    ]
+
+
+def cuts(measured: Measured) -> list[list[str]]:
+    found = measured.performance
+    rows = [
+        [name, *_estimate(*row[:3]), *map(_number, row[3:])]
+        for name, row in zip(cut_names(found.recall.index), found.cuts.to_numpy(), strict=True)
+    ]
+    shares = ["Sensitivity", "Specificity", "Share observed", "Mean probability"]
+    return [["Threshold", "AUC", "95% interval", *shares, "Calibration slope"], *rows]
 
 
 def by_cohort(measured: Measured) -> list[list[str]]:
-    """A row of headings and one for each cohort; none without cohorts."""
     table = getattr(measured.performance, "by_cohort", None)
     if table is None:
         return []
@@ -72,11 +98,10 @@ def by_cohort(measured: Measured) -> list[list[str]]:
     return [["Cohort", "Samples", *(_MEASURES[key] for key in keys)], *rows]
 
 
-def _estimate(row: pd.Series) -> list[str]:
-    is_known = np.isfinite(row["low"] + row["high"])
-    interval = f"{_number(row['low'])} to {_number(row['high'])}" if is_known else ""
-    return [_number(row["estimate"]), interval]
+def _estimate(estimate: float, low: float, high: float) -> list[str]:
+    interval = f"{_number(low)} to {_number(high)}" if np.isfinite(low + high) else ""
+    return [_number(estimate), interval]
 
 
 def _number(value: float) -> str:
-    return "" if np.isnan(value) else f"{value:.2f}"
+    return "" if np.isnan(value) else f"{value:z.2f}"

@@ -15,7 +15,7 @@ import pandas as pd
 from sobl._errors import require
 from sobl.report.checks import Study
 from sobl.report.escape import frame_csv, printable
-from sobl.report.page import first_screen, methods_paragraph, page_tables
+from sobl.report.page import equation, first_screen, methods_paragraph, page_tables, verdicts
 from sobl.report.plots.axes import SIZE
 from sobl.report.text import fit_header, order_test
 
@@ -76,22 +76,21 @@ def page(study: Study, title: str | None, pictures: Mapping[Section, Sequence[Pi
         lstrip_blocks=True,
     )
     record, genes, script = study.record, page_tables.genes(study), _asset("sort.js")
-    table = frame_csv(genes.drop(columns="Variable"), "Variable")
     return environment.from_string(_asset("report.html")).render(
         title=f"Variables that follow {record.response}" if title is None else title,
         study=study,
         samples=first_screen.samples(record),
         found=list(first_screen.found(study)),
         evidence=list(first_screen.evidence(study)),
-        accuracy=list(first_screen.accuracy(study)),
+        gain=list(verdicts.gain(study)),
+        accuracy=list(verdicts.accuracy(study)),
         cautions=list(first_screen.cautions(study)),
         columns={name: pd.api.types.is_float_dtype(kind) for name, kind in genes.dtypes.items()},
         genes=[_cells(genes.columns, row) for row in genes.itertuples(index=False, name=None)],
-        # The byte-order mark tells a spreadsheet the encoding.
-        download="data:text/csv;base64," + _encoded(table.encode("utf-8-sig", "backslashreplace")),
+        download=_download(genes.drop(columns="Variable"), "Variable"),
+        equation=_equation(study),
         not_adjusted=list(order_test.not_adjusted(record, ["direction", *page_tables.TESTS])),
-        by_cohort=page_tables.by_cohort,
-        measures=page_tables.measures,
+        tables=page_tables,
         pictures=pictures,
         methods=methods_paragraph.paragraph(study),
         method=fit_header.title(record),
@@ -100,6 +99,23 @@ def page(study: Study, title: str | None, pictures: Mapping[Section, Sequence[Pi
         script=Markup(script),
         script_hash=_encoded(hashlib.sha256(script.encode()).digest()),
     )
+
+
+def _download(table: pd.DataFrame, first: str) -> str:
+    """The byte-order mark tells a spreadsheet the encoding."""
+    content = frame_csv(table, first).encode("utf-8-sig", "backslashreplace")
+    return f"data:text/csv;base64,{_encoded(content)}"
+
+
+def _equation(study: Study) -> dict[str, object] | None:
+    if study.equation is None or not len(study.record.selected):
+        return None
+    table = equation.table(study.record, study.equation)
+    return {
+        "steps": list(equation.steps(study.record, table)),
+        "cells": equation.cells(table),
+        "download": _download(table, "Term"),
+    }
 
 
 def _cells(columns: pd.Index, row: Sequence[object]) -> list[tuple[str, float | None]]:

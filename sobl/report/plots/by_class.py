@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 _MOST_POINTS = 2000
 _PANELS_ACROSS = 5
 _MOST_NUMBERED = 12  # classes, in a confusion matrix
-_BINS = 10
 
 
 def _class_ticks(ax: Axes, classes: pd.Index, room: int) -> None:
@@ -76,20 +75,6 @@ def expected(probabilities: Floats, observed: pd.Series, where: str, ax: Axes | 
     _by_class(ax, probabilities @ ranks, observed.cat.codes.to_numpy(), len(classes))
     _class_ticks(ax, classes, 50)
     name_ticks(ax.yaxis, classes)
-    return ax
-
-
-def calibration(probabilities: Floats, observed: pd.Series, where: str, ax: Axes | None) -> Axes:
-    """Every probability of every class, in bins of equal width."""
-    ax = prepared(ax, f"Calibration ({where})", "Probability given to a class", "Share that had it")
-    given = probabilities.ravel()
-    is_true = np.eye(probabilities.shape[1])[observed.cat.codes.to_numpy()].ravel()
-    bins = np.minimum(given * _BINS, _BINS - 1).astype(int)
-    sizes = np.bincount(bins)
-    x, y = (np.bincount(bins, values)[sizes > 0] / sizes[sizes > 0] for values in (given, is_true))
-    ax.plot([0, 1], [0, 1], color=FAINT, ls="--", lw=1, zorder=0)
-    ax.scatter(x, y, s=8 + 300 * sizes[sizes > 0] / sizes.max(), color="#0072B2", linewidths=0)
-    ax.set(xlim=(-0.05, 1.05), ylim=(-0.05, 1.05))
     return ax
 
 

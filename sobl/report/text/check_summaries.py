@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import counted, listing
+from sobl._types import Label
 from sobl.core.arrays import Floats, Ints
 from sobl.core.options import DIRECTIONS, LOSSES
 from sobl.record.record import Record
-from sobl.report.checks import Novelty, Provenance, Scored
+from sobl.report.checks import Measured, Novelty, Provenance, Scored
+from sobl.report.labels import in_words
 from sobl.report.text.new_data import ALIGNED
 from sobl.report.text.summary import Summary, Table, with_se
 
@@ -27,12 +29,16 @@ _MEASURES_NOTE = (
     "probability score. The baseline guesses from the training classes' proportions."
 )
 _COHORTS_NOTES: dict[Novelty | None, str] = {
-    "known": "These figures are for new samples of the same cohorts. "
-    "For a new cohort, give cv='cohort'.",
+    "known": "These figures are for new samples of the same cohorts.",
     "new": "These figures are for a new cohort: none was predicted by a fit that had seen it. The "
     "intervals leave out how much cohorts differ, which the table by cohort shows.",
     "mixed": "Some samples were predicted by a fit that had seen their cohort, and some were not.",
 }
+_CUTS_NOTE = (
+    "At each threshold, sensitivity and specificity are at a probability of a half. observed is "
+    "the share of samples at or above it, and predicted its mean probability. The calibration "
+    "slope is 1 for honest probabilities, and less for ones that are too sure."
+)
 SELDOM = 0.25  # a class found less often than this is pointed out
 
 
@@ -48,6 +54,12 @@ def seldom_found(performance: Scored) -> Iterator[str]:
             yield f"Class {label} is seldom found: {recall:.0%} of its samples were recognised."
 
 
+def commonest(performance: Scored) -> tuple[Label, float]:
+    """The commonest class of these samples, and the error rate of always naming it."""
+    sizes = performance.confusion.sum(axis=1)
+    return sizes.idxmax(), float(1 - sizes.max() / sizes.sum())
+
+
 def _performance(found: Scored, done: Provenance) -> tuple[list[Table], list[str]]:
     heading = f"With 95% intervals over {counted(done.n_units, done.unit)}"
     formats = dict.fromkeys(found.metrics, ".3f")
@@ -57,11 +69,17 @@ def _performance(found: Scored, done: Provenance) -> tuple[list[Table], list[str
         Table.from_frame(
             "The share of each class found", recall, "class", dict.fromkeys(recall, ".2f")
         ),
+        Table.from_frame(
+            "Each class or higher", found.cuts, "class", dict.fromkeys(found.cuts, ".3f")
+        ),
         Table.from_frame("Observed classes (rows) and predicted ones", found.confusion, ""),
     ]
-    notes = [_MEASURES_NOTE]
+    label, error = commonest(found)
+    always = f"Always naming {label}, the commonest class here, has an error of {error:.3f}."
+    notes = [f"{_MEASURES_NOTE} {always}", _CUTS_NOTE]
     if seldom := list(seldom_found(found)):
-        notes.append(" ".join([*seldom, "priors='equal' favours small classes."]))
+        advice = [] if done.has_priors else ["priors='equal' favours small classes."]
+        notes.append(" ".join([*seldom, *advice]))
     return tables, notes
 
 
@@ -98,14 +116,26 @@ def cohort_notes(
 
 
 def cross_validation(
-    found: Scored, losses: pd.DataFrame, by_cohort: pd.DataFrame | None, done: Provenance
+    measured: Measured, losses: pd.DataFrame, by_cohort: pd.DataFrame | None
 ) -> Summary:
-    tables, notes = _performance(found, done)
+    done = measured.provenance
+    tables, notes = _performance(measured.performance, done)
+    notes = [*map(str, measured.notes), *notes]
+    if (added := measured.added_value) is not None:
+        heading = "What the variables add to the covariates, with 95% intervals"
+        tables.insert(0, Table.from_frame(heading, added, "", dict.fromkeys(added, ".3f")))
+        notes.insert(
+            0,
+            f"The covariates are {in_words(done.covariates)}, fitted alone on the same folds. "
+            "Every other figure is of the full model, and so includes what they predict.",
+        )
     if by_cohort is not None:
         tables.append(
             Table.from_frame("By cohort", by_cohort, "cohort", dict.fromkeys(by_cohort, ".3f"))
         )
-        notes.insert(0, _COHORTS_NOTES[done.cohorts])
+        is_advised = done.cohorts == "known" and done.can_leave_out
+        advice = " For a new cohort, give cv='cohort'." if is_advised else ""
+        notes.insert(0, _COHORTS_NOTES[done.cohorts] + advice)
     means = pd.DataFrame({"mean": losses.mean(), "se": losses.sem()})
     n_folds = len(losses)
     formats = dict.fromkeys(means, ".3f")
@@ -117,13 +147,17 @@ def cross_validation(
         "in the training rows and in all rows.",
         f"{_SE_NOTE} Quote the intervals.",
     ]
-    if n_empty := int((losses["n_selected"] == 0).sum()):
-        notes.append(f"{n_empty} of {n_folds} fits were empty; the shares leave them out.")
+    if done.n_empty:
+        notes.append(f"{done.n_empty} of {n_folds} fits were empty; the shares leave them out.")
     return Summary(f"Cross-Validation of {done.model}", tables, notes)
 
 
 def comparison(
-    means: pd.DataFrame, se: pd.DataFrame, differences: pd.DataFrame, n_folds: int
+    means: pd.DataFrame,
+    se: pd.DataFrame,
+    differences: pd.DataFrame,
+    of_metrics: pd.DataFrame,
+    n_folds: int,
 ) -> Summary:
     first = means.columns[0]
     own = ~means.index.str.startswith("baseline")
@@ -133,17 +167,32 @@ def comparison(
         paired = with_se(wide["difference"], wide["se"])
         heading = f"Paired difference from {first} (corrected se)"
         tables.append(Table.from_frame(heading, paired, ""))
+    for name in means.columns[1:]:
+        own = of_metrics.loc[name].loc[["kappa", "c_index", "rps"]]
+        heading = f"{name} less {first}, with 95% intervals"
+        tables.append(Table.from_frame(heading, own, "", dict.fromkeys(own, ".3f")))
     baseline = ", ".join(f"{loss} {means.loc[f'baseline_{loss}', first]:.3f}" for loss in LOSSES)
     notes = [
         f"Always predicting the largest training class gives {baseline}.",
-        f"{_SE_NOTE} The differences' se corrects for that; a negative difference is better.",
+        f"{_SE_NOTE} The differences' se corrects for that. A negative difference is better, "
+        "except in kappa and c_index.",
     ]
     return Summary("Comparison on the Same Folds", tables, notes)
 
 
-def stability(name: str, table: pd.DataFrame, sizes: Ints, max_rows: int | None) -> Summary:
+def empty_halves(done: Provenance) -> Iterator[str]:
+    if done.n_empty:
+        count = "All" if done.n_empty == done.n_runs else f"{done.n_empty:,} of the"
+        yield (
+            f"{count} {done.n_runs:,} fits to half of the samples selected nothing, as half have "
+            f"less power. So no selection frequency can pass {1 - done.n_empty / done.n_runs:.0%}, "
+            "even a true variable's."
+        )
+
+
+def stability(done: Provenance, table: pd.DataFrame, sizes: Ints, max_rows: int | None) -> Summary:
     facts = [
-        ("Half-samples", f"{len(sizes):,}, of which {np.sum(sizes == 0):,} selected nothing"),
+        ("Half-samples", f"{len(sizes):,}, of which {done.n_empty:,} selected nothing"),
         ("Selected", f"{sizes.mean():.1f} on average ({sizes.min()} to {sizes.max()})"),
     ]
     tables = [Table("", facts)]
@@ -156,7 +205,7 @@ def stability(name: str, table: pd.DataFrame, sizes: Ints, max_rows: int | None)
         "less power, and correlated variables take turns, so a low frequency does not show "
         "that a variable is irrelevant. A frequency is not a p-value."
     )
-    return Summary(f"Selection Stability of {name}", tables, [note])
+    return Summary(f"Selection Stability of {done.model}", tables, [*empty_halves(done), note])
 
 
 def permutation(done: Provenance, statistic: float, null: Floats, pvalue: float) -> Summary:
@@ -165,10 +214,19 @@ def permutation(done: Provenance, statistic: float, null: Floats, pvalue: float)
         ("Shuffled", f"mean {null.mean():.3f}, best {null.min():.3f}, of {len(null):,}"),
         ("p-value", f"{pvalue:.3g} (the least possible is {1 / (len(null) + 1):.3g})"),
     ]
-    note = (
-        "The null hypothesis is that the class is unrelated to all the variables, "
-        "unpenalised ones included. It says nothing of any one variable."
-    )
+    note = "The null hypothesis is that the class is unrelated to all the variables."
+    if done.given_covariates:
+        note = (
+            f"The null hypothesis is that the variables add nothing to {in_words(done.covariates)}."
+            " The shuffles kept the link between those and the class."
+        )
+    elif done.covariates:
+        note = (
+            f"The null hypothesis is that the class is unrelated to all the variables, and to "
+            f"{in_words(done.covariates)} too. Those alone can give a small p: to test the "
+            "variables, give given_covariates=True."
+        )
+    note += " The test says nothing of any one variable."
     if done.cohorts:
         note += " Classes were shuffled within each cohort, so the cohorts keep their mixes."
     return Summary(f"Permutation Test of {done.model}", [Table("", facts)], [note])

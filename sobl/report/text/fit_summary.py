@@ -23,7 +23,7 @@ _FORMATS = {"weight": ".2f", "norm": "#.3g"} | {str(c.heading): c.spec for c in 
 _SILENT = {"weight": 1.0} | {name: c.silent for name, c in _SHOWN.items() if c.silent is not None}
 _LEGEND = (
     "direction: how the class means move from the lowest class to the highest. norm: the size of "
-    "the standardised loading."
+    "the standardised loading, which selects a variable; the weights that predict are in .equation."
 )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sobl._errors import counted, listing, quoted
-from sobl.core.arrays import Ints, row_norms
+from sobl.core.arrays import Ints
 from sobl.core.classify.shift import Shift
 from sobl.record.record import Record
 from sobl.report.advice import Advised, Note
@@ -18,7 +18,7 @@ ALIGNED = (
 _MOST_NAMED = 3
 
 
-def shifted(record: Record, shift: Shift, rows: Ints, is_aligned: bool) -> Note:
+def shifted(record: Record, shift: Shift, rows: Ints, can_align: bool) -> Note:
     """`rows` are the selected variables that the shift was measured on."""
     names = with_labels(record, record.selected[rows[shift.worst[:_MOST_NAMED]]])
     if shift.is_spread:
@@ -30,7 +30,7 @@ def shifted(record: Record, shift: Shift, rows: Ints, is_aligned: bool) -> Note:
         ]
     worst = "; ".join(f"{quoted(name)} {size}" for name, size in zip(names, sizes, strict=False))
     remedy = "Check the units and the preprocessing."
-    if not is_aligned:
+    if can_align:
         remedy += (
             " For a cohort from another platform, with a similar mix of classes, give align=True."
         )
@@ -43,11 +43,12 @@ def shifted(record: Record, shift: Shift, rows: Ints, is_aligned: bool) -> Note:
 
 def filled(record: Record, rows: Ints, cause: str) -> str:
     """`rows` are selected variables that are replaced by their training means throughout."""
-    norms = row_norms(record.selection.params) * record.selection.sd
+    weights = record.rule.influence(record.selection.sd)
     names = listing(with_labels(record, record.selected[rows]))
     return (
         f"{names}: {cause}, and filled with training means. That is "
-        f"{np.sum(norms[rows]) / np.sum(norms):.0%} of the model, by the size of the loadings."
+        f"{np.sum(weights[rows]) / (np.sum(weights) or 1):.0%} of the model, by weight in the "
+        "prediction."
     )
 
 

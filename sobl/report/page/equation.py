@@ -1,0 +1,111 @@
+"""The model's equation, for a reader who would apply it without the software."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from sobl.design.options import FILLING
+from sobl.design.recipe import has_state
+from sobl.record.record import Record
+from sobl.report.labels import in_words
+from sobl.report.text.cohorts import several
+
+_HEADINGS = {"clip_low": "Lower limit", "clip_high": "Upper limit"}
+_KINDS = {"score": "Score of", "cut": "Cut", "factor": "Factor of"}
+
+
+def table(record: Record, equation: pd.DataFrame) -> pd.DataFrame:
+    """With the numbers that `steps` need, and without columns that hold none."""
+    before = {}
+    if facts := several(record):
+        is_moved = facts.scales.is_moved
+        before["Common mean"] = np.where(is_moved, facts.scales.centre, np.nan)
+        before["Common SD"] = np.where(is_moved, facts.scales.spread, np.nan)
+    if record.missing in FILLING:
+        before["If missing"] = record.rule.centre
+    found = equation.replace([-np.inf, np.inf], np.nan).rename(columns=_heading)
+    for position, (name, values) in enumerate(before.items()):
+        found.insert(position, name, np.append(np.nan, values))
+    return found.dropna(axis=1, how="all")
+
+
+def _heading(name: str) -> str:
+    kind, _, label = name.partition("[")
+    return f"{_KINDS[kind]} {label[:-1]}" if label else _HEADINGS.get(name, name.capitalize())
+
+
+def cells(found: pd.DataFrame) -> list[list[str]]:
+    rows = [
+        [str(name), *("" if np.isnan(value) else f"{value:z.5g}" for value in values)]
+        for name, *values in found.itertuples(name=None)
+    ]
+    return [["Term", *found.columns], *rows]
+
+
+def steps(record: Record, found: pd.DataFrame) -> Iterator[str]:
+    if record.layer is not None:
+        yield f"Take the values from the layer {record.layer}."
+    yield from _normalising(record)
+    if derived := [name for name in map(str, record.selected) if name in record.recipes]:
+        yield from _deriving(record, derived)
+    if "Common mean" in found:
+        yield (
+            "Within each cohort, subtract a variable's mean and divide by its standard deviation. "
+            "Then multiply by the common SD and add the common mean, where the table has them. For "
+            "a training cohort, take the mean and standard deviation of its training samples."
+        )
+    if "If missing" in found:
+        yield "Fill a missing value from the table."
+    if "Lower limit" in found:
+        yield "Set a value that lies beyond its lower or upper limit to that limit."
+    kind = "score" if record.rule.link == "softmax" else "cut"
+    yield f"For each {kind}, multiply the values by its column, and add them to its intercept."
+    if kind == "score":
+        yield (
+            "A class's probability is the exponential of its score, divided by the sum of those of "
+            "all classes. Any calibration and prior probabilities are already in the scores."
+        )
+        return
+    yield (
+        "The logistic function of a cut is the probability of the class before the bar, or a lower "
+        "one. Differences of those give each class's own."
+    )
+    if "Power" in found:
+        yield (
+            "Raise each class's probability to the power, multiply it by its factor, and divide by "
+            "the sum over the classes."
+        )
+
+
+def _normalising(record: Record) -> Iterator[str]:
+    normalizer = record.normalizer
+    if normalizer is None or not np.isin(record.selection.index, normalizer.counts).any():
+        return
+    basis = f"{len(normalizer.basis):,} variables"
+    factor = f"its total over the {basis} that were counted, divided by {normalizer.unit:.10g}"
+    if normalizer.method == "median-ratio":
+        factor = (
+            f"the median ratio of its positive counts of {basis} to their geometric means in "
+            "training, which the saved model holds"
+        )
+        if normalizer.unit != 1:
+            factor += f"; divided by {normalizer.unit:.10g}"
+    yield (
+        "Divide each raw count by the sample's size factor, add 1, and take the base-2 logarithm. "
+        f"Covariates are left as they are. A sample's size factor is {factor}."
+    )
+
+
+def _deriving(record: Record, derived: list[str]) -> Iterator[str]:
+    recipes = {name: record.recipes[name] for name in derived}
+    picks = [part.pick for recipe in recipes.values() for part in recipe if part.source.levels]
+    is_plain = all(set(np.ravel(pick)) <= {0, 1} for pick in picks)
+    text = f"Compute {in_words(derived, 4)} from their columns, as their names say."
+    if picks and is_plain:
+        text += " A level in brackets counts 1 for a sample that has it, and 0 otherwise."
+    if not is_plain or any(map(has_state, recipes.values())):
+        text += " The saved model holds the contrasts, centres and knots that were used."
+    yield text

@@ -1,0 +1,118 @@
+"""The top of a report, in plain words: how well the model predicts, and against what."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sobl._errors import counted
+from sobl.core.testing.order import LEVEL
+from sobl.report.checks import Measured, Shuffles, Study
+from sobl.report.labels import in_words
+from sobl.report.text import cohorts
+from sobl.report.text.check_summaries import commonest
+
+
+def gain(study: Study) -> Iterator[str]:
+    """What the variables add to the covariates, which comes before all else."""
+    if study.held_out and study.held_out.added_value is not None:
+        yield from _gain(study.held_out)
+
+
+def _gain(measured: Measured) -> Iterator[str]:
+    assert measured.added_value is not None
+    kappa = measured.added_value.loc["kappa"]
+    terms = in_words(measured.provenance.covariates)
+    verdict = f"do not clearly improve on {terms} alone"
+    if kappa["low"] > 0:
+        verdict = f"improve on {terms} alone"
+    elif kappa["high"] < 0:
+        verdict = f"make predictions worse than {terms} alone"
+    yield f"The variables {verdict}."
+    yield (
+        f"Held out, kappa is {kappa['covariates']:z.2f} without them and {kappa['full']:z.2f} with "
+        f"them, a difference of {kappa['difference']:z.2f}"
+        f"{_interval(kappa['low'], kappa['high'], 'z.2f')}."
+    )
+
+
+def accuracy(study: Study) -> Iterator[str]:
+    checks = [one for one in (study.held_out, *study.compared.values(), study.cohort) if one]
+    if study.held_out:
+        yield _verdict(f"On {_held_out(study.held_out)}", study.held_out)
+    for name, measured in study.compared.items():
+        text = _verdict(f"For the model “{name}”, on {_held_out(measured)}", measured)
+        yield " ".join([text, *(() if measured.added_value is None else _gain(measured))])
+    if study.cohort:
+        size = counted(len(study.cohort.performance.predictions), "sample")
+        where = f"a second cohort of {size}"
+        if study.cohort.provenance.cohorts in ("known", "mixed"):
+            where = f"{_held_out(study.cohort)} ({size})"
+        yield _verdict(f"On {where}", study.cohort)
+    if not checks:
+        yield "No samples were held out, so nothing here says how well new samples are predicted."
+    if cohorts.several(study.record) and {one.provenance.cohorts for one in checks} == {"known"}:
+        yield "Nothing here says how well a new cohort is predicted."
+    if study.shuffles:
+        yield _shuffled(study.shuffles)
+
+
+def _shuffled(shuffles: Shuffles) -> str:
+    done = shuffles.provenance
+    count = counted(done.n_runs, "shuffle")
+    if 1 / (done.n_runs + 1) > LEVEL:
+        return f"{count} of the classes are too few for a permutation test."
+    is_clear, figures = shuffles.pvalue <= LEVEL, f"(p = {shuffles.pvalue:.2g}, from {count})"
+    if done.given_covariates:
+        return (
+            f"The variables {'add' if is_clear else 'do not clearly add'} to the covariates, by a "
+            f"permutation test that keeps the link between those and the class {figures}."
+        )
+    verdict = "better" if is_clear else "not clearly better"
+    caveat = " That tests the covariates too, so it is no evidence for the variables."
+    shuffled = "classes shuffled within cohorts" if done.cohorts else "shuffled classes"
+    text = f"Held-out predictions are {verdict} than with {shuffled} {figures}."
+    return text + caveat if done.covariates else text
+
+
+def _held_out(measured: Measured) -> str:
+    return {
+        "known": "new samples of these same cohorts",
+        "new": "a new cohort, which the fit had not seen",
+        "mixed": "samples of these cohorts and of new ones",
+        None: "held-out samples",
+    }[measured.provenance.cohorts]
+
+
+def _verdict(where: str, measured: Measured) -> str:
+    done = measured.provenance
+    kappa, error = (measured.performance.metrics.loc[name] for name in ("kappa", "error"))
+    verdict = "are not clearly better than guessing"
+    if kappa["low"] > 0:
+        verdict = "are better than guessing"
+    elif kappa["high"] < 0:
+        verdict = "are worse than guessing"
+    agreement = (
+        f"Kappa is {kappa['estimate']:z.2f}{_interval(kappa['low'], kappa['high'], 'z.2f')}, "
+        "where guessing gives 0 and perfect agreement 1."
+    )
+    if np.isnan(kappa["estimate"]):
+        verdict, agreement = "cannot be judged", "Kappa needs samples of two classes or more."
+    label, always = commonest(measured.performance)
+    rival = "or" if f"{always:.0%}" == f"{error['baseline']:.0%}" else f"and {always:.0%}"
+    text = (
+        f"{where}, the predictions{', covariates included,' if done.covariates else ''} {verdict}. "
+        f"{agreement} {error['estimate']:.0%} are wrong"
+        f"{_interval(error['low'], error['high'], '.0%')}, against {error['baseline']:.0%} for "
+        f"guessing {rival} for always naming the commonest class, {label}."
+    )
+    if done.n_empty:
+        rest = "the covariates" if done.covariates else "the classes' shares"
+        count = "all" if done.n_empty == done.n_runs else f"{done.n_empty:,} of the"
+        text += f" In {count} {done.n_runs:,} folds nothing was selected, leaving only {rest}."
+    return text
+
+
+def _interval(low: float, high: float, spec: str) -> str:
+    return f" (95% interval {low:{spec}} to {high:{spec}})" if low < high else ""
