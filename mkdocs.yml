@@ -41,7 +41,9 @@ nav:
       - docs/counts.md
       - docs/cohorts.md
       - docs/evaluation.md
+      - docs/covariates.md
       - docs/report.md
+      - docs/tripod.md
       - docs/saved-models.md
       - docs/from-r.md
       - docs/r.md
