@@ -14,13 +14,14 @@ from joblib import Parallel, delayed
 from sklearn.model_selection import StratifiedShuffleSplit
 
 import sobl
-from benchmarks import added, intervals, nulls, studies
+from benchmarks import added, depth, intervals, nulls, studies
 from benchmarks.pages import markdown, publish
 
 VARIABLES = 5000
 RUNS = 400
 TESTS = ("robust", "classical")
 PAGES = {
+    "depth": "cells.md",
     "coverage": "evaluation.md",
     "replication": "cohorts.md",
     "added": "covariates.md",
@@ -203,9 +204,17 @@ def added_value(runs: int) -> str:
     return markdown(["Intervals of", *table], table.map("{:.0%}".format).itertuples())
 
 
+def depth_alone(runs: int) -> str:
+    rows = []
+    for design in depth.DESIGNS:
+        found = Parallel(-1)(delayed(depth.names_a_gene)(design, run) for run in range(runs // 2))
+        rows.append([design, *map(_with_se, np.transpose(found))])
+    return markdown(["Cells", "Robust: names a gene", "Classical"], rows)
+
+
 def main() -> None:
     parts = {"sizes": sizes, "lists": lists, "leukaemia": leukaemia, "coverage": coverage}
-    parts |= {"replication": replication, "added": added_value}
+    parts |= {"replication": replication, "added": added_value, "depth": depth_alone}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=[*parts, "given", "real"], help="run one part")
     parser.add_argument("--runs", type=int, default=RUNS, help="with another count, only print")

@@ -15,6 +15,7 @@ from sobl._errors import (
     WriteError,
 )
 from sobl._version import __version__
+from sobl.cells.pseudobulk import pseudobulk
 from sobl.io.table import read_table
 from sobl.models.pclm import PCLM
 from sobl.models.relatives import FWOC, OSBL, SparseLDA
@@ -62,6 +63,7 @@ __all__ = [
     "datasets",
     "load",
     "permutation_test",
+    "pseudobulk",
     "read_table",
     "stability",
 ]

@@ -31,6 +31,10 @@ class Progress:
                 self._bar.update()
             yield item
 
+    def reach(self, count: int) -> None:
+        if self._bar is not None:
+            self._bar.update(count - self._bar.n)
+
     def stage(self, items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
         """Count one part of work that has no total of its own."""
         if (bar := self._bar) is None:

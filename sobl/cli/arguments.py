@@ -11,6 +11,7 @@ from typing import Any, NoReturn, get_args
 
 from sobl._errors import IN_PANDAS, InputError
 from sobl._version import __version__
+from sobl.cells.pseudobulk import MIN_CELLS
 from sobl.cli.model_flags import FIT, METHODS, MODEL, NAMES, Flags
 from sobl.core.options import LOSSES
 from sobl.io.options import Dot, Duplicates
@@ -53,6 +54,17 @@ READING: Flags = {
     "decimal": ("the decimal mark", {"metavar": "MARK"}),
     "encoding": ("such as utf-8 or cp1250", {}),
     "skip_rows": ("the number of lines above the header", {"type": int, "metavar": "N"}),
+}
+CELLS: Flags = {
+    "pseudobulk": ("first sum the counts of the cells that agree in these columns", NAMES),
+    "subset": (
+        "sum only such cells; repeat it for more labels or columns",
+        {"action": "append", "metavar": "COLUMN=LABEL"},
+    ),
+    "min_cells": (
+        f"leave out samples with fewer cells ({MIN_CELLS})",
+        {"type": int, "metavar": "N"},
+    ),
 }
 _REPORT: Flags = {
     "report": ("write a self-contained HTML report", _FILE),
@@ -103,7 +115,7 @@ class _Parser(argparse.ArgumentParser):
 def parse(argv: Sequence[str]) -> dict[str, Any]:
     """The flags that were given, by the names of the library's arguments."""
     # argparse would take a value that starts with a dash, such as the grades -,+,++, for a flag.
-    groups = (READING, MODEL, FIT, OUTPUT, _PREDICT, _WHICH)
+    groups = (READING, CELLS, MODEL, FIT, OUTPUT, _PREDICT, _WHICH)
     flags = {flag(name): options for group in groups for name, (_, options) in group.items()}
     words: list[str] = []
     for word in argv:
@@ -125,7 +137,8 @@ def _build_parser() -> argparse.ArgumentParser:
     fit.add_argument("data", nargs="+", help="a table or a container; several are taken as cohorts")
     fit.add_argument("--formula", required=True, help='such as "stage ~ ."')
     fit.add_argument("--method", choices=METHODS, default="sobl", help="the model (sobl)")
-    for title, flags in {"output": OUTPUT, "reading": READING, "model": MODEL, "fit": FIT}.items():
+    groups = {"output": OUTPUT, "reading": READING, "cells": CELLS, "model": MODEL, "fit": FIT}
+    for title, flags in groups.items():
         fit.add_flags(title, flags)
 
     for name, text, flags in (
@@ -137,6 +150,7 @@ def _build_parser() -> argparse.ArgumentParser:
         command.add_argument("data", help="the new samples")
         command.add_flags("prediction", flags)
         command.add_flags("reading", READING)
+        command.add_flags("cells", CELLS)
 
     commands.add_parser("demo", help="fit the leukaemia data; a report is StableSOBL's").add_flags(
         "output", OUTPUT
@@ -170,5 +184,9 @@ def in_flags(message: str) -> str:
         reword,
         message,
     )
-    compound = "|".join(name for name in [*READING, *MODEL] if "_" in name)
-    return re.sub(rf"\b({compound})\b", lambda match: flag(match[0]), message)
+    compound = "|".join(
+        ["pseudobulk", *(name for name in [*READING, *CELLS, *MODEL] if "_" in name)]
+    )
+    return re.sub(
+        rf"(?<![-\w/.'])({compound})\b(?![-\w/']|\.\w)", lambda match: flag(match[0]), message
+    )

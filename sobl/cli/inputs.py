@@ -11,8 +11,9 @@ import pandas as pd
 import sobl
 from sobl._errors import InputError, collect_warnings, listing
 from sobl._types import Label
+from sobl.cells.pseudobulk import Summing
 from sobl.cli import cohort_files
-from sobl.cli.arguments import READING
+from sobl.cli.arguments import CELLS, READING, flag
 from sobl.core.options import WEIGHTINGS
 from sobl.design.columns import is_numeric
 from sobl.design.predictors import read_formula
@@ -38,11 +39,28 @@ def _reading(options: Options, n_files: int = 1, number: int = 0) -> Options:
     return reading
 
 
+def _read(options: Options, path: str, **reading: Any) -> Files:
+    if "pseudobulk" not in options:
+        if given := among(options, CELLS):
+            raise InputError(
+                f"{flag(next(iter(given)))} is for summing cells. Give --pseudobulk too."
+            )
+        return read_files(path, **reading)
+    subset: dict[str, list[str]] = {}
+    for item in options.get("subset", ()):
+        column, has_label, label = item.partition("=")
+        if not has_label:
+            raise InputError(f"--subset takes COLUMN=LABEL, such as cell_type=T, not {item!r}.")
+        subset.setdefault(column, []).append(label)
+    summing = Summing.of(options["pseudobulk"], subset, **among(options, ["min_cells", "progress"]))
+    return summing.of_file(path, **reading)
+
+
 def training_files(options: Options) -> tuple[Files, list[pd.DataFrame]]:
     """One table, and those that it was made of. Several files set the option `cohort`."""
     response, paths = options["formula"].partition("~")[0].strip(" `"), options["data"]
     files = [
-        read_files(path, response=response, **_reading(options, len(paths), number))
+        _read(options, path, response=response, **_reading(options, len(paths), number))
         for number, path in enumerate(paths)
     ]
     whole = files[0]
@@ -91,7 +109,8 @@ def new_samples(options: Options) -> tuple[sobl.Results, pd.DataFrame]:
     levels = [level for part in parts for level in part.source.levels or ()]
     reading = _reading(options)
     reading["text"] = [*options.get("text", ()), *labels]
-    files = read_files(
+    files = _read(
+        options,
         options["data"],
         **reading,
         variables=frozenset({*known, *needed, str(record.response)}),

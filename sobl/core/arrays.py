@@ -23,6 +23,7 @@ Fold = tuple[Ints, Ints]
 
 _LINE_BYTES = 64
 
+Scalar = TypeVar("Scalar", bound=np.generic)
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
@@ -51,7 +52,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type[np.number]) -> np.ndarray:
     return space[start : start + size].view(dtype).reshape(shape)
 
 
-def frozen(array: Floats) -> Floats:
+def frozen(array: NDArray[Scalar]) -> NDArray[Scalar]:
     """A read-only contiguous view. Kernels get data this way, so each compiles only once."""
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False

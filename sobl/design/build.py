@@ -17,7 +17,7 @@ from sobl.design import columns as table
 from sobl.design.annotation import labels_of_variables
 from sobl.design.coding import Expander
 from sobl.design.cohorts import Cohorts, check_cohorts, refuse_absent
-from sobl.design.counts import check_counts, count_variables, looks_like_counts
+from sobl.design.counts import check_counts, count_variables, looks_like_cells, looks_like_counts
 from sobl.design.design import Cleaning, Design
 from sobl.design.expression import Expression, normalise, only_column
 from sobl.design.formula import Factor
@@ -108,6 +108,7 @@ def _build(
         priors=class_priors(options.priors, classes),
         labels=labels_of_variables(options.annotation, names, roles.labels),
         layer=roles.layer,
+        is_summed=roles.is_summed,
         incomplete=incomplete,
         recipes=recipes,
         missing=options.missing,
@@ -123,6 +124,7 @@ def _build(
             n_filled_variables=len(incomplete),
             empty=tuple(builder.empty),
             looks_like_counts=not options.normalize and looks_like_counts(x, plain_variables),
+            looks_like_cells=looks_like_cells(x, plain_variables),
             n_counts_outside=max(
                 builder.n_numeric - len(builder.source) - len(roles.outside_dot), 0
             )

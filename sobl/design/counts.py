@@ -17,6 +17,7 @@ _LARGEST_SCORE = 20
 _FEWEST_LARGE = 5
 _MANY_VARIABLES = 200  # more than a questionnaire has
 _LARGEST_GENOTYPE = 4
+_MANY_CELLS = 2000
 
 
 def count_variables(names: pd.Index, is_measured: Flags, recipes: Mapping[str, Recipe]) -> Ints:
@@ -77,15 +78,27 @@ def _entries(x: Values, index: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
         yield index[part][variables], rows, values[variables, rows]
 
 
+def some_values(x: Values, variables: Ints) -> Floats:
+    """A dense corner of the data, enough to judge their kind by. A gap is 0."""
+    some, rows = variables[:: -(-len(variables) // 500)], np.arange(min(x.shape[1], 2000))
+    if isinstance(x, SparseValues):
+        return np.nan_to_num(x.variables(some).samples(rows)[:])
+    return np.nan_to_num(x[some, : len(rows)])
+
+
+def looks_like_cells(x: Values, variables: Ints) -> bool:
+    """Thousands of rows of many variables, which are mostly 0 and are no genotypes."""
+    if x.shape[1] < _MANY_CELLS or len(variables) < _MANY_VARIABLES / 2:
+        return False
+    sample = some_values(x, variables)
+    return bool(np.mean(sample == 0) >= 0.5 and not np.isin(sample, (0, 1, 2)).all())
+
+
 def looks_like_counts(x: Values, variables: Ints) -> bool:
     """Whole numbers from 0 up, in many variables, that reach past genotypes and scores."""
     if len(variables) < 2 * _FEWEST_LARGE:
         return False
-    some, rows = variables[:: -(-len(variables) // 500)], np.arange(min(x.shape[1], 2000))
-    if isinstance(x, SparseValues):
-        sample = np.nan_to_num(x.variables(some).samples(rows)[:])
-    else:
-        sample = np.nan_to_num(x[some, : len(rows)])
+    sample = some_values(x, variables)
     is_whole = ((sample >= 0) & (sample == np.floor(sample))).all(axis=1)
     if is_whole.mean() < 0.8:
         return False

@@ -30,6 +30,7 @@ class Cleaning:
     n_filled_variables: int = 0
     empty: tuple[str, ...] = ()  # variables with no value at all
     looks_like_counts: bool = False  # and they were not normalised
+    looks_like_cells: bool = False
     n_counts_outside: int = 0  # numeric columns that the size factors did not see
 
 
@@ -63,6 +64,7 @@ class Design:
     layer: str | None  # of the container that the data came from
     booleans: tuple[int, ...]  # variables, which are left alone as factors are
     from_sheet: tuple[int, ...]  # variables that are facts about the samples
+    is_summed: bool  # from cells
     cohorts: Cohorts | None
     groups: Ints | None = None  # (N,)
     group_name: str | None = None
@@ -84,6 +86,7 @@ class Design:
             counts=self.counts,
             test=self.test,
             is_measured=self.is_measured,
+            is_summed=self.is_summed,
             cohorts=self.cohorts.codes if self.cohorts else None,
             is_moved=~self.free & has_no_factor(self.names, self.recipes, self.booleans)
             if self.cohorts

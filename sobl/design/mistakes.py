@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import permutations
 
 import pandas as pd
 
 from sobl._errors import DataWarning, FormulaError, InputError, listing, quoted, warn
+from sobl.io.reading import Roles
 
 _MEASURED = "Read the file with dot='measured', so that a sheet's columns enter only by name."
 _FEWEST_LEVELS = 5
@@ -28,6 +29,22 @@ def sheet_in_the_dot(names: Sequence[str]) -> Iterator[None]:
         ) from None
     if names:
         warn(DataWarning(f"The dot takes the sheet's {listing(names)} as variables. {_MEASURED}"))
+
+
+def refuse_left_out(roles: Roles, wanted: Iterable[str]) -> None:
+    """Say why a column is not there, where the table knows."""
+    for name in sorted(wanted):
+        if name in roles.disputed:
+            raise FormulaError(
+                f"Repeated rows of the samples table differ in {quoted(name)}, so it was left "
+                "out. Keep one row for each sample."
+            )
+        if name in roles.varying:
+            raise FormulaError(
+                f"{quoted(name)} varies among the cells of the sample "
+                f"{quoted(roles.varying[name])}, so the summed table lacks it. Correct it, or sum "
+                "by that column too."
+            )
 
 
 def refuse_long(frame: pd.DataFrame, response: pd.Series) -> None:

@@ -23,6 +23,7 @@ from sobl.design.frames import (
     refuse_repeated,
 )
 from sobl.design.labels import column_name
+from sobl.design.mistakes import refuse_left_out
 from sobl.design.options import DataOptions
 from sobl.io.reading import Roles
 
@@ -60,15 +61,14 @@ def read_formula(
     positions = column_positions(frame)
     roles = Roles.of(frame)
     groups, cohort = as_column(options.get("groups")), as_column(options.get("cohort"))
+    refuse_left_out(roles, _named(options.get("unpenalized"), groups, cohort) - set(positions))
     outside_dot = _outside_dot(roles, options.get("unpenalized"), groups, cohort)
     try:
         parsed = parse_formula(formula, positions, frame.index.name, outside_dot)
     except FormulaError as error:
-        if disputed := [name for name in roles.disputed if quoted(name) in str(error)]:
-            raise FormulaError(
-                f"Repeated rows of the samples table differ in {quoted(disputed[0])}, so it was "
-                "left out. Keep one row for each sample."
-            ) from error
+        refuse_left_out(
+            roles, [n for n in [*roles.disputed, *roles.varying] if quoted(n) in str(error)]
+        )
         if str(formula).partition("~")[0].strip(" `") not in frame.index.map(str):
             raise
         raise FormulaError(
@@ -84,7 +84,7 @@ def read_formula(
             pass  # nothing is left
     if subset is not None:
         groups, cohort = (_of_subset(labels, frame, subset) for labels in (groups, cohort))
-        frame = _subset(frame, subset)
+        frame = rows_of(frame, subset)
     expressions = {code: Expression.bind(code, positions, caller) for code in parsed.codes}
     response = frame.iloc[:, parsed.response]
     in_expression = any(str(response.name) in e.columns for e in expressions.values())
@@ -144,6 +144,10 @@ def unpenalized_names(unpenalized: Column) -> list[str]:
     return [str(name) for name in given if name is not None]
 
 
+def _named(unpenalized: Column, groups: Column, cohort: Column) -> set[str]:
+    return {*unpenalized_names(unpenalized), *filter(None, map(column_name, (groups, cohort)))}
+
+
 def _outside_dot(roles: Roles, unpenalized: Column, groups: Column, cohort: Column) -> set[str]:
     """The groups, the cohort, and a container's sheet but for what is named as unpenalised."""
     outside = set(roles.outside_dot) - set(unpenalized_names(unpenalized))
@@ -164,11 +168,11 @@ def _sheet_terms(
 def _of_subset(labels: Column, frame: pd.DataFrame, subset: Column) -> Column:
     """Labels that are paired by position must lose the same rows."""
     if np.ndim(labels) == 1 and len(labels) == len(frame) and not isinstance(labels, pd.Series):
-        return _subset(pd.Series(list(labels), frame.index), subset)
+        return rows_of(pd.Series(list(labels), frame.index), subset)
     return labels
 
 
-def _subset(frame: pd.DataFrame, subset: Column) -> pd.DataFrame:
+def rows_of(frame: pd.DataFrame, subset: Column) -> pd.DataFrame:
     subset = as_column(subset)
     try:
         if not pd.api.types.is_list_like(subset):

@@ -29,12 +29,13 @@ _SYMBOLS = re.compile(
 
 @dataclass(frozen=True, kw_only=True)
 class Container:
-    values: np.ndarray | sparray  # (samples, variables)
+    values: Table  # (samples, variables): an array, dense or sparse, which may be on disk
     variables: list[str] | None
     sheet: pd.DataFrame  # indexed by the samples
     annotation: pd.DataFrame | None = None  # indexed by variable
     layer: str | None = None  # which of several matrices this is
     other_layers: tuple[str, ...] = ()
+    varying: dict[str, str] | None = None  # as in `Roles`; None unless cells were summed
 
 
 def choose_layer(layers: Collection[str], wanted: str | None) -> str:
@@ -47,6 +48,7 @@ def choose_layer(layers: Collection[str], wanted: str | None) -> str:
 
 
 def from_anndata(data: AnnData, layer: str | None) -> Container:
+    """A backed or lazy matrix stays so, until a table is made of it."""
     layers = ["X"] if data.X is not None else []
     layers += [name for name in data.layers if name is not None]
     if data.raw is not None:
@@ -57,16 +59,16 @@ def from_anndata(data: AnnData, layer: str | None) -> Container:
     if layer in data.layers:
         values = data.layers[layer]
     return Container(
-        values=_in_memory(values),
+        values=values,
         variables=source.var_names.tolist(),
-        sheet=_in_memory(data.obs),
-        annotation=_in_memory(source.var),
+        sheet=in_memory(data.obs),
+        annotation=in_memory(source.var),
         layer=None if layer == "X" else layer,
         other_layers=tuple(name for name in layers if name != layer),
     )
 
 
-def _in_memory(part: Table) -> Table:
+def in_memory(part: Table) -> Table:
     """Of a backed or a lazy AnnData. Dask's arrays are computed."""
     for name in ("to_memory", "compute"):
         if hasattr(type(part), name):
@@ -88,8 +90,8 @@ def anndata_table(data: AnnData, layer: str | None) -> pd.DataFrame:
     return table
 
 
-def container_table(container: Container, roles: Roles) -> pd.DataFrame:
-    """The sheet's columns, then the variables. `roles` learns which are which."""
+def variable_names(container: Container) -> list[str]:
+    """Once the matrix is known to be of the size that the container says."""
     n, p = container.values.shape
     names = container.variables or [f"x{j + 1}" for j in range(p)]
     if (n, p) != (len(container.sheet), len(names)):
@@ -97,12 +99,20 @@ def container_table(container: Container, roles: Roles) -> pd.DataFrame:
             f"its matrix is of {n:,} samples and {p:,} variables, but it names "
             f"{len(container.sheet):,} and {len(names):,}."
         )
-    names = [label_text(name) for name in names]
+    return [label_text(name) for name in names]
+
+
+def container_table(container: Container, roles: Roles) -> pd.DataFrame:
+    """The sheet's columns, then the variables. `roles` learns which are which."""
+    names = variable_names(container)
     roles.layer, roles.other_layers = container.layer, list(container.other_layers)
-    if container.annotation is not None and len(container.annotation) == p:
+    roles.is_summed, roles.varying = container.varying is not None, container.varying or {}
+    if container.annotation is not None and len(container.annotation) == len(names):
         roles.labels = _labels(container.annotation, names)
     return beside(
-        container.sheet, matrix_table(container.values, container.sheet.index, names), roles
+        container.sheet,
+        matrix_table(in_memory(container.values), container.sheet.index, names),
+        roles,
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from sobl._errors import FileFormatError, InputError, listing
+from sobl._errors import FileFormatError, InputError, counted, listing
 from sobl._files import as_path
 from sobl._options import flag
 from sobl._types import FilePath
@@ -30,6 +30,7 @@ class Files:
 
     table: pd.DataFrame
     bad_cells: dict[Path, list[BadCell]]
+    is_container: bool = False
 
     def refuse_bad_cells(self, columns: Collection[str] | None = None) -> None:
         """In all columns, or only in those that will be used."""
@@ -98,7 +99,7 @@ def read_files(
         raise InputError(f"The data lack the column(s) {listing(absent)}, expected to hold text.")
     table.attrs["reading"] = facts
     roles.attach(table)
-    return Files(table, bad_cells)
+    return Files(table, bad_cells, data.is_container)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,4 +147,8 @@ def _unpack_container(content: Container, options: ReadOptions, reading: Reading
     if isinstance(options.index_col, str):
         named_position(sheet.columns.tolist(), options.index_col)
         sheet = sheet.set_index(options.index_col).rename(label_text)
-    return container_table(replace(content, sheet=sheet), reading.roles)
+    content = replace(content, sheet=sheet)
+    if options.summed:
+        reading.remarks.append(f"summed from {counted(len(sheet), 'cell')}")
+        content = options.summed(content)
+    return container_table(content, reading.roles)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from sobl._errors import InputError, quoted
 from sobl._options import flag, integer, one_of
+from sobl.io.containers import Container
 from sobl.io.grid import label_text
 from sobl.io.id_patterns import checked_pattern
 
@@ -42,6 +43,8 @@ class ReadOptions:
     levels: frozenset[str] = frozenset()  # its factors' levels, which are never missing values
     response: str = "class"  # the name for a column of classes that the file leaves nameless
     usual_layer: str | None = None  # a saved model's layer, for a file that has layers
+    # Sums a container's cells. An h5ad file's matrix is then left on disk for it.
+    summed: Callable[[Container], Container] | None = None
 
     def for_sheet(self, name: str | None) -> ReadOptions:
         """Those that also hold for the file of samples."""

@@ -26,6 +26,9 @@ class Roles:
     layer: str | None = None
     other_layers: list[str] = field(default_factory=list)
     disputed: list[str] = field(default_factory=list)  # left out: a sheet's repeated rows differ
+    is_summed: bool = False  # a row is the sum of some cells
+    # Left out of summed cells, each with a sample within which it varies.
+    varying: dict[str, str] = field(default_factory=dict)
 
     def attach(self, table: pd.DataFrame) -> None:
         if self != Roles():

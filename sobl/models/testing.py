@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sobl.core.arrays import Columns, Ints
+from sobl.core.arrays import Columns, Ints, divide
 from sobl.core.data.training import TrainingSet
 from sobl.core.testing.effects import effect_columns
 from sobl.core.testing.layout import COHORT, Confounded, NoResidual
@@ -43,7 +43,9 @@ def order_test(design: Design, training: TrainingSet) -> tuple[OrderTest | None,
     except NoResidual:
         return None, OrderFacts(obstacle="no-residual")
     priors = test.variances.priors if test.variances else None
-    return test, OrderFacts(grouping=test.statistics.grouping, priors=priors)
+    return test, OrderFacts(
+        grouping=test.statistics.grouping, priors=priors, is_summed=test.is_summed
+    )
 
 
 def all_tests(design: Design, training: TrainingSet) -> Tested:
@@ -63,11 +65,20 @@ def all_tests(design: Design, training: TrainingSet) -> Tested:
             tests[name] = np.full(len(design.names), np.nan)
             tests[name][tested] = values
         # More than half of the pairs are tied where one value fills some 70% of the rows.
-        is_tied = (training.ranks.tied > 0.5) & (training.moments.sd > 0) & ~training.free
-        facts = replace(facts, n_mostly_tied=int(is_tied.sum()))
+        own = order.training
+        is_tied = (own.ranks.tied > 0.5) & (own.moments.sd > 0) & ~own.free
+        facts = replace(
+            facts,
+            n_mostly_tied=int(np.sum(is_tied & ~order.too_rare)),
+            n_too_rare=int(order.too_rare.sum()),
+        )
     if order is None or design.cohorts is None:
         return Tested(tests, order, facts)
     replication = replicate(design.data, order.statistics.rises)
+    if order.is_summed and order.training.scales and training.scales:
+        # A record moves these by the cells' factors, and those of the sums are the right ones.
+        ratio = divide(order.training.scales.factors, training.scales.factors)
+        replication = replace(replication, effects=replication.effects * ratio)
     if has_cohorts:
         tests["replicated_p"] = replication.without.max(axis=0)
     return Tested(tests, order, facts, replication)

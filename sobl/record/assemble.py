@@ -23,6 +23,7 @@ from sobl.core.testing.doubts import rests_on_pooling
 from sobl.core.testing.marginal import is_monotone
 from sobl.core.testing.order import LEVEL
 from sobl.core.testing.replication import Replication
+from sobl.design.depth import depth_ratio
 from sobl.design.design import Design
 from sobl.design.folds import FoldFacts
 from sobl.record.record import (
@@ -185,7 +186,8 @@ def _with_doubts(evidence: Evidence, selection: Selection) -> OrderFacts | None:
         return order
     index = selection.index[~selection.free]
     largest_p = LEVEL * np.sum(q <= LEVEL) / max(np.sum(~np.isnan(q)), 1)
-    is_fragile = rests_on_pooling(evidence.unscreened.moments, index, p[index], largest_p)
+    tested = evidence.unscreened.summed or evidence.unscreened
+    is_fragile = rests_on_pooling(tested.moments, index, p[index], largest_p)
     return replace(order, fragile=tuple(index[is_fragile].tolist()))
 
 
@@ -224,6 +226,7 @@ def _data_facts(evidence: Evidence) -> DataFacts:
         folds=evidence.folds,
         booleans=design.booleans,
         from_sheet=design.from_sheet,
+        depth_ratio=None if design.is_resample else depth_ratio(design),
     )
 
 

@@ -111,6 +111,7 @@ class DataFacts:
     groups: GroupFacts | None = None
     booleans: tuple[int, ...] = ()  # variables
     from_sheet: tuple[int, ...] = ()  # variables that are facts about the samples
+    depth_ratio: float | None = None  # deepest class to shallowest, where low counts follow it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,6 +133,8 @@ class OrderFacts:
     fragile: tuple[int, ...] = ()  # selected, and significant only if variances are equal
     n_mostly_tied: int = 0  # variables in which one value, such as 0, fills most rows
     priors: Priors | None = None  # of the robust test
+    is_summed: bool = False  # it took the summed counts of each group and class
+    n_too_rare: int = 0  # summed counts that were given a p of 1
 
 
 @dataclass(frozen=True, kw_only=True)

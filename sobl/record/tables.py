@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from sobl.core.arrays import Floats, Ints, divide, row_norms
+from sobl.core.arrays import Floats, Ints, row_norms
 from sobl.core.classify.cuts import cuts_of
 from sobl.core.classify.intervals import Predictions
 from sobl.core.classify.metrics import Metrics, differences
@@ -137,8 +137,7 @@ def cohort_effects(record: Record) -> pd.DataFrame:
     scales = facts.scales
     effects = np.full((3, *scales.sds.shape), np.nan)
     if facts.replication:
-        factor = np.where(scales.sds > 0, divide(scales.spread, scales.sds), np.nan)
-        effects = facts.replication.effects * np.where(scales.is_moved, factor, 1.0)
+        effects = facts.replication.effects * np.where(scales.factors > 0, scales.factors, np.nan)
     levels = [record.selected[tested], facts.labels]
     index = pd.MultiIndex.from_product(levels, names=["variable", "cohort"])
     values = effects[:, :, tested].T.reshape(-1, 3)

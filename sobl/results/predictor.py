@@ -15,6 +15,7 @@ from sobl.core.data.sparse import on_samples, subset
 from sobl.core.options import Loss
 from sobl.design import columns, frames
 from sobl.design.design import Design
+from sobl.design.mistakes import refuse_left_out
 from sobl.design.options import FILLING
 from sobl.design.recipe import columns_needed, pick_columns
 from sobl.design.response import class_codes, with_merged
@@ -130,7 +131,9 @@ class Predictor:
         if data is None:
             return self._training().y
         name = str(self.record.response)
-        response = pick_columns(self.as_frame(data), [name], "as the observed classes")[name]
+        frame = self.as_frame(data)
+        refuse_left_out(Roles.of(frame), {name}.difference(frame.columns))
+        response = pick_columns(frame, [name], "as the observed classes")[name]
         response = with_merged(response, self.record.merged)
         gaps = response.isna().to_numpy()
         if gaps.any() and self.record.missing not in ("drop", "drop-mean"):

@@ -25,6 +25,11 @@ class CohortScales:
     spread: Floats  # (p,) the geometric mean of the sds that are not 0, weighted alike
     is_moved: Flags  # (p,)
 
+    @property
+    def factors(self) -> Floats:
+        """(C, p) by which a cohort's differences are multiplied; 0 where it has none."""
+        return np.where(self.is_moved, divide(self.spread, self.sds), 1.0)
+
     def take(self, index: Ints) -> CohortScales:
         parts = {name: values[..., index] for name, values in vars(self).items() if name != "known"}
         return CohortScales(known=self.known, **parts)

@@ -16,6 +16,7 @@ from sobl.core.data.moments import FoldMoments, by_class, compute_moments, fill_
 from sobl.core.data.ranks import Ranks, compute_ranks, tau_by_pairs
 from sobl.core.data.scatter import Scatter
 from sobl.core.data.sparse import SparseValues, Values, on_samples, subset
+from sobl.core.data.sums import summed, too_rare
 from sobl.core.options import Normalize, Test
 
 _FEW_SAMPLES = 250
@@ -38,6 +39,7 @@ class Data:
     is_measured: Flags  # (p,) on the scale of the measurements, as no covariate is
     cohorts: Ints | None = None  # (N,)
     is_moved: Flags | None = None  # (p,) to the cohorts' common scale
+    is_summed: bool = False  # a sample's counts are the sums of its cells'
 
     def on_rows(self, rows: Ints) -> Data:
         """A copy of some samples."""
@@ -47,6 +49,24 @@ class Data:
         return replace(
             self, x=on_samples(self.x, rows), y=self.y[rows], groups=groups, cohorts=cohorts
         )
+
+    @cached_property
+    def summed(self) -> tuple[Data, Ints] | None:
+        """A row for each group and class, and each sample's row; None where nothing is summed.
+
+        The mean of log(1 + x) over shallow samples depends on their depth, whatever the size
+        factor. That of their sum hardly does.
+        """
+        if self.normalize != "total" or self.groups is None:
+            return None
+        keys = self.groups * self.n_classes + self.y
+        _, first, unit = np.unique(keys, return_index=True, return_inverse=True)
+        if len(first) == len(keys):
+            return None
+        x = summed(self.x, unit, np.isin(np.arange(len(self.x)), self.counts), self.incomplete)
+        cohorts = None if self.cohorts is None else self.cohorts[first]
+        own = replace(self, x=x, y=self.y[first], groups=self.groups[first], cohorts=cohorts)
+        return replace(own, is_summed=True), unit
 
     @cached_property
     def scatter(self) -> Scatter | None:
@@ -107,6 +127,22 @@ class TrainingSet:
         if len(data.incomplete):
             x = _imputed(x, data, rows)
         return cls(x, data, rows, np.arange(len(x)), normalizer, scales, mapper)
+
+    @cached_property
+    def summed(self) -> TrainingSet | None:
+        """Of an unscreened set: the same groups in `Data.summed`, normalised on their own."""
+        if self._data.summed is None:
+            return None
+        data, unit = self._data.summed
+        return TrainingSet.unscreened(data, np.unique(unit[self.rows]))
+
+    @property
+    def too_rare(self) -> Flags:
+        """Of an unscreened set: the summed counts that cannot be told from depth."""
+        data = self._data
+        if not data.is_summed or data.normalize is None:
+            return np.zeros(len(self.kept), dtype=bool)
+        return too_rare(data.x, data.counts, data.y, self.rows)
 
     @property
     def x(self) -> Floats:

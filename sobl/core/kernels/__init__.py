@@ -20,9 +20,17 @@ from sobl.core.kernels.moments import (
     pool_products,
 )
 from sobl.core.kernels.ranks import concordance, pack_keys, rank_sums, unpack_keys
-from sobl.core.kernels.sparse import scale_counts, sparse_moments, sparse_rank_scan
+from sobl.core.kernels.sparse import (
+    add_cells,
+    add_genes,
+    scale_counts,
+    sparse_moments,
+    sparse_rank_scan,
+)
 
 __all__ = [
+    "add_cells",
+    "add_genes",
     "add_highest",
     "centred_columns",
     "class_moments",

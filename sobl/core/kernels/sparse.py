@@ -7,6 +7,8 @@ import numpy as np
 from sobl.core.arrays import Flags, Floats, Ints
 from sobl.core.kernels.jit import jit, jit_in_order
 
+_LARGEST_COUNT = 2.0**40  # so that sums stay whole
+
 
 @jit_in_order
 def scale_counts(
@@ -98,3 +100,45 @@ def sparse_rank_scan(values: Floats, order: Ints, y: Ints, counts: Floats, out: 
     out[2] = score
     out[3] = product
     out[4] = spread
+
+
+@jit_in_order
+def _is_count(value: float) -> bool:
+    return (value >= 0) & (value < _LARGEST_COUNT) & (value == np.floor(value))
+
+
+@jit_in_order
+def add_cells(
+    first: int, starts: Ints, genes: Ints, values: Floats, sample: Ints, sums: Floats
+) -> int:
+    """Add the cells from `first` on to their `sample`'s row of `sums`, unless that is negative.
+
+    Returns an entry that is no count or lies outside the matrix, or -1.
+    """
+    n_genes = np.uintp(sums.shape[1])
+    for line in range(len(starts) - 1):
+        if sample[first + line] >= 0:
+            own = sums[sample[first + line]]
+            for entry in range(np.uintp(starts[line]), np.uintp(starts[line + 1])):
+                gene, value = np.uintp(np.intp(genes[entry])), values[entry]
+                if not (_is_count(value) & (gene < n_genes)):
+                    return int(np.intp(entry))
+                own[gene] += value
+    return -1
+
+
+@jit_in_order
+def add_genes(
+    first: int, starts: Ints, cells: Ints, values: Floats, sample: Ints, sums: Floats
+) -> int:
+    """The same for the genes from `first` on, where `sums` has a row for each gene."""
+    n_cells = np.uintp(len(sample))
+    for line in range(len(starts) - 1):
+        own = sums[first + line]
+        for entry in range(np.uintp(starts[line]), np.uintp(starts[line + 1])):
+            cell, value = np.uintp(np.intp(cells[entry])), values[entry]
+            if cell >= n_cells or (sample[cell] >= 0 and not _is_count(value)):
+                return int(np.intp(entry))
+            if sample[cell] >= 0:
+                own[np.uintp(sample[cell])] += value
+    return -1

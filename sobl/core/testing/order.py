@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from sobl.core.arrays import Columns, Floats, Ints, divide, largest
@@ -18,10 +20,18 @@ _SHORTLIST = 3  # times as many as are wanted, before each class gets its own va
 
 
 class OrderTest:
-    """The test of a training set's variables. The robust one has moderated `variances`."""
+    """The test of an unscreened training set's variables, or of its summed counts if it has them.
+
+    The robust one has moderated `variances`.
+    """
 
     def __init__(self, training: TrainingSet) -> None:
+        self.is_summed = training.summed is not None
+        self.training = training = training.summed or training
+        self.too_rare = training.too_rare
         self.statistics: OrderStatistics = order_statistics(training)
+        if self.is_summed and self.statistics.grouping is Grouping.INDEPENDENT:
+            self.statistics = replace(self.statistics, grouping=Grouping.BETWEEN)
         self.variances: Variances | None = None
         if training.test == "robust":
             self.variances = moderate(self.statistics, training.moments.mean, training.is_measured)
@@ -31,7 +41,7 @@ class OrderTest:
         p = np.empty(len(index))
         for geometry, members in self.statistics.by_design(index):
             p[members] = self._pvalues_in(geometry, index[members])
-        return p
+        return np.where(self.too_rare[index], 1.0, p)
 
     def lower_bounds(self, index: Ints) -> Floats:
         """On the p-values: the normal ones of each fit's contrast, as if chosen beforehand."""
@@ -43,7 +53,7 @@ class OrderTest:
 
     def strongest(self, index: Ints, count: int) -> Ints:
         """The best `count` of these variables, nearly as p-values would rank them, at less cost."""
-        found = self.statistics
+        found, index = self.statistics, index[~self.too_rare[index]]
         if self.variances is None:
             return largest(index, found.ratio, count)
         variance = np.maximum(self.variances.pooled, 1e-15 * found.ordered)  # never 0 for a find

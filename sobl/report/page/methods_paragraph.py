@@ -72,7 +72,10 @@ def _data(record: Record) -> Iterator[str]:
 def _selection(record: Record) -> Iterator[str]:
     if record.order and not record.order.obstacle:
         test = "Bartholomew's test for rising or falling class means"
-        if record.order.grouping in _GROUPINGS:
+        is_of_sums = record.order.is_summed and record.order.grouping is Grouping.BETWEEN
+        if record.order.is_summed:
+            test += ", on the summed counts of each group and class"
+        if record.order.grouping in _GROUPINGS and not is_of_sums:
             test += f", {_GROUPINGS[record.order.grouping]}"
         terms = ["the terms always included"] if record.selection.free.any() else []
         terms += ["the cohort"] if several(record) else []

@@ -73,6 +73,22 @@ def data_warnings(record: Record) -> Iterator[Note]:
             "If they are, give normalize='median-ratio', or normalize='total' for "
             "single cells and microbiomes.",
         )
+    if cleaning.looks_like_cells and record.data.groups is None:
+        yield Advised(
+            "These look like single cells, and each was counted as an independent sample. Cells of "
+            "one donor are not, so the p-values and the accuracy are then far too good.",
+            "Sum each donor's cells with pseudobulk, or name the donors with groups=.",
+        )
+    if ratio := record.data.depth_ratio:
+        effect = "both the tests and the predictions can take depth for an effect"
+        if record.order and record.order.is_summed:
+            effect = "a cell's prediction can lean on depth, though the tests use summed counts"
+        yield Advised(
+            "The counts are low, and their depth follows the class: one class's totals are "
+            f"{ratio:.1f} times another's. Normalising does not take that out, so {effect}.",
+            "For single cells, sum each donor's with pseudobulk; otherwise leave out rare "
+            "variables, or thin the samples to one depth.",
+        )
     if record.normalizer and cleaning.n_counts_outside > max(len(record.normalizer.counts), 10):
         yield Advised(
             f"Size factors come from the {len(record.normalizer.counts):,} counts in the formula "

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sobl._errors import counted, listing
 from sobl._types import Label
+from sobl.core.data.sums import FEWEST_COUNTS, UNEVEN
 from sobl.core.testing.layout import Grouping
 from sobl.core.testing.order import LEVEL
 from sobl.core.testing.priors import FEWEST_VARIABLES, Priors
@@ -149,6 +150,10 @@ def groups_fact(record: Record) -> Iterator[tuple[str, str]]:
         parts = [f"{groups.count:,}" + (f" by {groups.name}" if groups.name else "")]
         if record.order and record.order.grouping in _GROUPINGS:
             parts.append(_GROUPINGS[record.order.grouping])
+        if record.order and record.order.is_summed:
+            parts.insert(1, "counts are summed for each group and class")
+            if record.order.grouping is Grouping.BETWEEN:
+                parts[-1] = "the tests compare those sums"
         yield "Groups", "; ".join(parts)
 
 
@@ -182,6 +187,13 @@ def doubts(record: Record) -> Iterator[Note]:
     order = record.order
     if order is None:
         return
+    if order.n_too_rare:
+        yield (
+            f"The summed counts of one class are over {UNEVEN:g} times as deep as another's. So "
+            f"{counted(order.n_too_rare, 'variable')} that the shallowest class should show fewer "
+            f"than {FEWEST_COUNTS} times a sample cannot be told from depth, and got an order "
+            "p of 1."
+        )
     if order.priors:
         yield from _without_priors(record, order.priors)
         return

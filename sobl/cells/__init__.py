@@ -1,0 +1,1 @@
+"""Single cells in, a table of samples out."""

@@ -1,0 +1,140 @@
+"""`pseudobulk`: from cells to a table with a row for each sample."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from sobl._errors import FileFormatError, InputError
+from sobl._options import checked, integer
+from sobl._types import Column, FilePath, Label, Table
+from sobl.cells.samples import samples_of
+from sobl.cells.sums import summed_counts
+from sobl.cells.tables import container_of
+from sobl.io.containers import Container, container_table, from_anndata, is_anndata
+from sobl.io.files import Files, read_files
+from sobl.io.reading import Roles
+
+MIN_CELLS = 10
+
+
+@checked
+def pseudobulk(
+    data: Table | FilePath,
+    by: Label | Sequence[Label],
+    *,
+    layer: str | None = None,
+    subset: Column = None,
+    min_cells: int = MIN_CELLS,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Sum the raw counts of each sample's cells, so that tests and accuracy are by donor.
+
+    Parameters
+    ----------
+    data : anndata.AnnData, pandas.DataFrame, str or path
+        Cells in rows: an AnnData, a table from `read_table`, or a file that it reads. An h5ad
+        file, or a backed AnnData, is read a block at a time and need not fit in memory.
+    by : str or sequence of str
+        The columns of the sheet that name a cell's sample, such as its donor and its visit.
+    layer : str, optional
+        The layer that holds the counts, or "raw". By default the first.
+    subset : dict or array_like, optional
+        The cells to use, as ``{"cell_type": "T"}``, where a list gives several labels. Or a
+        boolean mask over the cells, or labels of their index.
+    min_cells : int
+        Samples with fewer cells are left out.
+    progress : bool, optional
+        Show a progress bar. By default, only on a terminal and for long work.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each sample: the sheet's columns that are constant within every sample, then
+        ``n_cells``, then the sums. As in any container, the dot of a formula means the genes
+        alone. The sums are still counts, so give the model ``normalize``.
+
+    Raises
+    ------
+    InputError
+        If a value is no count.
+
+    Warns
+    -----
+    DataWarning
+        Of the samples, and the cells with no sample, that were left out.
+    """
+    summing = Summing.of(by, subset, min_cells, progress)
+    if isinstance(data, str | os.PathLike):
+        return summing.of_file(data, layer=layer).table
+    if isinstance(data, pd.DataFrame):
+        if layer not in (None, own := Roles.of(data).layer or "X"):
+            raise InputError(f"This table holds the layer {own!r}. Read it with layer={layer!r}.")
+        return summing.of_table(data)
+    if not is_anndata(data):
+        raise InputError(f"data must be an AnnData, a table or a path, not {type(data).__name__}.")
+    try:
+        return _table(summing(from_anndata(data, layer)))
+    except FileFormatError as error:
+        raise InputError(f"Cannot use this AnnData: {error}") from None
+
+
+@dataclass(frozen=True)
+class Summing:
+    """The options of `pseudobulk`. Called, it turns a container of cells into one of samples."""
+
+    by: list[str]
+    subset: Column
+    min_cells: int
+    progress: bool | None
+
+    @classmethod
+    def of(
+        cls,
+        by: Column,
+        subset: Column = None,
+        min_cells: int = MIN_CELLS,
+        progress: bool | None = None,
+    ) -> Summing:
+        names = list(by) if isinstance(by, list | tuple | pd.Index) else [by]
+        if not names or not all(
+            name is not None and pd.api.types.is_scalar(name) for name in names
+        ):
+            raise InputError("by must name one or more columns of the cells' sheet, as 'donor'.")
+        return cls(
+            list(dict.fromkeys(map(str, names))),
+            subset,
+            integer("min_cells", min_cells, 1),
+            progress,
+        )
+
+    def __call__(self, cells: Container) -> Container:
+        samples = samples_of(cells.sheet, self.by, self.subset, self.min_cells)
+        sums = summed_counts(cells, samples, self.progress)
+        return replace(cells, values=sums, sheet=samples.sheet, varying=samples.varying)
+
+    def of_table(self, table: pd.DataFrame) -> pd.DataFrame:
+        named = list(map(str, self.subset)) if isinstance(self.subset, Mapping) else []
+        return _table(self(container_of(table, self.by, named)))
+
+    def of_file(self, path: FilePath, **reading: Any) -> Files:
+        """`reading` is as for `read_files`. A second file is of cells, and is joined first."""
+        is_alone = reading.get("samples") is None
+        files = read_files(path, summed=self if is_alone else None, **reading)
+        if is_alone and files.is_container:
+            return files
+        files.refuse_bad_cells()
+        table = self.of_table(files.table)
+        table.attrs["reading"] = files.table.attrs["reading"]
+        return Files(table, {})
+
+
+def _table(samples: Container) -> pd.DataFrame:
+    roles = Roles()
+    table = container_table(samples, roles)
+    roles.attach(table)
+    return table
