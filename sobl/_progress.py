@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import os
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from sobl._options import flag
 from sobl.core.arrays import Item
-from sobl.core.pulse import listening
+from sobl.core.pulse import listening, on_compiling
 
 if TYPE_CHECKING:
     from tqdm import tqdm
 
+_COMPILING = "sobl: compiling for this machine. That is done once, and can take some seconds."
 _DELAY = 2  # seconds
 _UNCOUNTED = "{desc} [{elapsed}]"
 _COUNTED = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}]"
@@ -57,12 +60,30 @@ class Progress:
 def shown(label: str, progress: bool | None, total: int | None = None) -> Iterator[Progress]:
     """Show progress always, never, or (None) on a terminal after two seconds."""
     bar = _bar(label, progress, total)
-    if bar is None or bar.disable:
-        yield Progress(None)
-        return
-    # The clock moves at each pulse. A thread of its own could not safely write to R's console.
-    with bar, listening(lambda: bar.update(0)):
-        yield Progress(bar)
+    with announcing(bar is not None):
+        if bar is None or bar.disable:
+            yield Progress(None)
+            return
+        # The clock moves at each pulse. A thread of its own could not safely write to R's console.
+        with bar, listening(lambda: bar.update(0)):
+            yield Progress(bar)
+
+
+@contextmanager
+def announcing(is_wanted: bool = True) -> Iterator[None]:
+    """Say so if code must be compiled. A quiet step inside other work leaves that work's choice."""
+    token = on_compiling.set(_announce if is_wanted else on_compiling.get())
+    try:
+        yield
+    finally:
+        on_compiling.reset(token)
+
+
+@functools.cache  # once in a process
+def _announce() -> None:
+    from tqdm import tqdm
+
+    tqdm.write(_COMPILING, file=sys.stderr)
 
 
 def _bar(label: str, progress: bool | None, total: int | None) -> tqdm | None:

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from r_compat import RUnavailableError, _session
-from sobl import SOBL
+from sobl import SOBL, _progress
 from sobl.datasets import load_all
 from tests.helpers import DATA, toy
 
@@ -14,6 +14,7 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
+_progress._announce()  # now, and not in the output of whichever test first compiles
 
 
 @pytest.fixture(scope="session")

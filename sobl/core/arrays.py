@@ -21,6 +21,8 @@ Columns = dict[str, Floats]
 Fold = tuple[Ints, Ints]
 """Training rows, and held-out rows."""
 
+ROUNDING = 16 * np.finfo(float).eps
+"""A spread or a gap below this share of a value is mere rounding."""
 _LINE_BYTES = 64
 
 Scalar = TypeVar("Scalar", bound=np.generic)

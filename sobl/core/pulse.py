@@ -7,11 +7,18 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _listener: ContextVar[Callable[[], object] | None] = ContextVar("listener", default=None)
+on_compiling: ContextVar[Callable[[], object] | None] = ContextVar("on_compiling", default=None)
 
 
 def pulse() -> None:
     """Call this thread's listener, which may raise."""
     if (listener := _listener.get()) is not None:
+        listener()
+
+
+def compiling() -> None:
+    """A kernel is about to be compiled, which gives no pulse for seconds."""
+    if (listener := on_compiling.get()) is not None:
         listener()
 
 

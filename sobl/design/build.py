@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from itertools import compress
 from operator import not_
 
@@ -155,11 +156,11 @@ class _Builder:
         self.has_gaps = False  # in `block`, once `complete_rows` has looked
         self.block = read_block(self.frame, self.source, stays_sparse)
 
-    @property
+    @cached_property
     def covariates(self) -> list[str]:
         """The columns that are known not to be measurements."""
-        dtypes = self.frame.dtypes
-        return [str(name) for name, dtype in dtypes.items() if dtype.kind == "b"]
+        is_boolean = [dtype.kind == "b" for dtype in self.frame.dtypes.tolist()]
+        return [str(name) for name in self.frame.columns[is_boolean]]
 
     def complete_rows(self, response: pd.Series, missing: Missing, cohort: Column) -> Flags:
         """The rows to keep under the `missing` option."""

@@ -13,6 +13,7 @@ import pandas as pd
 from sobl._errors import InputError, listing
 from sobl._options import flag, number, one_of, penalties
 from sobl._parallel import one_blas_thread
+from sobl._progress import announcing
 from sobl._types import Candidates, Column
 from sobl.core.arrays import Floats
 from sobl.core.options import BASES, WEIGHTINGS, Weighting
@@ -87,7 +88,7 @@ class DiscriminantModel(Model):
 
     def _path(self, lam: Candidates, setting: Setting, tol: float) -> SolutionPath:
         lams, tol = penalties(lam), checked_tol(tol)
-        with one_blas_thread, explained():
+        with one_blas_thread, explained(), announcing():
             learner = Discriminant(self._method, self._design.training())
             return SolutionPath(learner, setting, lams, tol, self._design.names, self._param_names)
 

@@ -10,6 +10,7 @@ import numpy as np
 from sobl._declared import documented, takes
 from sobl._options import checked, one_of, penalties
 from sobl._parallel import one_blas_thread
+from sobl._progress import announcing
 from sobl._types import Candidates
 from sobl.core.solving.choice import PLAIN
 from sobl.core.solving.cumulative import CumulativeLogit, CumulativePath
@@ -96,7 +97,7 @@ class PCLM(Model):
         SolutionPath
         """
         lams, tol = penalties(lam), checked_tol(tol)
-        with one_blas_thread, explained():
+        with one_blas_thread, explained(), announcing():
             learner = CumulativeLogit(self._design.training())
             return SolutionPath(learner, PLAIN, lams, tol, self._design.names, ["beta"])
 

@@ -10,6 +10,7 @@ from sobl._declared import documented, takes
 from sobl._errors import InputError, quoted
 from sobl._options import checked, integer, number, penalties
 from sobl._parallel import one_blas_thread
+from sobl._progress import announcing
 from sobl._types import Candidates
 from sobl.core.arrays import Floats, Fold, Ints
 from sobl.core.classify.lda import steady_lda
@@ -154,7 +155,7 @@ class StableSOBL(Model):
         SolutionPath
         """
         lams, tol, design = penalties(lam), checked_tol(tol), self._design
-        with one_blas_thread, explained():
+        with one_blas_thread, explained(), announcing():
             unscreened = TrainingSet.unscreened(design.data)
             training = unscreened.screened()
             candidates = self._candidates(_required_test(design, unscreened), training)

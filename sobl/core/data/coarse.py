@@ -34,8 +34,7 @@ class Coarse:
         from sobl.core import kernels
 
         out = np.empty(len(self._x))
-        sums = aligned_zeros((len(m) + -len(m) % 3, _TILE), np.float32)
-        kernels.gradient_bounds(*self._codes(), rows, fitted, m, multiplier, sums, out)
+        kernels.gradient_bounds(*self._codes(), rows, fitted, m, multiplier, out)
         return out
 
     def concordance_bounds(self, rows: Ints, bounds: Ints) -> tuple[Codes, Codes]:

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sobl.core.arrays import Flags, Floats, Ints, chunks, divide
-
-_ROUNDING = 16 * np.finfo(float).eps
+from sobl.core.arrays import ROUNDING, Flags, Floats, Ints, chunks, divide
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +62,7 @@ def scale_of(x: Floats, rows: Ints) -> Floats:
         values -= mean[:, None]
         values[gaps] = 0.0
         sd = np.sqrt(divide(np.einsum("ji,ji->j", values, values), sizes - 1))
-        out[:, part] = mean, np.where(sd > _ROUNDING * np.abs(mean), sd, 0.0), sizes
+        out[:, part] = mean, np.where(sd > ROUNDING * np.abs(mean), sd, 0.0), sizes
     return out
 
 

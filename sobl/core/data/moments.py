@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Fold, Ints, frozen
+from sobl.core.arrays import ROUNDING, Floats, Fold, Ints, frozen
 from sobl.core.data.sparse import SparseValues, Values, labels_on
 
 _MOST_HELD = 1 << 21  # numbers, for the folds that have not yet come
@@ -34,11 +34,13 @@ class Moments:
 
     def difference(self, high: int, low: int) -> Floats:
         """One class's means minus another's, with a gap of mere rounding taken as a tie."""
-        from sobl.core import kernels
-
-        gap = np.empty(len(self.mean))
-        kernels.differences(self.means[high], self.means[low], self.mean, self.sd, gap)
+        gap = self.means[high] - self.means[low]
+        gap *= np.abs(gap) > self._rounding
         return gap
+
+    @cached_property
+    def _rounding(self) -> Floats:
+        return ROUNDING * (np.abs(self.mean) + 4 * self.sd)
 
     def steps(self) -> Floats:
         """The `difference` (K - 1, p) from each class to the next."""

@@ -87,8 +87,8 @@ def _scan_sparse(piece: Piece, label: Ints, counts: Floats) -> Floats:
     classes = label[piece.samples]
     counted = np.flatnonzero((classes < len(counts)) & (piece.values != 0))
     values, classes = piece.values[counted], classes[counted]
-    out = np.empty((len(piece.starts) - 1, 5))
+    out, room = np.empty((len(piece.starts) - 1, 5)), np.empty((4, len(counts)))
     for j, (start, end) in enumerate(pairwise(counted.searchsorted(piece.starts).tolist())):
         own = values[start:end]
-        kernels.sparse_rank_scan(own, own.argsort(), classes[start:end], counts, out[j])
+        kernels.sparse_rank_scan(own, own.argsort(), classes[start:end], counts, out[j], room)
     return out.T

@@ -129,9 +129,10 @@ class SparseValues:
         from sobl.core import kernels
 
         means, squares = np.empty((2, len(self), len(counts)))
+        room = np.empty((len(counts) + 1, 3))
         label = label.astype(np.min_scalar_type(len(counts)))  # so that it stays in the cache
         for piece in self.pieces():
-            own = means[piece.variables], squares[piece.variables]
+            own = means[piece.variables], squares[piece.variables], room
             kernels.sparse_moments(piece.starts, piece.samples, piece.values, label, counts, *own)
         return np.ascontiguousarray(means.T), np.ascontiguousarray(squares.T)
 

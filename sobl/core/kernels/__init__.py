@@ -6,16 +6,12 @@ from sobl.core.kernels.gradients import (
     add_highest,
     centred_columns,
     distance_from_line,
-    gather_block,
     gradient_norms,
-    move_rows,
     possible_violators,
 )
-from sobl.core.kernels.isotonic import monotone_fits, nonnegative_fits
+from sobl.core.kernels.isotonic import monotone_fits, monotone_sums, nonnegative_fits
 from sobl.core.kernels.moments import (
     class_moments,
-    contrast_means,
-    differences,
     pool_classes,
     pool_products,
 )
@@ -35,17 +31,14 @@ __all__ = [
     "centred_columns",
     "class_moments",
     "concordance",
-    "contrast_means",
     "count_pairs",
     "descend",
-    "differences",
     "distance_from_line",
     "encode",
-    "gather_block",
     "gradient_bounds",
     "gradient_norms",
     "monotone_fits",
-    "move_rows",
+    "monotone_sums",
     "nonnegative_fits",
     "pack_keys",
     "pool_classes",

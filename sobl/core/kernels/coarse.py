@@ -7,19 +7,22 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from sobl.core.arrays import Codes, Floats, Ints
-from sobl.core.kernels.jit import jit, jit_in_order
+from sobl.core.arrays import Codes, Floats, Ints, aligned_zeros
+from sobl.core.kernels.jit import helper, jit, jit_in_order
 
 _Singles = NDArray[np.float32]
 _LARGEST = 32_000  # the largest code, with room for rounding
 _FLOAT32_ROUNDING = 2.0**-24
 
 
-@jit_in_order
 def encode(x: Floats, codes: Codes, steps: Floats) -> None:
     """Fill `codes`, so that a value is ``step * code`` plus a constant, to within half a step."""
+    _encode(x, codes, steps, np.empty(x.shape[1], np.int16), np.empty(x.shape[1]))
+
+
+@jit_in_order
+def _encode(x: Floats, codes: Codes, steps: Floats, own: Codes, offsets: Floats) -> None:
     n, width = x.shape[1], codes.shape[2]
-    own, offsets = np.empty(n, np.int16), np.empty(n)
     for j in range(len(x)):
         first, reach = x[j, 0], 0.0
         for i in range(n):
@@ -34,7 +37,7 @@ def encode(x: Floats, codes: Codes, steps: Floats) -> None:
             tile[i, column] = own[i]
 
 
-@jit
+@helper
 def _add_products(tile: Codes, rows: Ints, weights: _Singles, k: int, sums: _Singles) -> None:
     """Add to ``sums[k : k + 3]`` the products of a tile's `rows` with ``weights[k : k + 3]``.
 
@@ -54,7 +57,6 @@ def _add_products(tile: Codes, rows: Ints, weights: _Singles, k: int, sums: _Sin
             third[j] += a * w[0] + b * w[1] + c * w[2] + d * w[3]
 
 
-@jit
 def gradient_bounds(
     codes: Codes,
     steps: Floats,
@@ -62,32 +64,29 @@ def gradient_bounds(
     fitted: Floats,
     m: Floats,
     multiplier: Floats,
-    sums: _Singles,
     out: Floats,
 ) -> None:
     """Fill `out` (p,) with upper bounds on what `gradient_norms` gives for `fitted` (q, N).
 
     `fitted` sums to 0 over `rows`, so a variable's constant drops out. What is added to each
     norm covers the half step of every code, and the rounding of sums in single precision.
-    `sums` is room for a tile's, with q rounded up to a multiple of three rows.
     """
     q, n, width = len(fitted), len(rows), codes.shape[2]
-    scale = 1e-300
-    for k in range(q):
-        length = 0.0
-        for i in rows:
-            length += abs(fitted[k, i])
-        scale = max(scale, length)
-    # Weights are scaled into single precision's range, and padded with zeros.
-    padded = np.zeros(n + -n % 4, np.intp)
-    weights = np.zeros((len(sums), len(padded)), np.float32)
-    for k in range(q):
-        for i in range(n):
-            padded[i] = rows[i]
-            weights[k, i] = fitted[k, rows[i]] / scale
+    sums = aligned_zeros((q + -q % 3, width), np.float32)
+    padded, weights = np.zeros(n + -n % 4, np.intp), np.zeros((len(sums), n + -n % 4), np.float32)
+    own = fitted.take(rows, axis=1)
+    scale = max(float(np.abs(own).sum(axis=1).max()), 1e-300)
+    padded[:n], weights[:q, :n] = rows, own / scale  # into single precision's range
     error = (0.51 + 2 * (n + 4) * _FLOAT32_ROUNDING * _LARGEST) * math.sqrt(q)
+    _bounds(codes, steps, padded, weights, scale, error, m, multiplier, sums, np.empty(width), out)
 
-    unit = np.empty(width)
+
+@jit
+def _bounds(
+    codes: Codes, steps: Floats, padded: Ints, weights: _Singles, scale: float, error: float,
+    m: Floats, multiplier: Floats, sums: _Singles, unit: Floats, out: Floats,
+) -> None:  # fmt: skip
+    q, width = len(m), codes.shape[2]
     for t in range(len(codes)):
         for k in range(len(sums)):
             for j in range(width):

@@ -73,39 +73,6 @@ def add_highest(score: Floats, bound: float, most: int, chosen: Flags) -> None:
 
 
 @jit_in_order
-def gather_block(
-    index: Ints,
-    m_of_all: Floats,
-    variance: Floats,
-    ridge: Floats,
-    factor: Floats,
-    unit: Floats,
-    m: Floats,
-    table: Floats,
-) -> None:
-    """Fill a working set's `m` (w, q) and `table` (4, w), as `descend` takes them."""
-    for a in range(len(index)):
-        j = index[a]
-        for k in range(len(m_of_all)):
-            m[a, k] = m_of_all[k, j]
-        table[0, a], table[1, a] = variance[j] + ridge[j], ridge[j]
-        table[2, a], table[3, a] = factor[j], unit[j]
-
-
-@jit_in_order
-def move_rows(z: Floats, old: Ints, new: Ints, out: Floats) -> None:
-    """Copy from `z` (L, old, q) to `out` (L, new, q) the variables that both sorted lists have."""
-    b = 0
-    for a in range(len(old)):
-        while b < len(new) and new[b] < old[a]:
-            b += 1
-        if b < len(new) and new[b] == old[a]:
-            for step in range(z.shape[0]):
-                for k in range(z.shape[2]):
-                    out[step, b, k] = z[step, a, k]
-
-
-@jit_in_order
 def distance_from_line(origin: Floats, points: Floats, start: float, lams: Floats) -> float:
     """How far any of `points` (L, q, N), at `lams`, is from the line from `origin` to the last."""
     worst = 0.0

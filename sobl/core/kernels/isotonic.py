@@ -7,51 +7,73 @@ import math
 import numpy as np
 
 from sobl.core.arrays import Floats, Ints
-from sobl.core.kernels.jit import jit, jit_in_order
+from sobl.core.kernels.jit import helper, jit, jit_in_order
 
 _WIDTH = 256  # variables that go side by side, in vector registers
 
 
+def monotone_sums(means: Floats, centre: Floats, counts: Floats) -> Floats:
+    """What the rising and the falling fit of class means (K, p) explain, as (2, p)."""
+    return _fitted(means, centre, counts, _WIDTH)[0]
+
+
+def monotone_fits(means: Floats, centre: Floats, counts: Floats) -> Floats:
+    """The rising and the falling fits themselves (2, K, p), about the `centre`."""
+    return _fitted(means, centre, counts, max(len(centre), 1))[1]
+
+
+def _fitted(means: Floats, centre: Floats, counts: Floats, width: int) -> tuple[Floats, Floats]:
+    k, sums = len(counts), np.zeros((2, len(centre)))
+    fits, totals = np.empty((2, k, width)), np.zeros((k + 1, width))
+    _fit(
+        means,
+        centre,
+        counts,
+        np.append(0, counts.cumsum()),
+        totals,
+        np.empty((2, width)),
+        fits,
+        sums,
+    )
+    return sums, fits[:, :, : len(centre)]
+
+
 @jit_in_order
-def monotone_fits(means: Floats, centre: Floats, counts: Floats, out: Floats) -> None:
-    """Add to `out` (2, p) what the rising and the falling fit of class means (K, p) explain.
+def _fit(
+    means: Floats, centre: Floats, counts: Floats, sizes: Floats, totals: Floats,
+    extremes: Floats, fits: Floats, sums: Floats,
+) -> None:  # fmt: skip
+    """Add to `sums`, a block of variables at a time. The last block's `fits` are left.
 
     The rising fit of a class is the largest, over where a block around it starts, of the
     smallest, over where it ends, of the block's mean. Unlike pooling, that needs no branches.
     """
     n_classes, p = means.shape
-    totals, sizes = np.zeros((n_classes + 1, _WIDTH)), np.zeros(n_classes + 1)
-    fits, extremes = np.empty((2, n_classes, _WIDTH)), np.empty((2, _WIDTH))
-    least, most = extremes[0], extremes[1]
-    for start in range(0, p, _WIDTH):
-        middle = centre[start : start + _WIDTH]
+    for start in range(0, p, fits.shape[2]):
+        size = min(fits.shape[2], p - start)
         for g in range(n_classes):
-            own, count = means[g][start:], counts[g]
-            sizes[g + 1] = sizes[g] + count
-            below, through = totals[g], totals[g + 1]
-            for j in range(len(middle)):
-                through[j] = below[j] + count * (own[j] - middle[j])
+            count = counts[g]
+            for j in range(size):
+                own = np.uintp(start + j)  # an unsigned index needs no check
+                totals[g + 1, j] = totals[g, j] + count * (means[g, own] - centre[own])
         for first in range(n_classes):
             for last in range(n_classes - 1, first - 1, -1):
                 share = 1 / (sizes[last + 1] - sizes[first])
-                below, through = totals[first], totals[last + 1]
-                rising, falling = fits[0, last], fits[1, last]
-                for j in range(len(middle)):
-                    mean = (through[j] - below[j]) * share
-                    low = mean if last == n_classes - 1 else min(least[j], mean)
-                    high = mean if last == n_classes - 1 else max(most[j], mean)
-                    least[j], most[j] = low, high
-                    rising[j] = low if first == 0 else max(rising[j], low)
-                    falling[j] = high if first == 0 else min(falling[j], high)
-        for side in range(2):
-            explained = out[side][start:]
+                for j in range(size):
+                    mean = (totals[last + 1, j] - totals[first, j]) * share
+                    low = mean if last == n_classes - 1 else min(extremes[0, j], mean)
+                    high = mean if last == n_classes - 1 else max(extremes[1, j], mean)
+                    extremes[0, j], extremes[1, j] = low, high
+                    fits[0, last, j] = low if first == 0 else max(fits[0, last, j], low)
+                    fits[1, last, j] = high if first == 0 else min(fits[1, last, j], high)
+        for side in range(len(sums)):
             for g in range(n_classes):
-                own, count = fits[side, g], counts[g]
-                for j in range(len(middle)):
-                    explained[j] += count * own[j] * own[j]
+                count = counts[g]
+                for j in range(size):
+                    sums[side, np.uintp(start + j)] += count * fits[side, g, j] * fits[side, g, j]
 
 
-@jit
+@helper
 def _solve_on(
     gram: Floats, score: Floats, active: Ints, n_factored: int, lower: Floats, out: Floats
 ) -> None:
@@ -75,7 +97,6 @@ def _solve_on(
         out[a] = value / lower[a, a]
 
 
-@jit
 def nonnegative_fits(gram: Floats, scores: Floats, explained: Floats, steps: Floats) -> None:
     """Lawson and Hanson's active set method, for each row of `scores` (p, q).
 
@@ -83,14 +104,22 @@ def nonnegative_fits(gram: Floats, scores: Floats, explained: Floats, steps: Flo
     variable. Fills the sum of squares `explained`, and the coefficients `steps` (p, q).
     """
     q = len(gram)
-    active, lower = np.empty(q, np.intp), np.empty((q, q))
-    coef, target, gradient = np.empty(q), np.empty(q), np.empty(q)
+    room = np.empty(q, np.intp), np.empty((q, q)), *np.empty((3, q))
+    _nonnegative_fits(gram, scores, explained, steps, *room)
+
+
+@jit
+def _nonnegative_fits(
+    gram: Floats, scores: Floats, explained: Floats, steps: Floats,
+    active: Ints, lower: Floats, coef: Floats, target: Floats, gradient: Floats,
+) -> None:  # fmt: skip
+    q = len(gram)
     for j in range(len(scores)):
         score = scores[j]
         floor = 0.0
         for k in range(q):
             floor = max(floor, 1e-12 * abs(score[k]))
-        size = 0
+        size = q - q  # the literal 0 would compile `_solve_on` twice
         for _ in range(10 * q):
             for k in range(q):
                 gradient[k] = score[k]

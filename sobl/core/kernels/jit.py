@@ -1,4 +1,8 @@
-"""The one way in which kernels are compiled."""
+"""The one way in which kernels are compiled.
+
+A new installation waits for this, so kernels allocate nothing: their callers bring the room. That
+spares numba the reference counting and the allocators, which are most of what it would compile.
+"""
 
 from __future__ import annotations
 
@@ -8,29 +12,54 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from sobl.core.pulse import compiling
 
 F = TypeVar("F", bound=Callable[..., object])
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
-    # Otherwise a helper exists in two optimised copies, and a process that has just compiled
-    # rounds differently from one that loaded the cache.
-    "forceinline": True,
     "error_model": "numpy",
-    # Enough to vectorise sums, while NaN and infinity keep their meaning.
-    "fastmath": {"reassoc", "contract", "nsz"},
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
 }
 _SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
 
 
+class _Announcer(event.Listener):
+    """Tells whoever shows progress that one of these kernels is about to be compiled."""
+
+    def on_start(self, started: event.Event) -> None:
+        if str(started.data["dispatcher"].py_func.__module__).startswith("sobl."):
+            compiling()
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
 def jit(function: F) -> F:
     """Compile on first call, release the GIL, and cache on disk where that is possible."""
-    return _compiled(function, _OPTIONS)
+    # Enough to vectorise sums, while NaN and infinity keep their meaning.
+    return _compiled(function, _OPTIONS | {"fastmath": {"reassoc", "contract", "nsz"}})
 
 
 def jit_in_order(function: F) -> F:
     """The same, but sums are not reordered: for where that would gain nothing, or slow them."""
     return _compiled(function, _OPTIONS | {"fastmath": {"contract"}})
+
+
+def helper(function: F) -> F:
+    """Part of a kernel, which Python cannot call. It orders its sums as that kernel does.
+
+    It is compiled again for every call to it, at every depth. So call it once, from the kernel.
+    """
+    # If it were not inlined there would be two optimised copies, and a process that had just
+    # compiled would round differently from one that loaded the cache.
+    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
 def _compiled(function: F, options: dict[str, Any]) -> F:

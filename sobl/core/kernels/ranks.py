@@ -51,7 +51,6 @@ def unpack_keys(keys: Keys, shift: int, classes: Codes, is_last: Flags) -> None:
         classes[n - 1, j], is_last[n - 1, j] = keys[j, n - 1] & mask, True
 
 
-@jit_in_order
 def rank_sums(classes: Codes, is_last: Flags, counts: Floats, out: Floats) -> None:
     """Walk up what `unpack_keys` gives, with the variables side by side in vector registers.
 
@@ -59,10 +58,17 @@ def rank_sums(classes: Codes, is_last: Flags, counts: Floats, out: Floats) -> No
     the MV-SIS score; the product of the values' and the classes' centred ranks; and the former's
     sum of squares.
     """
+    k, width = len(counts), classes.shape[1]
+    _rank_sums(classes, is_last, counts, *out, *np.zeros((2, k, width)), *np.zeros((3, width)))
+
+
+@jit_in_order
+def _rank_sums(
+    classes: Codes, is_last: Flags, counts: Floats,
+    concordance: Floats, untied: Floats, score: Floats, product: Floats, spread: Floats,
+    seen: Floats, passed: Floats, start: Floats, squares: Floats, class_ranks: Floats,
+) -> None:  # fmt: skip
     n, width = classes.shape
-    concordance, untied, score, product, spread = out[0], out[1], out[2], out[3], out[4]
-    seen, passed = np.zeros((len(counts), width)), np.zeros((len(counts), width))
-    start, squares, class_ranks = np.zeros(width), np.zeros(width), np.zeros(width)
     for i in range(n):
         own, ends, below = classes[i], is_last[i], 0.0
         for g in range(len(counts)):
@@ -89,20 +95,26 @@ def rank_sums(classes: Codes, is_last: Flags, counts: Floats, out: Floats) -> No
             start[j] += size
 
 
-@jit
 def concordance(x: Floats, rows: Ints, bounds: Ints, out: Floats) -> None:
     """Count concordant less discordant pairs one by one, which for few samples beats a sort.
 
     Classes are given as for `class_moments`. Variables go side by side, in vector registers.
     """
-    block, balance = np.zeros((len(rows), _WIDTH)), np.zeros(_WIDTH)
-    members = rows.astype(np.uintp)
+    _concordance(
+        x, rows.astype(np.uintp), bounds, out, np.zeros((len(rows), _WIDTH)), np.zeros(_WIDTH)
+    )
+
+
+@jit
+def _concordance(
+    x: Floats, rows: Ints, bounds: Ints, out: Floats, block: Floats, balance: Floats
+) -> None:
     for start in range(0, len(x), _WIDTH):
         size = min(_WIDTH, len(x) - start)
         for j in range(size):
             values = x[start + j]
             for i in range(len(rows)):
-                block[i, j] = values[members[i]]
+                block[i, j] = values[rows[i]]
         for j in range(_WIDTH):
             balance[j] = 0.0
         for g in range(1, len(bounds) - 1):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints
-from sobl.core.kernels.jit import jit, jit_in_order
+from sobl.core.kernels.jit import helper, jit, jit_in_order
 
 _LARGEST_COUNT = 2.0**40  # so that sums stay whole
 
@@ -30,16 +30,18 @@ def sparse_moments(
     counts: Floats,
     means: Floats,
     squares: Floats,
+    sums: Floats,
 ) -> None:
     """Fill the class means and sums of squares, both (variables, K).
 
     Stored values are taken relative to one of them, so that a large offset costs no precision.
-    The zeros are then joined to them as a second sample.
+    The zeros are then joined to them as a second sample. `sums` (K + 1, 3) is room to work in,
+    whose last row takes the samples that are left out.
     """
     k = len(counts)
-    sums = np.empty((k + 1, 3))  # the last row takes the samples that are left out
     for j in range(len(starts) - 1):
-        sums[:] = 0.0
+        for g in range(k + 1):
+            sums[g, 0] = sums[g, 1] = sums[g, 2] = 0.0
         first = values[starts[j]] if starts[j] < starts[j + 1] else 0.0
         for entry in range(np.uintp(starts[j]), np.uintp(starts[j + 1])):
             if values[entry] == 0:  # as one that is not stored, or rounding would give it a spread
@@ -58,12 +60,19 @@ def sparse_moments(
 
 
 @jit
-def sparse_rank_scan(values: Floats, order: Ints, y: Ints, counts: Floats, out: Floats) -> None:
-    """As `rank_sums`, for the non-zero `values` of one variable, whose classes are `y`."""
-    k, n = len(counts), counts.sum()
-    seen, block, class_rank, zeros = np.zeros(k), np.zeros(k), np.empty(k), counts.copy()
-    below = 0.0
+def sparse_rank_scan(
+    values: Floats, order: Ints, y: Ints, counts: Floats, out: Floats, room: Floats
+) -> None:
+    """As `rank_sums`, for the non-zero `values` of one variable, whose classes are `y`.
+
+    `room` (4, K) is to work in.
+    """
+    seen, block, class_rank, zeros = room[0], room[1], room[2], room[3]
+    k, n, below = len(counts), 0.0, 0.0
+    for count in counts:
+        n += count
     for g in range(k):
+        seen[g], block[g], zeros[g] = 0.0, 0.0, counts[g]
         class_rank[g] = below + (counts[g] - n) / 2
         below += counts[g]
     for g in y:
@@ -102,7 +111,7 @@ def sparse_rank_scan(values: Floats, order: Ints, y: Ints, counts: Floats, out: 
     out[4] = spread
 
 
-@jit_in_order
+@helper
 def _is_count(value: float) -> bool:
     return (value >= 0) & (value < _LARGEST_COUNT) & (value == np.floor(value))
 

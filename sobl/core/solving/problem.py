@@ -165,14 +165,10 @@ def blend(problem: Problem, r: float, weights: Floats) -> Problem:
 
 def _scaled_contrasts(base: Base, moments: Moments, scale: Floats) -> Floats:
     """M in column-major order. It depends only on the means' differences from the first class's."""
-    from sobl.core import kernels
-
-    identity = np.eye(len(moments.counts))
-    is_linear = base != "fastpoi"
-    contrast = mean_contrasts(base, moments.counts, identity).T.copy() if is_linear else identity
-    out = np.zeros((len(contrast), len(scale)))
-    kernels.contrast_means(contrast, moments.means, moments.mean, moments.sd, scale, out)
-    return out.T if is_linear else np.asfortranarray(mean_contrasts(base, moments.counts, out))
+    gaps = np.zeros(moments.means.shape)
+    for g in range(1, len(gaps)):
+        np.multiply(moments.difference(g, 0), scale, out=gaps[g])
+    return np.asfortranarray(mean_contrasts(base, moments.counts, gaps))
 
 
 def mean_contrasts(base: Base, counts: Floats, means: Floats) -> Floats:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, divide, frozen, largest, nonzero_rows
+from sobl.core.arrays import Floats, Ints, divide, largest, nonzero_rows
 from sobl.core.solving.problem import Problem
 from sobl.core.solving.working_set import Block, Budget, Stop, solve_block
 
@@ -89,22 +89,16 @@ def solve_path(
 
 def _moved(z: Floats, old: Ints, new: Ints) -> Floats:
     """Lay solutions (L, old, q) out on the variables `new`. Both lists are sorted."""
-    from sobl.core import kernels
-
-    out = np.zeros((len(z), len(new), z.shape[2]))
-    kernels.move_rows(z, old, new, out)
-    return out
+    places = old.searchsorted(new)
+    places[np.append(old, -1)[places] != new] = len(old)
+    return np.concatenate([z, np.zeros((len(z), 1, z.shape[2]))], axis=1).take(places, axis=1)
 
 
 def block_of(problem: Problem, factor: Floats, index: Ints, rows: Floats, gram: bool) -> Block:
     """The problem on the variables `index`, whose `rows` of A'A, or else of A', are given."""
-    from sobl.core import kernels
-
-    m, table = np.empty((len(index), problem.m.shape[1])), np.empty((4, len(index)))
-    kernels.gather_block(
-        index, frozen(problem.m.T), problem.variance, problem.ridge, factor, problem.unit, m, table
-    )
-    return Block(rows, gram, m, table)
+    ridge = problem.ridge[index]
+    table = np.array([problem.variance[index] + ridge, ridge, factor[index], problem.unit[index]])
+    return Block(rows, gram, np.ascontiguousarray(problem.m[index]), table)
 
 
 class _Driver:

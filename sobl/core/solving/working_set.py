@@ -7,7 +7,7 @@ from enum import Enum
 
 import numpy as np
 
-from sobl.core.arrays import Floats, aligned_zeros, divide, row_norms
+from sobl.core.arrays import Floats, divide, row_norms
 from sobl.core.pulse import pulse
 
 _EPOCHS_A_ROUND = 100
@@ -66,11 +66,10 @@ def solve_block(
     from sobl.core import kernels
 
     step, n_started = steps
-    state = aligned_zeros((block.m.shape[1], block.rows.shape[1]), np.float64)
     while True:
         pulse()
         step = kernels.descend(
-            state, block.rows, block.gram, block.m, block.table, lams, path, kkt,
+            block.rows, block.gram, block.m, block.table, lams, path, kkt,
             step, n_started, tol, _EPOCHS_A_ROUND, max_support,
         )  # fmt: skip
         if step == len(lams):

@@ -34,6 +34,8 @@ class OrderStatistics:
     grouping: Grouping
     designs: list[Geometry]
     design: Ints  # (p,) which of them a variable was fitted in
+    # With nothing to adjust for: some variables' rising and falling fits (2, K, m).
+    fits: Callable[[Ints], Floats] | None = None
 
     @property
     def n_classes(self) -> int:
@@ -74,6 +76,9 @@ class OrderStatistics:
 
     def monotone_steps(self, index: Ints) -> Floats:
         """How far (index, K - 1) the better monotone fit moves from each class to the next."""
+        if self.fits is not None:
+            rising, falling = np.diff(self.fits(index), axis=1)
+            return np.where(self.rises[index], rising, -falling).T
         new = index[np.isnan(self._steps[index, 0])]
         for geometry, members in self.by_design(new):
             own = new[members]
@@ -160,8 +165,13 @@ def _plain(training: TrainingSet) -> OrderStatistics:
     moments = training.moments
     if moments.n <= len(moments.counts):
         raise NoResidual
-    fits = np.zeros((2, len(moments.mean)))
-    kernels.monotone_fits(moments.means, moments.mean, moments.counts, fits)
+    sums = kernels.monotone_sums(moments.means, moments.mean, moments.counts)
+
+    def fits(index: Ints) -> Floats:
+        found = kernels.monotone_fits(
+            moments.means.take(index, axis=1), moments.mean[index], moments.counts
+        )
+        return found * (moments.sd[index] > 0)
 
     def scores(index: Ints) -> Floats:
         offsets = (moments.means[:, index] - moments.mean[index]) * (moments.sd[index] > 0)
@@ -172,11 +182,12 @@ def _plain(training: TrainingSet) -> OrderStatistics:
         class_variances = moments.squares * divide(1.0, moments.counts[:, None] - 1)
         class_variances[:, moments.sd == 0] = 0.0
     return OrderStatistics(
-        ordered=_better(fits[0], fits[1], moments.between),
+        ordered=_better(sums[0], sums[1], moments.between),
         between=moments.between,
         within=moments.within,
-        rises=_rises(fits[0], fits[1]),
+        rises=_rises(sums[0], sums[1]),
         scores=scores,
+        fits=fits,
         class_variances=class_variances,
         n=moments.n,
         grouping=Grouping.INDEPENDENT,
