@@ -73,18 +73,33 @@ def _deal_groups(y: Ints, groups: Ints, n_folds: int, seed: int) -> Ints:
     return (np.argsort(dealt) % n_folds)[groups]
 
 
+def _deal_classes(y: Ints, n_folds: int, seed: int) -> Ints:
+    """Each row's fold, the same as scikit-learn's shuffled StratifiedKFold gives.
+
+    Importing that would take nearly half of the time to a first answer.
+    """
+    rng, fold = np.random.RandomState(seed), np.empty(len(y), np.intp)
+    dealt = 0
+    for g in y[np.sort(np.unique(y, return_index=True)[1])]:  # in order of appearance
+        rows = np.flatnonzero(y == g)
+        fold[rows] = rng.permutation(np.sort(np.arange(dealt, dealt + len(rows)) % n_folds))
+        dealt += len(rows)
+    return fold
+
+
 def make_folds(y: Ints, cv: int | Splitter, seed: int, groups: Ints | None) -> list[Fold]:
     """Split the rows. A count gives shuffled, stratified folds that keep groups whole."""
-    from sklearn.model_selection import PredefinedSplit, StratifiedKFold
-
-    everything = np.arange(len(y))
     if not isinstance(cv, int):
-        splitter = cv
-    elif groups is not None:
-        splitter = PredefinedSplit(_deal_groups(y, groups, cv, seed))
+        return _split_by(cv, y, groups)
+    if groups is None:
+        fold = _deal_classes(y, max(min(cv, np.bincount(y).max()), 2), seed)
     else:
-        count = max(min(cv, np.bincount(y).max()), 2)
-        splitter = StratifiedKFold(count, shuffle=True, random_state=seed)
+        fold = _deal_groups(y, groups, cv, seed)
+    return [(np.flatnonzero(fold != f), np.flatnonzero(fold == f)) for f in np.unique(fold)]
+
+
+def _split_by(splitter: Splitter, y: Ints, groups: Ints | None) -> list[Fold]:
+    everything = np.arange(len(y))
     n_covered = len(getattr(splitter, "test_fold", y))
     if n_covered != len(y):
         raise InputError(
@@ -99,8 +114,7 @@ def make_folds(y: Ints, cv: int | Splitter, seed: int, groups: Ints | None) -> l
     except (ValueError, TypeError, IndexError) as error:
         raise InputError(f"The rows cannot be split by {splitter}: {error}") from error
     labels = everything if groups is None else groups
-    is_own = isinstance(cv, int)  # and then known to be sound
-    if not folds or not (is_own or _are_apart(folds, labels)):
+    if not folds or not _are_apart(folds, labels):
         raise InputError(
             f"{splitter} does not keep held-out {'rows' if groups is None else 'groups'} out of "
             "training. Give a number of folds, or a splitter such as StratifiedGroupKFold."

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.model_selection import GroupKFold
+from sklearn.model_selection import GroupKFold, StratifiedKFold
 
 from sobl import SparseLDA, compare, cross_validate, permutation_test, stability
+from sobl.design.folds import make_folds
 from sobl.sklearn import SOBLClassifier
 
 PATIENT = np.repeat(np.arange(36), 3)
@@ -92,3 +93,13 @@ def test_the_classifier_passes_groups_to_tuning(spy):
     splitter = SplitSpy()
     SOBLClassifier(cv=splitter).fit(spy.exog, STAGE, groups=PATIENT)
     assert [groups.tolist() for groups in splitter.seen] == [PATIENT.tolist()]
+
+
+@pytest.mark.filterwarnings("ignore:The least populated class")
+@pytest.mark.parametrize("seed", range(20))
+def test_a_count_of_folds_gives_scikit_learns_stratified_ones(seed):
+    rng = np.random.default_rng(seed)
+    y, count = rng.permutation(np.repeat(range(4), [7, *rng.integers(1, 30, 3)])), seed % 6 + 2
+    theirs = StratifiedKFold(count, shuffle=True, random_state=seed).split(y, y)
+    for ours, fold in zip(make_folds(y, count, seed, None), theirs, strict=True):
+        assert [list(rows) for rows in ours] == [list(rows) for rows in fold]
