@@ -21,7 +21,7 @@ VARIABLES = 5000
 RUNS = 400
 TESTS = ("robust", "classical")
 PAGES = {
-    "depth": "cells.md",
+    "depth": "counts.md",
     "coverage": "evaluation.md",
     "replication": "cohorts.md",
     "added": "covariates.md",

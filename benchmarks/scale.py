@@ -1,11 +1,8 @@
-"""How time and memory grow, and how long a start takes. Peak memory needs Linux."""
+"""How time and memory grow. Peak memory needs Linux."""
 
 from __future__ import annotations
 
-import os
 import re
-import subprocess
-import sys
 import tempfile
 import timeit
 from collections.abc import Callable, Iterator
@@ -65,12 +62,6 @@ def _growth(small: tuple[int, int], large: tuple[int, int]) -> Iterator[list[str
         yield ["Their peak memory above the imports", f"{peaks} the data"]
 
 
-def _process(code: str, repeats: int = 5, **environment: str) -> float:
-    command = [sys.executable, "-c", code]
-    run = partial(subprocess.run, command, check=True, env=os.environ | environment)
-    return best_time(run, repeats)
-
-
 def table() -> Iterator[list[str]]:
     data = load_all()
     one, two = _in_turns(*(partial(_fit, data, n) for n in (1, 2)), repeats=15)
@@ -84,11 +75,3 @@ def table() -> Iterator[list[str]]:
         simulate("S3", n_per_class=45, n_variables=54_612).round(3).to_csv(path)
         ours, theirs = (best_time(partial(read, path), 3) for read in (read_table, pd.read_csv))
         yield ["Reading 180 x 54,612", f"{ours:.2f} s; pandas.read_csv takes {theirs:.2f} s"]
-
-        demo = "import sobl; data = sobl.datasets.load_all(); "
-        demo += "str(sobl.SOBL.from_formula('stage ~ .', data).fit().summary())"
-        cold, warm = (_process(demo, n, NUMBA_CACHE_DIR=folder) for n in (1, 5))
-    imports = _process("import pandas, scipy.stats, sklearn, numba")
-    yield ["First compilation", f"{cold - warm:.1f} s"]
-    found = f"{warm:.2f} s: {warm / imports:.2f} x the imports' {imports:.2f} s"
-    yield ["A new process, to its first summary", found]

@@ -40,7 +40,8 @@ def pseudobulk(
         Cells in rows: an AnnData, a table from `read_table`, or a file that it reads. An h5ad
         file, or a backed AnnData, is read a block at a time and need not fit in memory.
     by : str or sequence of str
-        The columns of the sheet that name a cell's sample, such as its donor and its visit.
+        The columns of the sheet that name a cell's sample, such as its donor and its visit. Where
+        a donor then has several rows, give the model ``groups``.
     layer : str, optional
         The layer that holds the counts, or "raw". By default the first.
     subset : dict or array_like, optional

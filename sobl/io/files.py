@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from sobl._errors import FileFormatError, InputError, counted, listing
+from sobl._errors import FileFormatError, InputError, listing
 from sobl._files import as_path
 from sobl._options import flag
 from sobl._types import FilePath
@@ -149,6 +149,6 @@ def _unpack_container(content: Container, options: ReadOptions, reading: Reading
         sheet = sheet.set_index(options.index_col).rename(label_text)
     content = replace(content, sheet=sheet)
     if options.summed:
-        reading.remarks.append(f"summed from {counted(len(sheet), 'cell')}")
+        reading.remarks.append("a sample is a sum of cells")
         content = options.summed(content)
     return container_table(content, reading.roles)

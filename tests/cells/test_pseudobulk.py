@@ -208,7 +208,7 @@ def test_the_command_line(tmp_path, monkeypatch, capsys):
     summing = ["--pseudobulk", "donor", "--subset", "type=T", "--min-cells", "5"]
     fit = ["--formula", "stage ~ .", "--normalize", "total", "--order", ",".join(STAGES), *summing]
     assert main(["fit", "a.h5ad", *fit, "--save", "m", "--tests", "a"]) == 0
-    assert "summed from 600 cells" in capsys.readouterr().err
+    assert "a sample is a sum of cells" in capsys.readouterr().err
     assert main(["fit", "counts.csv", "--samples", "cells.csv", *fit, "--tests", "b"]) == 0
     table = pseudobulk(cells, "donor", subset={"type": "T"})
     results = sobl.SOBL.from_formula("stage ~ .", table, normalize="total").fit()

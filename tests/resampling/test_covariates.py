@@ -87,7 +87,7 @@ def test_compare_gives_the_same_differences():
     both = sobl.compare({"age": alone, "genes": (full, {"lam": 0.1})})
     expected = both.results["genes"].added_value[["difference", "low", "high"]]
     assert_allclose(both.metric_differences.loc["genes"], expected, atol=1e-9)
-    assert f"{expected.loc['c_index', 'low']:.3f}" in str(both.summary()).split("genes less age")[1]
+    assert f"{expected.loc['c_index', 'low']:.3f}" in str(both.summary()).split("three metrics")[1]
     assert sobl.compare({"age": alone}).metric_differences.empty
 
 

@@ -15,7 +15,7 @@ from sobl.record.record import Record
 from sobl.report.checks import Measured, Novelty, Provenance, Scored
 from sobl.report.labels import in_words
 from sobl.report.text.new_data import ALIGNED
-from sobl.report.text.summary import Summary, Table, with_se
+from sobl.report.text.summary import Summary, Table, with_interval, with_se
 
 _SE_NOTE = (
     "se is the standard deviation over folds, over the root of their number. Folds share "
@@ -167,10 +167,9 @@ def comparison(
         paired = with_se(wide["difference"], wide["se"])
         heading = f"Paired difference from {first} (corrected se)"
         tables.append(Table.from_frame(heading, paired, ""))
-    for name in means.columns[1:]:
-        own = of_metrics.loc[name].loc[["kappa", "c_index", "rps"]]
-        heading = f"{name} less {first}, with 95% intervals"
-        tables.append(Table.from_frame(heading, own, "", dict.fromkeys(own, ".3f")))
+        heading = "The same for three metrics, with 95% intervals"
+        cells = with_interval(of_metrics).unstack("metric").reindex(means.columns[1:])
+        tables.append(Table.from_frame(heading, cells[["kappa", "c_index", "rps"]], ""))
     baseline = ", ".join(f"{loss} {means.loc[f'baseline_{loss}', first]:.3f}" for loss in LOSSES)
     notes = [
         f"Always predicting the largest training class gives {baseline}.",

@@ -39,6 +39,12 @@ def with_se(means: pd.DataFrame, errors: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def with_interval(frame: pd.DataFrame) -> pd.Series:
+    """Cells of the form "estimate (low to high)", from those three columns."""
+    cells = [Number("{:z.3f} ({:z.3f} to {:z.3f})".format(*row)) for row in frame.to_numpy()]
+    return pd.Series(cells, frame.index, object)
+
+
 def _width(text: str) -> int:
     wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
     return len(text) + wide - sum(bool(unicodedata.combining(char)) for char in text)
