@@ -2,17 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 WORKERS ?= --numprocesses auto --maxprocesses 4 --dist worksteal
+ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
 # Newer releases of rpy2 call functions that R gained in 4.5, and fail at import without them.
 RPY2 = $(shell Rscript -e 'cat(if (getRversion() < "4.5") "rpy2==3.5.17" else "rpy2")' 2>/dev/null)
 
-.PHONY: demo test test-oldest lint wheel docs site record reproduce promises speed rpy2
+.PHONY: demo test test-slow test-oldest lint wheel docs site record reproduce promises speed rpy2
 
 demo: .venv-demo/.ready
 	.venv-demo/bin/sobl demo --report sobl-report.html
 
 test: rpy2
-	$(BIN)/python -m pytest $(WORKERS)
+	$(ONE_THREAD) $(BIN)/python -m pytest $(WORKERS) -m 'not slow'
+
+test-slow: rpy2
+	$(ONE_THREAD) $(BIN)/python -m pytest $(WORKERS) -m slow
 
 lint: $(VENV)/.ready
 	$(BIN)/ruff check .
@@ -23,7 +27,7 @@ test-oldest: $(VENV)/.ready
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
 	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct --editable '.[test]'
-	SOBL_REQUIRE_R= .venv-oldest/bin/python -m pytest $(WORKERS) -m 'not r' \
+	SOBL_REQUIRE_R= $(ONE_THREAD) .venv-oldest/bin/python -m pytest $(WORKERS) -m 'not r' \
 		--ignore tests/models/test_reproduction.py
 
 wheel: $(VENV)/.ready

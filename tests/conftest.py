@@ -1,4 +1,5 @@
 import functools
+import gc
 import json
 import os
 
@@ -41,6 +42,11 @@ def probes(leukaemia, reference):
 @pytest.fixture
 def data():
     return toy()
+
+
+def pytest_collection_finish():
+    """Spare every garbage collection a walk through all the libraries that the tests import."""
+    gc.freeze()
 
 
 def pytest_runtest_setup(item):

@@ -20,7 +20,9 @@ NEEDS = {
 }
 WITH_EXAMPLES = [
     pytest.param(
-        page, id=page.name, marks=[pytest.mark.r(*NEEDS[page.name])] if page.name in NEEDS else []
+        page,
+        id=page.name,
+        marks=[pytest.mark.r(*NEEDS[page.name]), pytest.mark.slow] if page.name in NEEDS else [],
     )
     for page in PAGES
     if re.search("```(python|r)\n", page.read_text(encoding="utf-8"))

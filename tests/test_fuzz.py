@@ -38,6 +38,7 @@ terms = st.recursive(
 soup = st.lists(st.sampled_from([*NAMES, *OPERATORS, *"()[]`'\"\\\n\0é"]), max_size=8).map("".join)
 
 
+@pytest.mark.slow
 @many
 @given(terms | soup, st.sampled_from(["stage ~ ", "stage ~ g0 + ", ""]))
 def test_formulas(right, left):
@@ -83,6 +84,7 @@ def edited(content, changes):
     return content
 
 
+@pytest.mark.slow
 @many
 @given(
     st.sampled_from(FILES) | st.lists(pieces).map(b"".join), edits, st.sampled_from([None, True])
@@ -95,6 +97,7 @@ def test_reader(tmp_path, content, changes, genes_in_rows):
         SOBL.from_formula("stage ~ .", table, order=["None", "mid", "high"])
 
 
+@pytest.mark.slow
 @many
 @given(st.sampled_from(FIELD), edits, st.booleans())
 def test_readers_of_the_fields_formats(tmp_path, content, changes, is_sheet):
@@ -133,6 +136,7 @@ def test_tenx_h5(tmp_path, name, numbers, start):
         assert sobl.read_table(tmp_path / "f").to_numpy().shape == (18, 30)
 
 
+@pytest.mark.slow
 @given(st.sampled_from(["02b-barcodes.tsv", "13-thousands.tsv"]), edits, st.booleans())
 def test_patterns_and_thousands(tmp_path, name, changes, drop_unmatched):
     (tmp_path / "f").write_bytes(edited((SHEETS / name).read_bytes(), changes))
@@ -163,6 +167,7 @@ def use(path):
         assert len(results.predict(NEW)) == len(NEW)
 
 
+@pytest.mark.slow
 @many
 @given(saved, edits)
 def test_load_damaged_bytes(tmp_path, content, changes):
@@ -170,6 +175,7 @@ def test_load_damaged_bytes(tmp_path, content, changes):
     use(tmp_path / "m")
 
 
+@pytest.mark.slow
 @many
 @given(st.data())
 def test_load_altered_documents(tmp_path, data):

@@ -19,6 +19,7 @@ EXCEPTIONS = {
 }
 
 
+@pytest.mark.slow
 @parametrize_with_checks(
     [SOBLClassifier(), SOBLClassifier(eta=1, output="scores"), StableSOBLClassifier()],
     expected_failed_checks=lambda _: EXCEPTIONS,

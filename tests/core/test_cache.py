@@ -4,6 +4,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.helpers import ROOT
 
 HELPER = "from jit import jit\n@jit\ndef helper(): return {}"
@@ -11,6 +13,7 @@ KERNEL = "from helper import helper, jit\n@jit\ndef kernel(): return helper()"
 RUN = "from kernel import kernel; print(kernel(), len(kernel.stats.cache_hits))"
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_again_when_a_helper_in_another_file_changes(tmp_path, monkeypatch):
     monkeypatch.delenv("NUMBA_DISABLE_JIT", raising=False)
     shutil.copy(ROOT / "sobl/core/kernels/jit.py", tmp_path)
@@ -24,6 +27,7 @@ def test_a_kernel_is_compiled_again_when_a_helper_in_another_file_changes(tmp_pa
     assert [value_and_cache_hits(value) for value in (1, 1, 20)] == [(1, 0), (1, 1), (20, 0)]
 
 
+@pytest.mark.slow
 def test_the_wait_for_the_compiler_says_what_it_is(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     code = """

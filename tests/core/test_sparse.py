@@ -111,6 +111,7 @@ def test_candidates_outside_the_first_working_set_can_enter(monkeypatch):
     assert min(int(name[1:]) for name in expected.selected) <= 200
 
 
+@pytest.mark.filterwarnings("ignore:These look like single cells")
 def test_nothing_goes_dense(monkeypatch):
     monkeypatch.setattr(sparse_core, "_ENTRIES", 1 << 16)
     x, y = cells(8000, 2000, 0.01)

@@ -37,6 +37,7 @@ def test_by_hand():
     assert_allclose(deep, np.log2(1 + x.div([14, 33, 56, 56], axis=0) * 1e6))
 
 
+@pytest.mark.slow
 @pytest.mark.r("DESeq2")
 @pytest.mark.parametrize(("zeros", "kind"), [(0, "ratio"), (0.02, "ratio"), (0.5, "poscounts")])
 def test_size_factors_are_deseq2s(r, zeros, kind):
@@ -61,6 +62,7 @@ def test_depth_is_no_longer_taken_for_an_effect(method):
     assert (tests["order_q"] < 0.05).sum() <= 5
 
 
+@pytest.mark.filterwarnings("ignore:.*their depth follows the class")
 @pytest.mark.parametrize("zeros", [0, 0.5])
 @pytest.mark.parametrize("method", METHODS)
 def test_it_is_learnt_in_each_fold_saved_and_the_same_for_one_sample(method, zeros, tmp_path):

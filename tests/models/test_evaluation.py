@@ -68,6 +68,7 @@ def test_cross_validation_has_the_same_metrics_and_repeats_do_not_shrink_them(re
     assert_allclose(widths[1], widths[0], rtol=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "per_patient"), [(60, 1), (120, 4)])
 def test_the_intervals_cover(n, per_patient):
     assert intervals.of_evaluate(400, n, per_patient).between(0.91, 0.985).all()

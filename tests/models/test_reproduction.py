@@ -23,6 +23,7 @@ def simulated(setting):
 KNOWN_MISS = pytest.mark.xfail(strict=True, reason="the second tuning; see docs/reproduction.md")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "method"),
     [
@@ -38,6 +39,7 @@ def test_sobl_in_the_simulations(setting, method):
         assert simulated(setting)[measure, method] == pytest.approx(printed, abs=margin)
 
 
+@pytest.mark.slow
 def test_sobl_on_leukaemia(leukaemia):
     found = mean_of(protocols.real_split(leukaemia, 500, run, ["SOBL MGSDA"]) for run in range(30))
     assert found["l0", "SOBL MGSDA"] == pytest.approx(0.445, abs=0.04)

@@ -1,5 +1,7 @@
 """StableSOBL, calibration, and what summaries say of them."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -103,6 +105,7 @@ def test_genes_that_follow_only_a_covariate_are_no_candidates():
     assert len(StableSOBL(runs[0].y, runs[0].x).fit().selected) == 15
 
 
+@pytest.mark.slow
 def test_held_out_on_leukaemia():
     stable = promises.held_out(StableSOBL, 100)
     assert abs(stable["confidence"] - stable["accuracy"]) < 0.05
@@ -119,10 +122,14 @@ def test_calibration_minimises_the_score_of_separate_fits(model, options):
     data, folds = toy(sizes=(14, 12, 16, 10), p=150).drop(columns="g0"), StratifiedKFold(3)
     y = data["stage"].cat.codes.to_numpy()
 
-    def tempered(results, rows, t):
+    @functools.cache
+    def evidence(results):
         log_prior = np.log(results.pred_table().sum(axis=1).to_numpy() / results.nobs)
-        logs = np.log(results.predict(data.iloc[rows], "prob").to_numpy().clip(1e-300))
-        return softmax(t * (logs - log_prior) + log_prior, axis=1)
+        return np.log(results.predict(data, "prob").to_numpy().clip(1e-300)) - log_prior, log_prior
+
+    def tempered(results, rows, t):
+        ratios, log_prior = evidence(results)
+        return softmax(t * ratios[rows] + log_prior, axis=1)
 
     fits = [
         (model.from_formula("stage ~ .", data.iloc[train]).fit(0.2, **options), test)

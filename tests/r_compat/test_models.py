@@ -18,6 +18,7 @@ def codes(series):
     return (series.cat.codes + 1).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.r(*PACKAGES)
 def test_the_recording_is_what_r_gives(reference):
     new = record(reference)
@@ -118,6 +119,7 @@ def test_ordinalgmifs_unpenalised_terms():
     assert f"{np.log(chances).sum():.3f}" in str(results.summary())
 
 
+@pytest.mark.slow
 @pytest.mark.r("MGSDA", "ordinalgmifs")
 def test_r_models_stand_in_a_comparison():
     data = toy(p=60)

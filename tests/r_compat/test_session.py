@@ -103,6 +103,7 @@ def test_a_second_thread_and_nothing_left_behind(r, data):
     assert "rpy2.robjects.pandas2ri" not in sys.modules
 
 
+@pytest.mark.slow
 @pytest.mark.r()
 def test_r_can_be_started_from_a_thread():
     code = (
@@ -113,6 +114,7 @@ def test_r_can_be_started_from_a_thread():
     assert python("-c", code).stdout.split() == ["True", "True"]
 
 
+@pytest.mark.slow
 @pytest.mark.r()
 def test_starting_r_leaves_the_library_path_alone():
     code = "import os, r_compat; r_compat.status(); print(os.environ['LD_LIBRARY_PATH'])"
@@ -126,6 +128,7 @@ def test_a_missing_package_names_its_install_line():
     assert r_compat.status().loc[["R", "rpy2", "MASS"], "available"].all()
 
 
+@pytest.mark.slow
 @pytest.mark.r("glmnet")
 def test_the_command():
     run = python("-m", "r_compat")

@@ -53,6 +53,7 @@ def test_blas_has_one_thread_during_the_work_and_its_own_afterwards(data, tmp_pa
     assert {blas for _, blas in traces(tmp_path, "fitted")} == {"1"}
 
 
+@pytest.mark.slow
 def test_any_number_of_workers_gives_the_same_numbers():
     model = SOBL.from_formula("stage ~ .", toy(p=300))
     before = thread_counts()
@@ -65,6 +66,7 @@ def test_any_number_of_workers_gives_the_same_numbers():
     assert before.items() <= thread_counts().items()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_sparse", [False, True])
 def test_dask_cluster_gets_the_data_once(tmp_path, monkeypatch, is_sparse):
     distributed = pytest.importorskip("distributed")
@@ -93,6 +95,7 @@ def test_dask_cluster_gets_the_data_once(tmp_path, monkeypatch, is_sparse):
     assert [arrivals[pid] for pid in workers] == [1, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_stops_the_work(tmp_path, n_jobs):
