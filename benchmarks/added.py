@@ -12,6 +12,7 @@ import pandas as pd
 import sobl
 from benchmarks import studies
 from benchmarks.nulls import Null
+from sobl.report.page.verdicts import clear_change
 
 Design = Callable[[np.random.Generator], Null]
 FIT = {"lam": 0.08}  # so small that noise is always selected, and the test has something to do
@@ -90,6 +91,7 @@ def covers(kind: type, effect: float, run: int) -> pd.Series:
         first, second = (
             one.fit().evaluate(population).metrics["estimate"] for one in (full, alone)
         )
-    found, truth = sobl.cross_validate(full).added_value, first - second
+    held_out = sobl.cross_validate(full)
+    found, truth = held_out.added_value, first - second
     holds = (found["low"] - 1e-9 <= truth) & (truth <= found["high"] + 1e-9)
-    return pd.concat([holds, pd.Series({"improves": found.loc["kappa", "low"] > 0})])
+    return pd.concat([holds, pd.Series({"improves": clear_change(found, held_out.metrics) == 1})])

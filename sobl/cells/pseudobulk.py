@@ -79,7 +79,7 @@ def pseudobulk(
     if not is_anndata(data):
         raise InputError(f"data must be an AnnData, a table or a path, not {type(data).__name__}.")
     try:
-        return _table(summing(from_anndata(data, layer)))
+        return _table(summing(from_anndata(data, layer)), Roles())
     except FileFormatError as error:
         raise InputError(f"Cannot use this AnnData: {error}") from None
 
@@ -120,7 +120,8 @@ class Summing:
 
     def of_table(self, table: pd.DataFrame) -> pd.DataFrame:
         named = list(map(str, self.subset)) if isinstance(self.subset, Mapping) else []
-        return _table(self(container_of(table, self.by, named)))
+        samples = self(container_of(table, self.by, named))
+        return _table(samples, Roles(summed=samples.variables or []))
 
     def of_file(self, path: FilePath, **reading: Any) -> Files:
         """`reading` is as for `read_files`. A second file is of cells, and is joined first."""
@@ -134,8 +135,7 @@ class Summing:
         return Files(table, {})
 
 
-def _table(samples: Container) -> pd.DataFrame:
-    roles = Roles()
+def _table(samples: Container, roles: Roles) -> pd.DataFrame:
     table = container_table(samples, roles)
     roles.attach(table)
     return table

@@ -13,8 +13,8 @@ from sobl._types import Column
 from sobl.core.arrays import Flags, Ints
 from sobl.design.predictors import rows_of
 from sobl.io.grid import label_text
+from sobl.io.reading import CELLS
 
-SIZE = "n_cells"
 _MOST_NAMED = 30
 
 
@@ -27,7 +27,7 @@ class Samples:
 
 def samples_of(cells: pd.DataFrame, by: list[str], subset: Column, min_cells: int) -> Samples:
     """`cells` is their sheet. Samples are in the order of `by`, as pandas sorts it."""
-    cells = cells.rename(columns=lambda name: f"{SIZE} (cells)" if name == SIZE else str(name))
+    cells = cells.rename(columns=lambda name: f"{CELLS} (cells)" if name == CELLS else str(name))
     keys = pd.DataFrame({name: _column(cells, name, "by").array for name in by})
     is_wanted = _wanted(cells, subset)
     if n_unknown := int(np.sum(is_wanted & keys.isna().any(axis=1).to_numpy())):
@@ -46,12 +46,15 @@ def samples_of(cells: pd.DataFrame, by: list[str], subset: Column, min_cells: in
     first, names, rows = rows[first[is_kept]], names[is_kept], np.flatnonzero(of_cell >= 0)
     varying = {}
     for name, values in cells.items():
-        codes = pd.factorize(values)[0]
+        try:
+            codes = pd.factorize(values)[0]
+        except TypeError:  # such as lists
+            codes = pd.factorize(values.map(str))[0]
         if len(differing := rows[codes[rows] != codes[first][of_cell[rows]]]):
             varying[str(name)] = names[of_cell[differing[0]]]
     sheet = cells.iloc[first].drop(columns=list(varying)).set_axis(names)
     sheet.attrs = {}
-    return Samples(of_cell, sheet.assign(**{SIZE: sizes[is_kept]}), varying)
+    return Samples(of_cell, sheet.assign(**{CELLS: sizes[is_kept]}), varying)
 
 
 def _column(cells: pd.DataFrame, name: str, option: str) -> pd.Series:

@@ -69,6 +69,7 @@ def _roles(tables: Sequence[pd.DataFrame]) -> Roles:
         labels={name: label for one in roles[::-1] for name, label in one.labels.items()},
         layer=roles[0].layer,
         disputed=[name for one in roles for name in one.disputed],
+        summed=roles[0].summed,
         is_summed=roles[0].is_summed,
         varying={name: sample for one in roles for name, sample in one.varying.items()},
     )

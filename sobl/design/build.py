@@ -25,7 +25,7 @@ from sobl.design.formula import Factor
 from sobl.design.frames import refuse_duplicates
 from sobl.design.groups import with_groups
 from sobl.design.labels import column_name, column_of
-from sobl.design.mistakes import refuse_long, sheet_in_the_dot
+from sobl.design.mistakes import check_sums, refuse_long, refuse_summed, sheet_in_the_dot
 from sobl.design.options import FILLING, DataOptions, Missing
 from sobl.design.predictors import Predictors, from_arrays, unpenalized_names
 from sobl.design.recipe import Recipe, Source, columns_needed, has_state
@@ -49,6 +49,7 @@ def _build(
     response: pd.Series, predictors: Predictors, options: DataOptions, stays_sparse: bool
 ) -> Design:
     frame, roles = predictors.frame, predictors.roles
+    refuse_summed(roles, [str(response.name)])
     if not len(frame):
         raise InputError("The data have no rows.")
     groups, cohort = predictors.groups, predictors.cohort
@@ -75,6 +76,7 @@ def _build(
     stateful = [name for name, recipe in recipes.items() if has_state(recipe)]
     inputs = {name: builder.data[name][keep].copy() for name in columns_needed(stateful, recipes)}
     free = _unpenalized(options.unpenalized, names, recipes, by_term)
+    refuse_summed(roles, columns_needed([*names[free], *recipes], recipes))
     if isinstance(x, SparseValues) and options.screen is not None:
         if options.screen < np.count_nonzero(~free):
             check_dense_size(options.screen + int(free.sum()), len(index), is_screened=True)
@@ -90,6 +92,7 @@ def _build(
             x = made_dense(x)  # only dense size factors allow for a gap among the counts
         check_counts(x, counts, names, index)
     plain_variables = np.flatnonzero(~free[: len(builder.source)])
+    check_sums(roles, names[plain_variables])
     design = Design(
         x=x if isinstance(x, SparseValues) else frozen(x),
         y=y,

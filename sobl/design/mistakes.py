@@ -9,7 +9,7 @@ from itertools import permutations
 import pandas as pd
 
 from sobl._errors import DataWarning, FormulaError, InputError, listing, quoted, warn
-from sobl.io.reading import Roles
+from sobl.io.reading import CELLS, Roles
 
 _MEASURED = "Read the file with dot='measured', so that a sheet's columns enter only by name."
 _FEWEST_LEVELS = 5
@@ -31,6 +31,17 @@ def sheet_in_the_dot(names: Sequence[str]) -> Iterator[None]:
         warn(DataWarning(f"The dot takes the sheet's {listing(names)} as variables. {_MEASURED}"))
 
 
+def check_sums(roles: Roles, names: pd.Index) -> None:
+    if CELLS in names and not roles.is_summed:
+        warn(
+            DataWarning(
+                f"{CELLS!r} is among the variables. If these are sums of cells, pandas' merge and "
+                "join have dropped what the table knew: which columns are genes, and that rare "
+                "ones need a guard against depth. Add columns with assign instead."
+            )
+        )
+
+
 def refuse_left_out(roles: Roles, wanted: Iterable[str]) -> None:
     """Say why a column is not there, where the table knows."""
     for name in sorted(wanted):
@@ -45,6 +56,15 @@ def refuse_left_out(roles: Roles, wanted: Iterable[str]) -> None:
                 f"{quoted(roles.varying[name])}, so the summed table lacks it. Correct it, or sum "
                 "by that column too."
             )
+
+
+def refuse_summed(roles: Roles, facts: Iterable[str]) -> None:
+    """`facts` are the columns that are used as facts about a sample, and not as counts."""
+    if summed := sorted(set(facts).intersection(roles.summed)):
+        raise InputError(
+            f"{quoted(summed[0])} varies among the cells of a sample, so it was summed as a count "
+            "is, and says nothing of the sample. Correct it, or sum by that column too."
+        )
 
 
 def refuse_long(frame: pd.DataFrame, response: pd.Series) -> None:

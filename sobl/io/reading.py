@@ -13,6 +13,8 @@ import pandas as pd
 
 from sobl._errors import DataWarning, counted, listing, warn
 
+CELLS = "n_cells"
+"""The column that counts the cells of a sum."""
 _MOST_KEPT = 20
 
 
@@ -27,6 +29,9 @@ class Roles:
     other_layers: list[str] = field(default_factory=list)
     disputed: list[str] = field(default_factory=list)  # left out: a sheet's repeated rows differ
     is_summed: bool = False  # a row is the sum of some cells
+    summed: list[str] = field(
+        default_factory=list
+    )  # from a table, which may not say what genes are
     # Left out of summed cells, each with a sample within which it varies.
     varying: dict[str, str] = field(default_factory=dict)
 

@@ -226,6 +226,7 @@ def _data_facts(evidence: Evidence) -> DataFacts:
         folds=evidence.folds,
         booleans=design.booleans,
         from_sheet=design.from_sheet,
+        is_summed=design.is_summed,
         depth_ratio=None if design.is_resample else depth_ratio(design),
     )
 

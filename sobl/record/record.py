@@ -111,6 +111,7 @@ class DataFacts:
     groups: GroupFacts | None = None
     booleans: tuple[int, ...] = ()  # variables
     from_sheet: tuple[int, ...] = ()  # variables that are facts about the samples
+    is_summed: bool = False  # a sample is the sum of its cells
     depth_ratio: float | None = None  # deepest class to shallowest, where low counts follow it
 
 

@@ -15,16 +15,17 @@ from sobl.core.data.sparse import on_samples, subset
 from sobl.core.options import Loss
 from sobl.design import columns, frames
 from sobl.design.design import Design
-from sobl.design.mistakes import refuse_left_out
+from sobl.design.mistakes import refuse_left_out, refuse_summed
 from sobl.design.options import FILLING
 from sobl.design.recipe import columns_needed, pick_columns
 from sobl.design.response import class_codes, with_merged
 from sobl.io.containers import is_anndata
-from sobl.io.reading import Roles
+from sobl.io.reading import CELLS, Roles
 from sobl.record import tables
 from sobl.record.record import Record
 from sobl.report.advice import Note
 from sobl.report.checks import Novelty
+from sobl.report.text.new_data import NOT_SUMMED
 from sobl.results import new_cohorts, new_data
 
 NO_SAMPLES = (
@@ -102,10 +103,13 @@ class Predictor:
                 "This model was fitted without cohort=. For a new one, give align=True."
             )
         x = new_data.selected_variables(record, frame)
+        if record.data.is_summed and CELLS not in frame.columns:
+            notes.append(NOT_SUMMED)
         if record.cohorts:
-            notes, novelty = new_cohorts.move(
+            moved, novelty = new_cohorts.move(
                 record, x, new_cohorts.cohorts_of(record.cohorts, frame, cohort)
             )
+            notes += moved
         if align:
             x = new_data.aligned(record, x)
         if shift := new_data.shift_note(record, x, align):
@@ -132,7 +136,9 @@ class Predictor:
             return self._training().y
         name = str(self.record.response)
         frame = self.as_frame(data)
-        refuse_left_out(Roles.of(frame), {name}.difference(frame.columns))
+        roles = Roles.of(frame)
+        refuse_left_out(roles, {name}.difference(frame.columns))
+        refuse_summed(roles, [name])
         response = pick_columns(frame, [name], "as the observed classes")[name]
         response = with_merged(response, self.record.merged)
         gaps = response.isna().to_numpy()

@@ -150,6 +150,29 @@ def test_numbers_added_to_a_table_are_not_summed():
     table = cells.to_df().assign(donor=cells.obs["donor"], grade=cells.obs["stage"].cat.codes)
     with pytest.warns(DataWarning, match="'grade' are the same in all of a sample's cells"):
         assert list(pseudobulk(table, "donor")["grade"]) == [0, 1, 2] * 4
+    table.iloc[0, -1] += 1
+    sums = pseudobulk(table, "donor").assign(stage=[0, 1, 2] * 4)
+    for formula, free in (
+        ("grade ~ . - stage", ()),
+        ("stage ~ .", "grade"),
+        ("stage ~ g0 + I(grade)", ()),
+    ):
+        with pytest.raises(InputError, match="'grade' varies among the cells of a sample"):
+            sobl.SOBL.from_formula(formula, sums, unpenalized=free)
+
+
+def test_a_table_that_pandas_has_stripped_and_cells_in_place_of_sums_are_warned_of():
+    cells = atlas()
+    cells.obs["tags"] = [["a"]] * 600
+    table = pseudobulk(cells, "donor").drop(columns="tags")
+    merged = table.merge(pd.DataFrame({"donor": table["donor"].array, "dose": range(12)}))
+    with pytest.warns(DataWarning, match="'n_cells' is among the variables"):
+        sobl.SOBL.from_formula("stage ~ . - donor", merged)
+    results = sobl.SOBL.from_formula("stage ~ .", table, normalize="total").fit(0.1)
+    assert "12 samples, each a sum of cells" in str(results.summary())
+    with pytest.warns(DataWarning) as caught:
+        results.predict(cells)
+    assert "The model is of sums of cells" in str(caught[0].message)
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import softmax
+from sklearn.model_selection import LeaveOneOut
 
 import sobl
 from benchmarks import added
@@ -27,8 +28,9 @@ def test_the_first_screen_leads_with_the_added_value(written):
     lead, rest = report.parts["findings"].split("What was found")
     alone, full, gain, low, high = held_out.added_value.loc["kappa"]
     assert "40 variables, besides the covariates" in lead
+    assert "The variables improve on age alone. Held out, the share" in lead
     assert (
-        f"The variables improve on age alone. Held out, kappa is {alone:.2f} without them and "
+        f"Kappa is {alone:.2f} without them and "
         f"{full:.2f} with them, a difference of {gain:.2f} (95% interval {low:.2f} to {high:.2f})."
     ) in lead
     assert "covariates included, are better than guessing" in rest
@@ -81,7 +83,8 @@ def test_the_reports_steps_and_download_give_the_prediction(written):
     unit = float(report.parts["equation"].split("counted, divided by ")[1].split(". ")[0])
     terms, scores = table.iloc[1:], table.filter(like="Score of")
     x = np.log2(1 + counts.div(counts.sum(axis=1) / unit, axis=0))[terms.index]
-    x = x.groupby(data["site"]).transform(lambda own: (own - own.mean()) / own.std())
+    own = [terms[[f"{kind} in {site}" for site in data["site"]]].T for kind in ("Mean", "SD")]
+    x = (x - own[0].to_numpy()) / own[1].to_numpy()
     x = x * terms["Common SD"] + terms["Common mean"]
     clipped = x.clip(terms["Lower limit"], terms["Upper limit"], axis=1)
     found = softmax(clipped @ scores.iloc[1:] + scores.iloc[0], axis=1)
@@ -114,3 +117,15 @@ def test_no_advice_that_would_be_refused():
             data[:size].assign(g0=data["g0"] + 100, g1=data["g1"] + 100)
         ).notes
         assert ("align=True" in note) == (size == 10)
+
+
+def test_noise_gets_no_credit_for_a_kappa_that_the_covariates_cannot_earn(written):
+    rng, n = np.random.default_rng(0), 40
+    data = pd.DataFrame(rng.normal(size=(n, 200))).add_prefix("g")
+    data = data.assign(stage=np.arange(n) % 2, sex=np.where(np.arange(n) // 2 % 2, "F", "M"))
+    model = sobl.SparseLDA.from_formula("stage ~ .", data, unpenalized="sex")
+    held_out = sobl.cross_validate(model, LeaveOneOut(), fit_options={"lam": 0.1})
+    assert held_out.added_value.loc["kappa", "low"] > 0
+    top = written(model.fit(0.1), cross_validation=held_out).parts["findings"]
+    assert "do not clearly improve on sex alone" in top
+    assert "Comparisons with those are too kind" in top

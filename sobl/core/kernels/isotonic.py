@@ -25,16 +25,8 @@ def monotone_fits(means: Floats, centre: Floats, counts: Floats) -> Floats:
 def _fitted(means: Floats, centre: Floats, counts: Floats, width: int) -> tuple[Floats, Floats]:
     k, sums = len(counts), np.zeros((2, len(centre)))
     fits, totals = np.empty((2, k, width)), np.zeros((k + 1, width))
-    _fit(
-        means,
-        centre,
-        counts,
-        np.append(0, counts.cumsum()),
-        totals,
-        np.empty((2, width)),
-        fits,
-        sums,
-    )
+    sizes, extremes = np.append(0, counts.cumsum()), np.empty((2, width))
+    _fit(means, centre, counts, sizes, totals, extremes, fits, sums)
     return sums, fits[:, :, : len(centre)]
 
 
@@ -104,8 +96,8 @@ def nonnegative_fits(gram: Floats, scores: Floats, explained: Floats, steps: Flo
     variable. Fills the sum of squares `explained`, and the coefficients `steps` (p, q).
     """
     q = len(gram)
-    room = np.empty(q, np.intp), np.empty((q, q)), *np.empty((3, q))
-    _nonnegative_fits(gram, scores, explained, steps, *room)
+    active, lower = np.empty(q, np.intp), np.empty((q, q))
+    _nonnegative_fits(gram, scores, explained, steps, active, lower, *np.empty((3, q)))
 
 
 @jit

@@ -59,7 +59,8 @@ def helper(function: F) -> F:
     """
     # If it were not inlined there would be two optimised copies, and a process that had just
     # compiled would round differently from one that loaded the cache.
-    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    return cast(F, numba.njit(**options)(function))
 
 
 def _compiled(function: F, options: dict[str, Any]) -> F:

@@ -10,7 +10,7 @@ import pandas as pd
 from sobl.design.options import FILLING
 from sobl.design.recipe import has_state
 from sobl.record.record import Record
-from sobl.report.labels import in_words
+from sobl.report.labels import in_words, sheet_names
 from sobl.report.text.cohorts import several
 
 _HEADINGS = {"clip_low": "Lower limit", "clip_high": "Upper limit"}
@@ -21,15 +21,17 @@ def table(record: Record, equation: pd.DataFrame) -> pd.DataFrame:
     """With the numbers that `steps` need, and without columns that hold none."""
     before = {}
     if facts := several(record):
-        is_moved = facts.scales.is_moved
-        before["Common mean"] = np.where(is_moved, facts.scales.centre, np.nan)
-        before["Common SD"] = np.where(is_moved, facts.scales.spread, np.nan)
+        scales, own = facts.scales, dict[str, np.ndarray]()
+        for label, mean, sd in zip(facts.labels, scales.means, scales.sds, strict=True):
+            own |= {f"Mean in {label}": mean, f"SD in {label}": sd}
+        own |= {"Common mean": scales.centre, "Common SD": scales.spread}
+        before = {name: np.where(scales.is_moved, values, np.nan) for name, values in own.items()}
     if record.missing in FILLING:
         before["If missing"] = record.rule.centre
     found = equation.replace([-np.inf, np.inf], np.nan).rename(columns=_heading)
     for position, (name, values) in enumerate(before.items()):
         found.insert(position, name, np.append(np.nan, values))
-    return found.dropna(axis=1, how="all")
+    return found.dropna(axis=1, how="all").rename(index=sheet_names(record))
 
 
 def _heading(name: str) -> str:
@@ -48,14 +50,16 @@ def cells(found: pd.DataFrame) -> list[list[str]]:
 def steps(record: Record, found: pd.DataFrame) -> Iterator[str]:
     if record.layer is not None:
         yield f"Take the values from the layer {record.layer}."
+    if record.data.is_summed:
+        yield "Sum the raw counts of the sample's cells, of the same kind as were used here."
     yield from _normalising(record)
     if derived := [name for name in map(str, record.selected) if name in record.recipes]:
         yield from _deriving(record, derived)
     if "Common mean" in found:
         yield (
-            "Within each cohort, subtract a variable's mean and divide by its standard deviation. "
-            "Then multiply by the common SD and add the common mean, where the table has them. For "
-            "a training cohort, take the mean and standard deviation of its training samples."
+            "For each term that has a common mean, subtract its cohort's mean and divide by its "
+            "cohort's SD; then multiply by the common SD and add the common mean. A new cohort "
+            "supplies its own means and SDs. Where an SD is 0, take the common mean."
         )
     if "If missing" in found:
         yield "Fill a missing value from the table."
@@ -103,7 +107,8 @@ def _deriving(record: Record, derived: list[str]) -> Iterator[str]:
     recipes = {name: record.recipes[name] for name in derived}
     picks = [part.pick for recipe in recipes.values() for part in recipe if part.source.levels]
     is_plain = all(set(np.ravel(pick)) <= {0, 1} for pick in picks)
-    text = f"Compute {in_words(derived, 4)} from their columns, as their names say."
+    names = [sheet_names(record).get(name, name) for name in derived]
+    text = f"Compute {in_words(names, 4)} from their columns, as their names say."
     if picks and is_plain:
         text += " A level in brackets counts 1 for a sample that has it, and 0 otherwise."
     if not is_plain or any(map(has_state, recipes.values())):

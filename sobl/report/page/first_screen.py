@@ -15,7 +15,7 @@ from sobl.report.advice import without_advice
 from sobl.report.checks import Frequencies, Study
 from sobl.report.labels import in_words, shown, unpenalised
 from sobl.report.text import cohorts, fit_notes, order_test
-from sobl.report.text.check_summaries import empty_halves, seldom_found
+from sobl.report.text.check_summaries import empty_halves, seldom_found, uneven_folds
 from sobl.report.text.empty_fit import why_empty
 
 
@@ -30,6 +30,7 @@ def samples(record: Record) -> str:
     sizes, groups = record.class_sizes, record.data.groups
     classes = [f"{label} ({n:,})" for label, n in zip(record.classes, sizes, strict=True)]
     source = f" from {counted(groups.count, 'group')}" if groups and groups.is_repeated else ""
+    source += ", each the sum of its cells," if record.data.is_summed else ""
     facts = cohorts.several(record)
     places = f" The cohorts are {cohorts.with_sizes(facts)}." if facts else ""
     return (
@@ -131,6 +132,8 @@ def _recurring(record: Record, frequencies: Frequencies) -> Iterator[str]:
 
 def cautions(study: Study) -> Iterator[str]:
     record = study.record
+    if folded := study.held_out or next(iter(study.compared.values()), None):
+        yield from uneven_folds(folded.performance)
     for where, measured in (("Held out", study.held_out), ("Second cohort", study.cohort)):
         if measured:
             seldom = " ".join(seldom_found(measured.performance))

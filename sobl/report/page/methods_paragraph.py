@@ -46,6 +46,8 @@ def _data(record: Record) -> Iterator[str]:
         f"{record.response} ({len(record.classes)} ordered classes) in "
         f"{record.class_sizes.sum():,} samples to {variables(record)}."
     )
+    if record.data.is_summed:
+        yield "Each sample was the sum of the raw counts of its single cells (a pseudobulk)."
     if cleaning.n_dropped_rows:
         yield f"We left out {counted(cleaning.n_dropped_rows, 'sample')} with missing values."
     if cleaning.n_filled_values:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from sobl._errors import counted
 from sobl.core.testing.order import LEVEL
@@ -21,20 +22,34 @@ def gain(study: Study) -> Iterator[str]:
 
 
 def _gain(measured: Measured) -> Iterator[str]:
-    assert measured.added_value is not None
-    kappa = measured.added_value.loc["kappa"]
-    terms = in_words(measured.provenance.covariates)
-    verdict = f"do not clearly improve on {terms} alone"
-    if kappa["low"] > 0:
-        verdict = f"improve on {terms} alone"
-    elif kappa["high"] < 0:
-        verdict = f"make predictions worse than {terms} alone"
-    yield f"The variables {verdict}."
-    yield (
-        f"Held out, kappa is {kappa['covariates']:z.2f} without them and {kappa['full']:z.2f} with "
-        f"them, a difference of {kappa['difference']:z.2f}"
-        f"{_interval(kappa['low'], kappa['high'], 'z.2f')}."
+    table, terms = measured.added_value, in_words(measured.provenance.covariates)
+    assert table is not None
+    verdicts = {1: "improve on", 0: "do not clearly improve on", -1: "make predictions worse than"}
+    yield f"The variables {verdicts[clear_change(table, measured.performance.metrics)]} {terms} alone."
+    c_index, kappa = (
+        f"{row['covariates']:z.2f} without them and {row['full']:z.2f} with them, a difference of "
+        f"{row['difference']:z.2f}{_interval(row['low'], row['high'], 'z.2f')}"
+        for _, row in table.loc[["c_index", "kappa"]].iterrows()
     )
+    yield (
+        f"Held out, the share of pairs put in the right order (the C-index) is {c_index}. "
+        f"Kappa is {kappa}."
+    )
+
+
+def clear_change(added_value: pd.DataFrame, metrics: pd.DataFrame) -> int:
+    """1 for a clear gain, -1 for a clear loss, and 0 for neither.
+
+    The C-index decides, unless kappa clearly disagrees. Kappa alone would credit noise for
+    spreading the predictions of covariates that always name one class. A gain must also beat
+    chance, which useless covariates fall below when samples are left out one at a time.
+    """
+    c_index, kappa = (
+        int(row["low"] > 0) - int(row["high"] < 0)
+        for _, row in added_value.loc[["c_index", "kappa"]].iterrows()
+    )
+    is_hollow = c_index > 0 and not metrics.loc["c_index", "low"] > 0.5
+    return 0 if is_hollow or c_index == -kappa else c_index
 
 
 def accuracy(study: Study) -> Iterator[str]:

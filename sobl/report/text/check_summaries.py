@@ -39,6 +39,7 @@ _CUTS_NOTE = (
     "the share of samples at or above it, and predicted its mean probability. The calibration "
     "slope is 1 for honest probabilities, and less for ones that are too sure."
 )
+_UNEVEN = 0.1
 SELDOM = 0.25  # a class found less often than this is pointed out
 
 
@@ -58,6 +59,15 @@ def commonest(performance: Scored) -> tuple[Label, float]:
     """The commonest class of these samples, and the error rate of always naming it."""
     sizes = performance.confusion.sum(axis=1)
     return sizes.idxmax(), float(1 - sizes.max() / sizes.sum())
+
+
+def uneven_folds(performance: Scored) -> Iterator[str]:
+    """Guessing from a fold's training classes is then far worse than naming the commonest."""
+    if performance.metrics.loc["error", "baseline"] > commonest(performance)[1] + _UNEVEN:
+        yield (
+            "The folds leave out other shares of the classes than they train on, which counts "
+            "against guessing and against any weak model. Comparisons with those are too kind."
+        )
 
 
 def _performance(found: Scored, done: Provenance) -> tuple[list[Table], list[str]]:
@@ -120,7 +130,7 @@ def cross_validation(
 ) -> Summary:
     done = measured.provenance
     tables, notes = _performance(measured.performance, done)
-    notes = [*map(str, measured.notes), *notes]
+    notes = [*uneven_folds(measured.performance), *map(str, measured.notes), *notes]
     if (added := measured.added_value) is not None:
         heading = "What the variables add to the covariates, with 95% intervals"
         tables.insert(0, Table.from_frame(heading, added, "", dict.fromkeys(added, ".3f")))

@@ -32,6 +32,12 @@ def _panel_cause(record: Record, options: PanelFacts) -> tuple[str, str]:
     if record.order is None:  # a resample keeps no table of tests
         return "No variable passed the order test.", ""
     n_tested, n_significant = np.sum(~np.isnan(p)), int(np.sum(q <= options.fdr))
+    if not n_significant and record.order.n_too_rare > n_tested / 2:
+        return (
+            "Most variables have too few counts in the shallowest class to be tested, and none of "
+            "the rest passed.",
+            "Leave that class out, or sum more kinds of cell.",
+        )
     if not n_significant:
         return (
             f"No variable has order q <= {options.fdr:g}; the least is {np.nanmin(q):.2g}. Noise "

@@ -80,7 +80,8 @@ def _data(record: Record) -> Iterator[Fact]:
     else:
         yield "Response", str(record.response)
     sizes = record.class_sizes
-    yield "Data", f"{sizes.sum():,} samples, {len(record.names):,} variables"
+    samples = "samples, each a sum of cells" if record.data.is_summed else "samples"
+    yield "Data", f"{sizes.sum():,} {samples}, {len(record.names):,} variables"
     classes = [f"{label} ({n})" for label, n in zip(record.classes, sizes, strict=True)]
     if len(classes) > _MOST_CLASSES:
         classes[_MOST_CLASSES - 2 : -1] = [f"... {len(classes) - _MOST_CLASSES + 1} more ..."]

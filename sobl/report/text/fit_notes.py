@@ -83,11 +83,11 @@ def data_warnings(record: Record) -> Iterator[Note]:
         effect = "both the tests and the predictions can take depth for an effect"
         if record.order and record.order.is_summed:
             effect = "a cell's prediction can lean on depth, though the tests use summed counts"
+        cells = "" if record.data.is_summed else " For single cells, fit the table of pseudobulk."
         yield Advised(
             "The counts are low, and their depth follows the class: one class's totals are "
             f"{ratio:.1f} times another's. Normalising does not take that out, so {effect}.",
-            "For single cells, sum each donor's with pseudobulk; otherwise leave out rare "
-            "variables, or thin the samples to one depth.",
+            f"Leave out rare variables, or thin the samples to one depth.{cells}",
         )
     if record.normalizer and cleaning.n_counts_outside > max(len(record.normalizer.counts), 10):
         yield Advised(

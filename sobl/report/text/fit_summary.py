@@ -23,8 +23,9 @@ _FORMATS = {"weight": ".2f", "norm": "#.3g"} | {str(c.heading): c.spec for c in 
 _SILENT = {"weight": 1.0} | {name: c.silent for name, c in _SHOWN.items() if c.silent is not None}
 _LEGEND = (
     "direction: how the class means move from the lowest class to the highest. norm: the size of "
-    "the standardised loading, which selects a variable; the weights that predict are in .equation."
+    "the standardised loading."
 )
+_NOT_WEIGHTS = "Loadings select the variables; the weights that predict are in .equation."
 
 
 _DESCRIPTIVE = ["tau", *names_of(Family.EFFECT)]  # the other columns are tests
@@ -41,7 +42,9 @@ def summarise(record: Record, max_rows: int | None) -> Summary:
             table = _narrowed(table)
         parts += [_as_table(heading, table), *_details(record, table)]
         described = [name for name in table if name in _DESCRIPTIVE]
-        legend = [" ".join([_LEGEND, *_legends(described)]), *_tests_legend(record, table.columns)]
+        caveat = [] if record.wording else [_NOT_WEIGHTS]  # an old file keeps its words
+        legend = [" ".join([_LEGEND, *caveat, *_legends(described)])]
+        legend += _tests_legend(record, table.columns)
     return Summary(f"{title(record)} Results", parts, [*legend, *notes(record)])
 
 

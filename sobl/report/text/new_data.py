@@ -15,6 +15,10 @@ ALIGNED = (
     "Each selected variable was moved to its training mean and standard deviation. That assumes a "
     "mix of classes similar to the training data's."
 )
+NOT_SUMMED = Advised(
+    "The model is of sums of cells, and these data do not say that they are sums.",
+    "If they are single cells, sum them with pseudobulk as the training data were.",
+)
 _MOST_NAMED = 3
 
 
