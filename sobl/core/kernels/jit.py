@@ -59,7 +59,7 @@ def helper(function: F) -> F:
     """
     # If it were not inlined there would be two optimised copies, and a process that had just
     # compiled would round differently from one that loaded the cache.
-    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
     return cast(F, numba.njit(**options)(function))
 
 

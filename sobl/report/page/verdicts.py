@@ -25,7 +25,8 @@ def _gain(measured: Measured) -> Iterator[str]:
     table, terms = measured.added_value, in_words(measured.provenance.covariates)
     assert table is not None
     verdicts = {1: "improve on", 0: "do not clearly improve on", -1: "make predictions worse than"}
-    yield f"The variables {verdicts[clear_change(table, measured.performance.metrics)]} {terms} alone."
+    change = clear_change(table, measured.performance.metrics)
+    yield f"The variables {verdicts[change]} {terms} alone."
     c_index, kappa = (
         f"{row['covariates']:z.2f} without them and {row['full']:z.2f} with them, a difference of "
         f"{row['difference']:z.2f}{_interval(row['low'], row['high'], 'z.2f')}"
