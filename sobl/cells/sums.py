@@ -12,15 +12,13 @@ from sobl._errors import FileFormatError, InputError, SoblError, listing, one_li
 from sobl._memory import free_memory
 from sobl._progress import shown
 from sobl.cells.samples import Samples
-from sobl.core.arrays import frozen
+from sobl.core.arrays import Floats, Ints, frozen
 from sobl.io.blocks import Block, blocks
 from sobl.io.containers import Container, variable_names
 
 
 def summed_counts(cells: Container, samples: Samples, progress: bool | None) -> np.ndarray:
     """(samples, genes), as whole numbers."""
-    from sobl.core import kernels
-
     n, p = len(samples.sheet), len(variable_names(cells))
     if 16 * n * p > free_memory():
         raise InputError(
@@ -35,25 +33,30 @@ def summed_counts(cells: Container, samples: Samples, progress: bool | None) -> 
         for block in stream:
             if sums is None:  # laid out so that a line's sums lie together
                 sums = np.zeros((n, p) if block.by_cell else (p, n))
-            values = block.values
-            if values.dtype not in (np.float32, np.float64, np.int32, np.int64):
-                values = values.astype(float)
-            add = kernels.add_cells if block.by_cell else kernels.add_genes
-            fault = add(
-                block.first,
-                block.starts,
-                frozen(block.places),
-                frozen(values),
-                samples.of_cell,
-                sums,
-            )
-            if fault >= 0:
+            if (fault := _add(block, samples.of_cell, sums)) >= 0:
                 raise _fault(cells, block, fault)
             n_lines = len(samples.of_cell) if block.by_cell else p
             bar.reach(100 * (block.first + len(block.starts) - 1) // n_lines)
     if sums is None:
         return np.zeros((n, p), np.int64)
     return (sums if block.by_cell else sums.T).astype(np.int64)
+
+
+def _add(block: Block, sample: Ints, sums: Floats) -> int:
+    """Returns an entry that could not be added, or -1."""
+    from sobl.core import kernels
+
+    values = block.values
+    if values.dtype not in (np.float32, np.float64, np.int32, np.int64):
+        values = values.astype(float)
+    entries = block.starts, frozen(block.places), frozen(values)
+    lines = slice(block.first, block.first + len(block.starts) - 1)
+    if not block.by_cell:
+        return kernels.add_genes(*entries, sample, sums[lines])
+    # A sample's cells are added together, while its sums are still in the processor's cache.
+    return kernels.add_cells(
+        np.argsort(sample[lines], kind="stable"), *entries, sample[lines], sums
+    )
 
 
 def _read_ahead(stream: Generator[Block, None, None]) -> Generator[Block, None, None]:
@@ -79,7 +82,7 @@ def _fault(cells: Container, block: Block, entry: int) -> InputError:
         return FileFormatError("its sparse matrix is damaged: an entry lies outside it.")
     kind = "negative, as scaled values are" if value < 0 else "missing or infinite"
     if 0 < value < np.inf:
-        kind = "a fraction, as normalised or logged values are"
+        kind = "a fraction, as normalised or logged values are" if value % 1 else "too large"
     others = f" The other layers are {listing(cells.other_layers)}." if cells.other_layers else ""
     return InputError(
         f"Only raw counts can be summed, but {quoted(names[gene])} is {value:g} in the cell "

@@ -12,7 +12,7 @@ from sobl._errors import FileFormatError, require
 from sobl._types import Table
 from sobl.io.containers import in_memory
 
-_ENTRIES = 1 << 20  # in a block
+_ENTRIES = 1 << 22  # in a block
 _DAMAGED = "its sparse matrix is damaged: the bounds of its rows or columns do not fit it."
 
 
@@ -82,7 +82,7 @@ def _by_rows(matrix: Table, wanted: np.ndarray) -> Iterator[Block]:
     n, p = matrix.shape
     chunk = getattr(matrix, "chunksize", None) or getattr(matrix, "chunks", None) or (1,)
     step = max(_ENTRIES // max(p, 1), 1)
-    if step < chunk[0] <= 64 * step:
+    if step < chunk[0] <= 16 * step:
         step = chunk[0]
     places = np.tile(np.arange(p, dtype=np.int32), min(step, n))
     for first in range(0, n, step):

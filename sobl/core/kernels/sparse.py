@@ -118,32 +118,34 @@ def _is_count(value: float) -> bool:
 
 @jit_in_order
 def add_cells(
-    first: int, starts: Ints, genes: Ints, values: Floats, sample: Ints, sums: Floats
+    order: Ints, starts: Ints, genes: Ints, values: Floats, sample: Ints, sums: Floats
 ) -> int:
-    """Add the cells from `first` on to their `sample`'s row of `sums`, unless that is negative.
+    """Add these cells, in this `order`, to their `sample`'s row of `sums`, unless that is negative.
 
     Returns an entry that is no count or lies outside the matrix, or -1.
     """
     n_genes = np.uintp(sums.shape[1])
-    for line in range(len(starts) - 1):
-        if sample[first + line] >= 0:
-            own = sums[sample[first + line]]
-            for entry in range(np.uintp(starts[line]), np.uintp(starts[line + 1])):
-                gene, value = np.uintp(np.intp(genes[entry])), values[entry]
-                if not (_is_count(value) & (gene < n_genes)):
-                    return int(np.intp(entry))
-                own[gene] += value
+    for line in order:
+        if sample[line] >= 0:
+            start, stop = np.uintp(starts[line]), np.uintp(starts[line + 1])
+            fault = -1
+            for entry in range(start, stop):  # a loop of its own, which takes several at a time
+                is_fine = _is_count(values[entry]) & (np.uintp(np.intp(genes[entry])) < n_genes)
+                fault = max(fault, -1 if is_fine else int(np.intp(entry)))
+            if fault >= 0:
+                return fault
+            own = sums[sample[line]]
+            for entry in range(start, stop):
+                own[np.uintp(genes[entry])] += values[entry]
     return -1
 
 
 @jit_in_order
-def add_genes(
-    first: int, starts: Ints, cells: Ints, values: Floats, sample: Ints, sums: Floats
-) -> int:
-    """The same for the genes from `first` on, where `sums` has a row for each gene."""
+def add_genes(starts: Ints, cells: Ints, values: Floats, sample: Ints, sums: Floats) -> int:
+    """The same for genes, where `sums` has a row for each of them."""
     n_cells = np.uintp(len(sample))
     for line in range(len(starts) - 1):
-        own = sums[first + line]
+        own = sums[line]
         for entry in range(np.uintp(starts[line]), np.uintp(starts[line + 1])):
             cell, value = np.uintp(np.intp(cells[entry])), values[entry]
             if cell >= n_cells or (sample[cell] >= 0 and not _is_count(value)):
