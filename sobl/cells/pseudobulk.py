@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from sobl._errors import FileFormatError, InputError
+from sobl._errors import FileFormatError, InputError, counted
 from sobl._options import checked, integer
 from sobl._types import Column, FilePath, Label, Table
 from sobl.cells.samples import samples_of
@@ -116,7 +116,13 @@ class Summing:
     def __call__(self, cells: Container) -> Container:
         samples = samples_of(cells.sheet, self.by, self.subset, self.min_cells)
         sums = summed_counts(cells, samples, self.progress)
-        return replace(cells, values=sums, sheet=samples.sheet, varying=samples.varying)
+        return replace(
+            cells,
+            values=sums,
+            sheet=samples.sheet,
+            varying=samples.varying,
+            which_cells=samples.which_cells,
+        )
 
     def of_table(self, table: pd.DataFrame) -> pd.DataFrame:
         named = list(map(str, self.subset)) if isinstance(self.subset, Mapping) else []
@@ -131,7 +137,9 @@ class Summing:
             return files
         files.refuse_bad_cells()
         table = self.of_table(files.table)
-        table.attrs["reading"] = files.table.attrs["reading"]
+        read = files.table.attrs["reading"]
+        summary = f"{read['summary']} Those are cells, summed into {counted(len(table), 'sample')}."
+        table.attrs["reading"] = read | {"summary": summary}
         return Files(table, {})
 
 

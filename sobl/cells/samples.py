@@ -23,6 +23,7 @@ class Samples:
     of_cell: Ints  # (cells,) a row of the sheet, or -1 for a cell that is left out
     sheet: pd.DataFrame
     varying: dict[str, str]  # the columns left out, each with a sample within which it varies
+    which_cells: str
 
 
 def samples_of(cells: pd.DataFrame, by: list[str], subset: Column, min_cells: int) -> Samples:
@@ -54,7 +55,7 @@ def samples_of(cells: pd.DataFrame, by: list[str], subset: Column, min_cells: in
             varying[str(name)] = names[of_cell[differing[0]]]
     sheet = cells.iloc[first].drop(columns=list(varying)).set_axis(names)
     sheet.attrs = {}
-    return Samples(of_cell, sheet.assign(**{CELLS: sizes[is_kept]}), varying)
+    return Samples(of_cell, sheet.assign(**{CELLS: sizes[is_kept]}), varying, _in_words(subset))
 
 
 def _column(cells: pd.DataFrame, name: str, option: str) -> pd.Series:
@@ -87,7 +88,7 @@ def _has_label(values: pd.Series, wanted: Column) -> Flags:
     """Labels are compared as text, since a command line has no other kind."""
     codes, labels = pd.factorize(values)
     known = [label_text(label) for label in labels]
-    texts = [label_text(one) for one in (wanted if pd.api.types.is_list_like(wanted) else [wanted])]
+    texts = _texts(wanted)
     for text in texts:
         if text not in known:
             raise InputError(
@@ -95,6 +96,18 @@ def _has_label(values: pd.Series, wanted: Column) -> Flags:
                 f"{listing(known, _MOST_NAMED)}.{suggestion(text, known)}"
             )
     return np.isin(codes, np.flatnonzero(np.isin(known, texts)))
+
+
+def _texts(wanted: Column) -> list[str]:
+    return [label_text(one) for one in (wanted if pd.api.types.is_list_like(wanted) else [wanted])]
+
+
+def _in_words(subset: Column) -> str:
+    """The same text for the same choice, in whatever order it was written."""
+    if not isinstance(subset, Mapping):
+        return ""
+    choices = {str(name): sorted(set(_texts(wanted))) for name, wanted in subset.items()}
+    return " and ".join(f"{name} = {' or '.join(choices[name])}" for name in sorted(choices))
 
 
 def _names(keys: pd.DataFrame) -> pd.Index:

@@ -71,5 +71,6 @@ def _roles(tables: Sequence[pd.DataFrame]) -> Roles:
         disputed=[name for one in roles for name in one.disputed],
         summed=roles[0].summed,
         is_summed=roles[0].is_summed,
+        which_cells=roles[0].which_cells,
         varying={name: sample for one in roles for name, sample in one.varying.items()},
     )

@@ -113,6 +113,7 @@ def _build(
         labels=labels_of_variables(options.annotation, names, roles.labels),
         layer=roles.layer,
         is_summed=roles.is_summed,
+        which_cells=roles.which_cells,
         incomplete=incomplete,
         recipes=recipes,
         missing=options.missing,

@@ -65,6 +65,7 @@ class Design:
     booleans: tuple[int, ...]  # variables, which are left alone as factors are
     from_sheet: tuple[int, ...]  # variables that are facts about the samples
     is_summed: bool  # from cells
+    which_cells: str  # as in `Roles`
     cohorts: Cohorts | None
     groups: Ints | None = None  # (N,)
     group_name: str | None = None

@@ -36,6 +36,7 @@ class Container:
     layer: str | None = None  # which of several matrices this is
     other_layers: tuple[str, ...] = ()
     varying: dict[str, str] | None = None  # as in `Roles`; None unless cells were summed
+    which_cells: str = ""  # as in `Roles`
 
 
 def choose_layer(layers: Collection[str], wanted: str | None) -> str:
@@ -107,6 +108,7 @@ def container_table(container: Container, roles: Roles) -> pd.DataFrame:
     names = variable_names(container)
     roles.layer, roles.other_layers = container.layer, list(container.other_layers)
     roles.is_summed, roles.varying = container.varying is not None, container.varying or {}
+    roles.which_cells = container.which_cells
     if container.annotation is not None and len(container.annotation) == len(names):
         roles.labels = _labels(container.annotation, names)
     return beside(

@@ -29,9 +29,9 @@ class Roles:
     other_layers: list[str] = field(default_factory=list)
     disputed: list[str] = field(default_factory=list)  # left out: a sheet's repeated rows differ
     is_summed: bool = False  # a row is the sum of some cells
-    summed: list[str] = field(
-        default_factory=list
-    )  # from a table, which may not say what genes are
+    which_cells: str = ""  # those, in words, where they were chosen by their labels
+    # The columns that were summed in a table, which may not say which of them are genes.
+    summed: list[str] = field(default_factory=list)
     # Left out of summed cells, each with a sample within which it varies.
     varying: dict[str, str] = field(default_factory=dict)
 

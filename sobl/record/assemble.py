@@ -227,6 +227,7 @@ def _data_facts(evidence: Evidence) -> DataFacts:
         booleans=design.booleans,
         from_sheet=design.from_sheet,
         is_summed=design.is_summed,
+        which_cells=design.which_cells,
         depth_ratio=None if design.is_resample else depth_ratio(design),
     )
 

@@ -112,6 +112,7 @@ class DataFacts:
     booleans: tuple[int, ...] = ()  # variables
     from_sheet: tuple[int, ...] = ()  # variables that are facts about the samples
     is_summed: bool = False  # a sample is the sum of its cells
+    which_cells: str = ""  # such as "type = T", where they were chosen by their labels
     depth_ratio: float | None = None  # deepest class to shallowest, where low counts follow it
 
 

@@ -65,3 +65,9 @@ def in_words(items: Sequence[object], most: int = _MOST_NAMED) -> str:
     if len(items) > most:
         words.append(f"{len(items) - most:,} more")
     return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
+
+
+def its_cells(record: Record) -> str:
+    """What a summed sample is made of."""
+    which = record.data.which_cells
+    return f"its cells with {which}" if which else "its cells"

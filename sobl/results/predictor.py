@@ -25,7 +25,7 @@ from sobl.record import tables
 from sobl.record.record import Record
 from sobl.report.advice import Note
 from sobl.report.checks import Novelty
-from sobl.report.text.new_data import NOT_SUMMED
+from sobl.report.text.new_data import NOT_SUMMED, other_cells
 from sobl.results import new_cohorts, new_data
 
 NO_SAMPLES = (
@@ -105,6 +105,8 @@ class Predictor:
         x = new_data.selected_variables(record, frame)
         if record.data.is_summed and CELLS not in frame.columns:
             notes.append(NOT_SUMMED)
+        elif (trained := record.data.which_cells) and trained != Roles.of(frame).which_cells:
+            notes.append(other_cells(trained, Roles.of(frame).which_cells))
         if record.cohorts:
             moved, novelty = new_cohorts.move(
                 record, x, new_cohorts.cohorts_of(record.cohorts, frame, cohort)

@@ -169,16 +169,35 @@ def test_a_table_that_pandas_has_stripped_and_cells_in_place_of_sums_are_warned_
     with pytest.warns(DataWarning, match="'n_cells' is among the variables"):
         sobl.SOBL.from_formula("stage ~ . - donor", merged)
     results = sobl.SOBL.from_formula("stage ~ .", table, normalize="total").fit(0.1)
-    assert "12 samples, each a sum of cells" in str(results.summary())
+    assert "a sample is the sum of its cells\n" in str(results.summary())
     with pytest.warns(DataWarning) as caught:
         results.predict(cells)
     assert "The model is of sums of cells" in str(caught[0].message)
 
 
+def test_a_model_remembers_which_cells_it_is_of(tmp_path):
+    cells = atlas()
+    table = pseudobulk(cells, "donor", subset={"type": "T", "stage": STAGES})
+    sobl.SOBL.from_formula("stage ~ .", table, normalize="total").fit(0.1).save(tmp_path / "m")
+    results = sobl.load(tmp_path / "m")
+    assert "its cells with stage = awful or bad or mild and type = T" in str(results.summary())
+    results.predict(pseudobulk(cells, "donor", subset={"stage": STAGES[::-1], "type": ["T"]}))
+    for subset, cause in ((None, "without that choice"), ({"type": "B"}, "with type = B")):
+        with pytest.warns(DataWarning) as caught:
+            results.predict(pseudobulk(cells, "donor", subset=subset))
+        assert cause in str(caught[0].message)
+
+
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(
     ("value", "cause"),
-    [(-1, "negative"), (0.5, "a fraction"), (np.nan, "missing"), (np.inf, "missing or infinite")],
+    [
+        (-1, "negative"),
+        (0.5, "a fraction"),
+        (np.nan, "missing"),
+        (np.inf, "missing or infinite"),
+        (2.0**50, "too large"),
+    ],
 )
 def test_values_that_are_no_counts(form, value, cause, small_blocks):
     cells = atlas("dense")
@@ -233,6 +252,7 @@ def test_the_command_line(tmp_path, monkeypatch, capsys):
     assert main(["fit", "a.h5ad", *fit, "--save", "m", "--tests", "a"]) == 0
     assert "a sample is a sum of cells" in capsys.readouterr().err
     assert main(["fit", "counts.csv", "--samples", "cells.csv", *fit, "--tests", "b"]) == 0
+    assert "cells, summed into 12 samples" in capsys.readouterr().err
     table = pseudobulk(cells, "donor", subset={"type": "T"})
     results = sobl.SOBL.from_formula("stage ~ .", table, normalize="total").fit()
     for name in "ab":

@@ -36,7 +36,7 @@ def test_the_first_screen_states_the_finding(leukaemia, written):
     assert "against 60% for guessing" in top
     assert "Class B4 " in top
     assert f"{(results.tests['order_q'] <= 0.05).sum()} variables pass a test" in top
-    assert "a compact panel of 15 from among them" in top
+    assert "a compact panel of 15 from among them. The panel is capped at 15" in top
     assert f"{(stable.frequency[table.index] >= 0.5).sum()} of the 15" in top
     assert list(report.parts)[-2:] == ["methods", "solver"]
     assert all(link.startswith("data:") for link in report.links)

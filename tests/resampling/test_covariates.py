@@ -24,8 +24,9 @@ def study(effect=0.6, n=120):
     return added.cohort(np.random.default_rng(0), n, effect)
 
 
-def test_the_covariates_alone_are_lda_on_the_same_folds():
-    data, folds = study(), StratifiedKFold(4, shuffle=True, random_state=1)
+@pytest.mark.parametrize(("seed", "larger"), [(1, 1), (2, 0)])
+def test_the_covariates_alone_are_lda_on_the_same_folds(seed, larger):
+    data, folds = study(), StratifiedKFold(4, shuffle=True, random_state=seed)
     weights = pd.Series(0.5, data.columns.drop("stage"))
     model = sobl.SOBL.from_formula("stage ~ .", data, unpenalized="age", weighting=weights)
     held_out = sobl.cross_validate(model, folds, fit_options={"lam": 0.1, "eta": 1})
@@ -47,8 +48,9 @@ def test_the_covariates_alone_are_lda_on_the_same_folds():
     assert found["covariates"][list(expected)].to_dict() == pytest.approx(expected)
     gaps = (held_out.predictions["predicted"].sort_index().astype(int) != y) * 1.0 - (alone != y)
     by_fold = [gaps.iloc[test].mean() for _, test in folds.split(data, y)]
-    variance = max(2 * gaps.var(ddof=0) / len(y), np.var(by_fold, ddof=1) * (1 / 4 + 1 / 3))
-    ends = stats.norm.interval(0.95, gaps.mean(), np.sqrt(variance))
+    variances = 2 * gaps.var(ddof=0) / len(y), np.var(by_fold, ddof=1) * (1 / 4 + 1 / 3)
+    assert np.argmax(variances) == larger
+    ends = stats.norm.interval(0.95, gaps.mean(), np.sqrt(variances[larger]))
     assert_allclose(found.loc["error", ["low", "high"]], ends)
     assert "What the variables add" in str(held_out.summary()).splitlines()[2]
 

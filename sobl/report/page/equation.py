@@ -10,7 +10,7 @@ import pandas as pd
 from sobl.design.options import FILLING
 from sobl.design.recipe import has_state
 from sobl.record.record import Record
-from sobl.report.labels import in_words, sheet_names
+from sobl.report.labels import in_words, its_cells, sheet_names
 from sobl.report.text.cohorts import several
 
 _HEADINGS = {"clip_low": "Lower limit", "clip_high": "Upper limit"}
@@ -51,7 +51,7 @@ def steps(record: Record, found: pd.DataFrame) -> Iterator[str]:
     if record.layer is not None:
         yield f"Take the values from the layer {record.layer}."
     if record.data.is_summed:
-        yield "Sum the raw counts of the sample's cells, of the same kind as were used here."
+        yield f"For each sample, sum the raw counts of {its_cells(record)}, as was done here."
     yield from _normalising(record)
     if derived := [name for name in map(str, record.selected) if name in record.recipes]:
         yield from _deriving(record, derived)

@@ -13,7 +13,7 @@ from sobl.record import tables
 from sobl.record.record import Record
 from sobl.report.advice import without_advice
 from sobl.report.checks import Frequencies, Study
-from sobl.report.labels import in_words, shown, unpenalised
+from sobl.report.labels import in_words, its_cells, shown, unpenalised
 from sobl.report.text import cohorts, fit_notes, order_test
 from sobl.report.text.check_summaries import empty_halves, seldom_found, uneven_folds
 from sobl.report.text.empty_fit import why_empty
@@ -30,7 +30,7 @@ def samples(record: Record) -> str:
     sizes, groups = record.class_sizes, record.data.groups
     classes = [f"{label} ({n:,})" for label, n in zip(record.classes, sizes, strict=True)]
     source = f" from {counted(groups.count, 'group')}" if groups and groups.is_repeated else ""
-    source += ", each the sum of its cells," if record.data.is_summed else ""
+    source += f", each the sum of {its_cells(record)}," if record.data.is_summed else ""
     facts = cohorts.several(record)
     places = f" The cohorts are {cohorts.with_sizes(facts)}." if facts else ""
     return (
@@ -77,10 +77,11 @@ def _size(record: Record) -> Iterator[str]:
         f"or falling, at a false discovery rate of {100 * record.panel.fdr:g}%{adjusted}. {panel}"
     )
     if count < n_candidates:
+        most = record.panel.max_selected
+        subject = f"The panel is capped at {most:,}. It" if count == most else "The panel"
         yield (
-            f"The panel is capped at {record.panel.max_selected:,}. It was drawn from the "
-            f"{n_candidates:,} that pass strongly and follow the order closely, and the others may "
-            "be just as real."
+            f"{subject} was drawn from the {n_candidates:,} that pass strongly and follow the "
+            "order closely, and the others may be just as real."
         )
 
 

@@ -11,7 +11,7 @@ from sobl.core.solving.choice import LamRule
 from sobl.core.testing.layout import Grouping
 from sobl.record.record import Record
 from sobl.report.checks import Study
-from sobl.report.labels import in_words, unpenalised
+from sobl.report.labels import in_words, its_cells, unpenalised
 from sobl.report.page.first_screen import variables
 from sobl.report.text.cohorts import several
 from sobl.report.text.fit_header import title
@@ -47,7 +47,7 @@ def _data(record: Record) -> Iterator[str]:
         f"{record.class_sizes.sum():,} samples to {variables(record)}."
     )
     if record.data.is_summed:
-        yield "Each sample was the sum of the raw counts of its single cells (a pseudobulk)."
+        yield f"Each sample was a pseudobulk: the summed raw counts of {its_cells(record)}."
     if cleaning.n_dropped_rows:
         yield f"We left out {counted(cleaning.n_dropped_rows, 'sample')} with missing values."
     if cleaning.n_filled_values:

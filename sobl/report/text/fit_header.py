@@ -12,6 +12,7 @@ from sobl.core.solving.choice import LamRule, SettingRule
 from sobl.record import tables
 from sobl.record.record import PanelFacts, ProblemFacts, Record
 from sobl.report.escape import shortened
+from sobl.report.labels import its_cells
 from sobl.report.text.cohorts import cohorts_fact
 from sobl.report.text.order_test import groups_fact, order_fact
 
@@ -80,8 +81,9 @@ def _data(record: Record) -> Iterator[Fact]:
     else:
         yield "Response", str(record.response)
     sizes = record.class_sizes
-    samples = "samples, each a sum of cells" if record.data.is_summed else "samples"
-    yield "Data", f"{sizes.sum():,} {samples}, {len(record.names):,} variables"
+    yield "Data", f"{sizes.sum():,} samples, {len(record.names):,} variables"
+    if record.data.is_summed:
+        yield "Cells", f"a sample is the sum of {its_cells(record)}"
     classes = [f"{label} ({n})" for label, n in zip(record.classes, sizes, strict=True)]
     if len(classes) > _MOST_CLASSES:
         classes[_MOST_CLASSES - 2 : -1] = [f"... {len(classes) - _MOST_CLASSES + 1} more ..."]

@@ -22,6 +22,15 @@ NOT_SUMMED = Advised(
 _MOST_NAMED = 3
 
 
+def other_cells(trained: str, given: str) -> Note:
+    """Both are choices of cells, in words."""
+    these = f"are of those with {given}" if given else "were summed without that choice"
+    return Advised(
+        f"The model is of the cells with {trained}, and these data {these}.",
+        "Unless they are the same kind of cell, give the same subset.",
+    )
+
+
 def shifted(record: Record, shift: Shift, rows: Ints, can_align: bool) -> Note:
     """`rows` are the selected variables that the shift was measured on."""
     names = with_labels(record, record.selected[rows[shift.worst[:_MOST_NAMED]]])
