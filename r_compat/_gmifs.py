@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from r_compat import _session
 from r_compat._results import RResults, call_noting
 from sobl import InputError
 from sobl._declared import documented, takes
-from sobl._errors import NotOfferedError, collect_warnings
+from sobl._errors import collect_warnings
 from sobl._options import number, one_of
 from sobl.core.arrays import Floats, Fold, divide
 from sobl.core.classify.rule import Rule, safe_log
@@ -23,6 +23,7 @@ from sobl.models.fitting import Fit
 from sobl.models.interface import with_design
 from sobl.models.options import FitOptions, SeededFit
 from sobl.models.pclm import PCLM
+from sobl.record import tables
 from sobl.record.assemble import Estimate
 from sobl.record.record import Record, Solution, Wording
 from sobl.results.interface import predictor_of
@@ -35,6 +36,11 @@ _LINKS = {
     "BackwardCR": _USUAL,
     "AdjCategory": ("loge",),
     "Stereotype": ("logit",),
+}
+_EVENTS = {  # whose probability the link is of, for each class
+    "Cumulative": "{0} or lower",
+    "ForwardCR": "{0}, given {0} or higher",
+    "BackwardCR": "{0}, given {0} or lower",
 }
 
 
@@ -55,12 +61,25 @@ class _GmifsPredictor(Predictor):
         self.offset = offset  # of the linear predictor, at the variables' means
 
     def equation(self) -> pd.DataFrame:
-        if (self.link.model, self.link.link) != ("Cumulative", "logit"):
-            raise NotOfferedError(
-                f"The equation is given for the Cumulative model with the logit link. With "
-                f"{self.link.model} and {self.link.link}, R turns params into probabilities."
-            )
-        return super().equation()
+        record, model, link = self.record, self.link.model, self.link.link
+        if model in ("AdjCategory", "Stereotype"):
+            return tables.equation(replace(record, rule=self._as_scores()))
+        if (model, link) == ("Cumulative", "logit"):
+            return super().equation()
+        table, n_cuts = super().equation(), len(record.classes) - 1
+        labels = record.classes[1:] if model == "BackwardCR" else record.classes[:-1]
+        names = [f"{link}[{_EVENTS[model].format(label)}]" for label in labels]
+        return table.rename(columns=dict(zip(table.columns[2 : 2 + n_cuts], names, strict=True)))
+
+    def _as_scores(self) -> Rule:
+        """The log odds are of a class against the one before it, or against the highest."""
+        rule, alpha = self.record.rule, self.link.alpha
+        if self.link.model == "AdjCategory":
+            levels, slopes = np.append(0, np.cumsum(alpha)), np.arange(len(alpha) + 1.0)
+        else:
+            levels, slopes = np.append(alpha, 0), np.append(self.link.phi, 0)
+        intercept = levels + slopes * self.offset
+        return replace(rule, link="softmax", coef=rule.coef * slopes, intercept=intercept)
 
     def probabilities(self, x: Floats) -> Floats:
         if not x.shape[1]:
@@ -118,6 +137,9 @@ class OrdinalGMIFS(Model):
     New samples are scaled by the training data alone, so a prediction does not depend on
     the other rows, as it does in the package's own ``predict``. There is no lambda, so
     ``lam`` is NaN.
+
+    In ``equation``, "AdjCategory" and "Stereotype" have scores and the cumulative logit has cuts.
+    Any other's column names its link and the probability, as ``probit[II or lower]``.
     """
 
     @takes(_Options)

@@ -37,10 +37,6 @@ class UnknownOptionError(InputError, TypeError):
     """A keyword that the call does not take."""
 
 
-class NotOfferedError(InputError, AttributeError):
-    """These results lack it. An AttributeError too, so that looking over any results is safe."""
-
-
 class MissingExtraError(SoblError, ImportError):
     """An optional dependency is absent. The message has the line that installs it."""
 
@@ -144,7 +140,8 @@ def require(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.split(".")[0]
+        wanted = "anndata" if package == "h5py" else package  # which brings it, and is next
         raise MissingExtraError(
             f"This needs {package}, from sobl's '{extra}' extra. Install it with: "
-            f"pip install {package} ({error})"
+            f"pip install {wanted} ({error})"
         ) from error

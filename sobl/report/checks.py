@@ -115,7 +115,7 @@ class Study:
     cohort: Measured | None
     frequencies: Frequencies | None
     shuffles: Shuffles | None
-    equation: pd.DataFrame | None  # which some fits in R lack
+    equation: pd.DataFrame
 
     @property
     def model(self) -> str | None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sobl._errors import InputError, NotOfferedError
+from sobl._errors import InputError
 from sobl._options import flag, one_of
 from sobl._types import Column, FilePath, Table
 from sobl.core.classify.rule import confusion
@@ -27,6 +27,10 @@ if TYPE_CHECKING:
 
 Model: TypeAlias = Any
 """Whichever model made the fit. Models lie above this package."""
+
+
+class NoCohortsError(InputError, AttributeError):
+    """Also an AttributeError, so that looking over the attributes of any results is safe."""
 
 
 class ResultsBase:
@@ -153,7 +157,7 @@ class ResultsBase:
         are between the cohort's own lowest and highest ``classes``, from its ``n`` samples.
         """
         if self._record.cohorts is None:
-            raise NotOfferedError("Effects by cohort need a model that was fitted with cohort=.")
+            raise NoCohortsError("Effects by cohort need a model that was fitted with cohort=.")
         return tables.cohort_effects(self._record)
 
     @property

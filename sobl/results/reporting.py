@@ -57,7 +57,7 @@ def report_page(
         cohort=None if evaluation is None else _measured(record, evaluation),
         frequencies=frequencies,
         shuffles=shuffles,
-        equation=getattr(results, "equation", None),
+        equation=results.equation,
     )
     pictures: dict[Section, list[Picture]] = {
         "variables": list(_of_variables(results)),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import expit, softmax
+from scipy.special import expit, ndtr, softmax
 
 import r_compat
 import sobl
@@ -61,13 +61,48 @@ def test_models_that_earlier_releases_saved():
     assert list(first.equation.index) == ["Intercept", *first.selected]
 
 
+@pytest.fixture
+def overlapping():
+    """The package fails on classes that lie far apart."""
+    return toy(p=7).drop(columns="g0")
+
+
+def fitted_in_r(data, model, link=None, **options):
+    options |= {"probability_model": model, "link": link, "unpenalized": "g5"}
+    return r_compat.OrdinalGMIFS.from_formula("stage ~ .", data, **options).fit(epsilon=0.05)
+
+
 @pytest.mark.r("ordinalgmifs")
-def test_fits_in_r(data):
-    results = r_compat.OrdinalGMIFS.from_formula("stage ~ .", data).fit(epsilon=0.2)
-    assert_allclose(by_hand(results.equation, data), results.predict(which="prob"), atol=1e-10)
-    probit = r_compat.OrdinalGMIFS.from_formula("stage ~ .", data, link="probit").fit(epsilon=0.2)
-    with pytest.raises(sobl.InputError, match="With Cumulative and probit"):
-        _ = probit.equation
+@pytest.mark.parametrize("model", ["Cumulative", "AdjCategory", "Stereotype"])
+@pytest.mark.parametrize("priors", [None, "equal"])
+def test_fits_in_r(overlapping, model, priors):
+    results = fitted_in_r(overlapping, model, priors=priors)
+    assert_allclose(
+        by_hand(results.equation, overlapping), results.predict(which="prob"), atol=1e-10
+    )
+
+
+@pytest.mark.r("ordinalgmifs")
+@pytest.mark.parametrize(
+    ("model", "link", "event", "chance"),
+    [
+        ("Cumulative", "probit", "mid or lower", lambda low, mid, high: low + mid),
+        ("ForwardCR", "logit", "mid, given mid or higher", lambda _, mid, high: mid / (mid + high)),
+        ("BackwardCR", "cloglog", "mid, given mid or lower", lambda low, mid, _: mid / (low + mid)),
+    ],
+)
+def test_other_links_in_r_are_named(overlapping, model, link, event, chance, tmp_path):
+    results = fitted_in_r(overlapping, model, link)
+    column = results.equation[f"{link}[{event}]"]
+    sums = column.iloc[0] + overlapping[results.selected] @ column.iloc[1:]
+    inverse = {"probit": ndtr, "logit": expit, "cloglog": lambda z: -np.expm1(-np.exp(z))}[link]
+    assert_allclose(inverse(sums), chance(*results.predict(which="prob").to_numpy().T), atol=1e-8)
+    results.report(tmp_path / "r")
+    assert f"Each sum is the {link} of" in (tmp_path / "r").read_text()
+
+
+@pytest.mark.r("ordinalgmifs")
+def test_added_value_in_r(data):
     model = r_compat.OrdinalGMIFS.from_formula("stage ~ .", data, unpenalized="g5")
     assert (
         sobl.cross_validate(model, 2, fit_options={"epsilon": 0.2}).added_value.loc[

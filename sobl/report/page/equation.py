@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,7 +15,13 @@ from sobl.report.labels import in_words, its_cells, sheet_names
 from sobl.report.text.cohorts import several
 
 _HEADINGS = {"clip_low": "Lower limit", "clip_high": "Upper limit"}
-_KINDS = {"score": "Score of", "cut": "Cut", "factor": "Factor of"}
+_SUMS = re.compile(r"(Score|Cut|Logit|Probit|Cloglog) .*", re.DOTALL)
+_TO_PROBABILITIES = {
+    "score": "A class's probability is the exponential of its score, divided by the sum of those "
+    "of all classes. Any calibration and prior probabilities are already in the scores.",
+    "cut": "The logistic function of a cut is the probability of the class before the bar, or a "
+    "lower one. Differences of those give each class's own.",
+}
 
 
 def table(record: Record, equation: pd.DataFrame) -> pd.DataFrame:
@@ -36,7 +43,9 @@ def table(record: Record, equation: pd.DataFrame) -> pd.DataFrame:
 
 def _heading(name: str) -> str:
     kind, _, label = name.partition("[")
-    return f"{_KINDS[kind]} {label[:-1]}" if label else _HEADINGS.get(name, name.capitalize())
+    if not label:
+        return _HEADINGS.get(name, name.capitalize())
+    return f"{kind.capitalize()}{'' if kind == 'cut' else ' of'} {label[:-1]}"
 
 
 def cells(found: pd.DataFrame) -> list[list[str]]:
@@ -65,17 +74,10 @@ def steps(record: Record, found: pd.DataFrame) -> Iterator[str]:
         yield "Fill a missing value from the table."
     if "Lower limit" in found:
         yield "Set a value that lies beyond its lower or upper limit to that limit."
-    kind = "score" if record.rule.link == "softmax" else "cut"
+    kind = next(filter(None, map(_SUMS.fullmatch, found.columns)))[1].lower()
     yield f"For each {kind}, multiply the values by its column, and add them to its intercept."
-    if kind == "score":
-        yield (
-            "A class's probability is the exponential of its score, divided by the sum of those of "
-            "all classes. Any calibration and prior probabilities are already in the scores."
-        )
-        return
-    yield (
-        "The logistic function of a cut is the probability of the class before the bar, or a lower "
-        "one. Differences of those give each class's own."
+    yield _TO_PROBABILITIES.get(
+        kind, f"Each sum is the {kind} of the probability that its heading names."
     )
     if "Power" in found:
         yield (
@@ -108,7 +110,7 @@ def _deriving(record: Record, derived: list[str]) -> Iterator[str]:
     picks = [part.pick for recipe in recipes.values() for part in recipe if part.source.levels]
     is_plain = all(set(np.ravel(pick)) <= {0, 1} for pick in picks)
     names = [sheet_names(record).get(name, name) for name in derived]
-    text = f"Compute {in_words(names, 4)} from their columns, as their names say."
+    text = f"Compute {in_words(names, 4)} from the data's own columns, as named."
     if picks and is_plain:
         text += " A level in brackets counts 1 for a sample that has it, and 0 otherwise."
     if not is_plain or any(map(has_state, recipes.values())):

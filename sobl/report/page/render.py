@@ -108,7 +108,7 @@ def _download(table: pd.DataFrame, first: str) -> str:
 
 
 def _equation(study: Study) -> dict[str, object] | None:
-    if study.equation is None or not len(study.record.selected):
+    if not len(study.record.selected):
         return None
     table = equation.table(study.record, study.equation)
     return {
