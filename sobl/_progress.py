@@ -16,7 +16,7 @@ from sobl.core.pulse import listening, on_compiling
 if TYPE_CHECKING:
     from tqdm import tqdm
 
-_COMPILING = "sobl: compiling for this machine. That is done once, and can take some seconds."
+_COMPILING = "sobl: compiling the code that this job needs. That takes some seconds, once."
 _DELAY = 2  # seconds
 _UNCOUNTED = "{desc} [{elapsed}]"
 _COUNTED = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}]"

@@ -127,7 +127,7 @@ class Summing:
     def of_table(self, table: pd.DataFrame) -> pd.DataFrame:
         named = list(map(str, self.subset)) if isinstance(self.subset, Mapping) else []
         samples = self(container_of(table, self.by, named))
-        return _table(samples, Roles(summed=samples.variables or []))
+        return _table(samples, Roles(is_guessed=True))
 
     def of_file(self, path: FilePath, **reading: Any) -> Files:
         """`reading` is as for `read_files`. A second file is of cells, and is joined first."""

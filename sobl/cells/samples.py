@@ -22,7 +22,7 @@ _MOST_NAMED = 30
 class Samples:
     of_cell: Ints  # (cells,) a row of the sheet, or -1 for a cell that is left out
     sheet: pd.DataFrame
-    varying: dict[str, str]  # the columns left out, each with a sample within which it varies
+    varying: dict[str, str]  # as in `Roles`
     which_cells: str
 
 
@@ -52,7 +52,9 @@ def samples_of(cells: pd.DataFrame, by: list[str], subset: Column, min_cells: in
         except TypeError:  # such as lists
             codes = pd.factorize(values.map(str))[0]
         if len(differing := rows[codes[rows] != codes[first][of_cell[rows]]]):
-            varying[str(name)] = names[of_cell[differing[0]]]
+            own = of_cell[differing[0]]
+            both = listing(values.iloc[[first[own], differing[0]]].tolist())
+            varying[str(name)] = f"{quoted(names[own])} ({both})"
     sheet = cells.iloc[first].drop(columns=list(varying)).set_axis(names)
     sheet.attrs = {}
     return Samples(of_cell, sheet.assign(**{CELLS: sizes[is_kept]}), varying, _in_words(subset))

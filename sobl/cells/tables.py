@@ -50,5 +50,6 @@ def _facts(table: pd.DataFrame, is_count: Flags, is_key: Flags) -> Ints:
     keys = [pd.factorize(values)[0] for _, values in table.iloc[:, is_key].items()]
     by_sample = table.iloc[:, dense].groupby(keys)
     low, high = (ends.fillna(0).to_numpy(float) for ends in (by_sample.min(), by_sample.max()))
-    found = dense[(low == high).all(axis=0) & high.any(axis=0)]
+    is_blank = ~by_sample.count().to_numpy().any(axis=0)  # as the class is, in cells to predict
+    found = dense[(low == high).all(axis=0) & (high.any(axis=0) | is_blank)]
     return found if len(found) < is_count.sum() / 2 else dense[:0]

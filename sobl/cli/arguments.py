@@ -177,7 +177,7 @@ def in_flags(message: str) -> str:
         return flag(match[1]) + ("" if value in ("", True) else f" {shlex.quote(str(value))}")
 
     message = message.partition(IN_PANDAS)[0].rstrip()
-    names = "|".join([*READING, *MODEL, "trusted", "align", "given_covariates"])
+    names = "|".join([*READING, *MODEL, *CELLS, "trusted", "align", "given_covariates"])
     text = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
     message = re.sub(
         rf"\b({names})=(\[(?:{text}|[^\]'\"])*\]|\{{(?:{text}|[^}}'\"])*\}}|{text}|\d+|True)?",

@@ -25,7 +25,13 @@ from sobl.design.formula import Factor
 from sobl.design.frames import refuse_duplicates
 from sobl.design.groups import with_groups
 from sobl.design.labels import column_name, column_of
-from sobl.design.mistakes import check_sums, refuse_long, refuse_summed, sheet_in_the_dot
+from sobl.design.mistakes import (
+    check_sums,
+    refuse_long,
+    refuse_summed,
+    repeated_donors,
+    sheet_in_the_dot,
+)
 from sobl.design.options import FILLING, DataOptions, Missing
 from sobl.design.predictors import Predictors, from_arrays, unpenalized_names
 from sobl.design.recipe import Recipe, Source, columns_needed, has_state
@@ -130,6 +136,7 @@ def _build(
             empty=tuple(builder.empty),
             looks_like_counts=not options.normalize and looks_like_counts(x, plain_variables),
             looks_like_cells=looks_like_cells(x, plain_variables),
+            repeated_in=repeated_donors(frame, _unused(roles.outside_dot, names, recipes)),
             n_counts_outside=max(
                 builder.n_numeric - len(builder.source) - len(roles.outside_dot), 0
             )
@@ -138,6 +145,11 @@ def _build(
         ),
     )
     return with_groups(design, groups)
+
+
+def _unused(sheet: list[str], names: pd.Index, recipes: Mapping[str, Recipe]) -> list[str]:
+    used = set(columns_needed(recipes, recipes))
+    return [name for name in sheet if name not in used and name not in names]
 
 
 class _Builder:
@@ -273,7 +285,7 @@ def _unpenalized(
         if not found and name not in by_term:
             raise InputError(
                 f"unpenalized names {quoted(name)}, which is not a term of the model."
-                f"{suggestion(name, [*by_term, *labels])}"
+                f"{suggestion(name, [*by_term, *labels]) or ' Add it to the formula too.'}"
             )
         chosen += found
     return np.asarray(labels.isin(chosen))

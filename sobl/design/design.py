@@ -31,6 +31,7 @@ class Cleaning:
     empty: tuple[str, ...] = ()  # variables with no value at all
     looks_like_counts: bool = False  # and they were not normalised
     looks_like_cells: bool = False
+    repeated_in: str | None = None  # a column of donors that the model does not use
     n_counts_outside: int = 0  # numeric columns that the size factors did not see
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import permutations
@@ -9,8 +10,13 @@ from itertools import permutations
 import pandas as pd
 
 from sobl._errors import DataWarning, FormulaError, InputError, listing, quoted, warn
+from sobl.design.frames import column_names
 from sobl.io.reading import CELLS, Roles
 
+_MOST_FACTS = 20
+_DONORS = re.compile(
+    r"(donor|patient|subject|participant|individual|animal|mouse)([ _.]?id)?", re.IGNORECASE
+)
 _MEASURED = "Read the file with dot='measured', so that a sheet's columns enter only by name."
 _FEWEST_LEVELS = 5
 
@@ -29,6 +35,34 @@ def sheet_in_the_dot(names: Sequence[str]) -> Iterator[None]:
         ) from None
     if names:
         warn(DataWarning(f"The dot takes the sheet's {listing(names)} as variables. {_MEASURED}"))
+
+
+def roles_of(frame: pd.DataFrame) -> Roles:
+    """What was added to a table of sums is a fact about the samples, unless genes were renamed."""
+    roles = Roles.of(frame)
+    if not roles.summed:
+        return roles
+    names, known = column_names(frame), {*roles.summed, *roles.covariates}
+    added = [name for name in names if name not in known]
+    is_unsure = bool(added) and not set(roles.summed) <= set(names)
+    are_facts = not is_unsure or len(added) <= _MOST_FACTS
+    if are_facts:
+        roles.covariates += added
+        roles.outside_dot += added
+    if is_unsure:
+        taken = "facts about the samples, which enter only by name"
+        if not are_facts:
+            taken = "renamed genes. Give any that is not as unpenalized, or leave it out"
+        warn(DataWarning(f"Some sums are gone, and {listing(added)} are new: taken for {taken}."))
+    return roles
+
+
+def repeated_donors(frame: pd.DataFrame, sheet: Iterable[str]) -> str | None:
+    """A column of the `sheet` that seems to name donors, of whom some have several rows."""
+    for name in filter(_DONORS.fullmatch, sheet):
+        if isinstance(own := frame.get(name), pd.Series) and own.dropna().duplicated().any():
+            return name
+    return None
 
 
 def check_sums(roles: Roles, names: pd.Index) -> None:
@@ -53,14 +87,14 @@ def refuse_left_out(roles: Roles, wanted: Iterable[str]) -> None:
         if name in roles.varying:
             raise FormulaError(
                 f"{quoted(name)} varies among the cells of the sample "
-                f"{quoted(roles.varying[name])}, so the summed table lacks it. Correct it, or sum "
+                f"{roles.varying[name]}, so the summed table lacks it. Correct it, or sum "
                 "by that column too."
             )
 
 
 def refuse_summed(roles: Roles, facts: Iterable[str]) -> None:
     """`facts` are the columns that are used as facts about a sample, and not as counts."""
-    if summed := sorted(set(facts).intersection(roles.summed)):
+    if roles.is_guessed and (summed := sorted(set(facts).intersection(roles.summed))):
         raise InputError(
             f"{quoted(summed[0])} varies among the cells of a sample, so it was summed as a count "
             "is, and says nothing of the sample. Correct it, or sum by that column too."

@@ -23,7 +23,7 @@ from sobl.design.frames import (
     refuse_repeated,
 )
 from sobl.design.labels import column_name
-from sobl.design.mistakes import refuse_left_out
+from sobl.design.mistakes import refuse_left_out, roles_of
 from sobl.design.options import DataOptions
 from sobl.io.reading import Roles
 
@@ -59,7 +59,7 @@ def read_formula(
     """Split a table by a formula into the response and the predictors."""
     frame = as_frame(data, "data", options.get("layer"))
     positions = column_positions(frame)
-    roles = Roles.of(frame)
+    roles = roles_of(frame)
     groups, cohort = as_column(options.get("groups")), as_column(options.get("cohort"))
     refuse_left_out(roles, _named(options.get("unpenalized"), groups, cohort) - set(positions))
     outside_dot = _outside_dot(roles, options.get("unpenalized"), groups, cohort)
@@ -110,7 +110,7 @@ def read_formula(
 def from_arrays(options: DataOptions) -> tuple[pd.Series, Predictors]:
     """Every column of `exog` is a term, as under the dot."""
     frame = as_frame(options.exog, "exog", options.layer)
-    positions, roles = column_positions(frame), Roles.of(frame)
+    positions, roles = column_positions(frame), roles_of(frame)
     groups, cohort = as_column(options.groups), as_column(options.cohort)
     if len(positions) < frame.shape[1]:
         refuse_repeated(frame, positions)

@@ -30,9 +30,9 @@ class Roles:
     disputed: list[str] = field(default_factory=list)  # left out: a sheet's repeated rows differ
     is_summed: bool = False  # a row is the sum of some cells
     which_cells: str = ""  # those, in words, where they were chosen by their labels
-    # The columns that were summed in a table, which may not say which of them are genes.
-    summed: list[str] = field(default_factory=list)
-    # Left out of summed cells, each with a sample within which it varies.
+    summed: list[str] = field(default_factory=list)  # the columns that hold the sums
+    is_guessed: bool = False  # they came from a table, which may not say which are genes
+    # Left out of summed cells, each with a sample within which it varies and two of its values.
     varying: dict[str, str] = field(default_factory=dict)
 
     def attach(self, table: pd.DataFrame) -> None:

@@ -116,7 +116,7 @@ def evaluate(
         sample=np.arange(len(used)),
         group=np.arange(len(used)) if group is None else group,
     )
-    n_groups, n_seen = len(np.unique(rows.group)), _n_seen(predictor, x[:, used])
+    n_groups, n_seen = len(np.unique(rows.group)), _n_seen(predictor, x[:, used], rows.observed)
     notes += check_summaries.cohort_notes(
         record,
         rows.observed,
@@ -148,10 +148,18 @@ def _groups(record: Record, frame: pd.DataFrame, groups: Column, used: Ints) -> 
     return None if groups is None else group_codes(groups, frame.index, used)
 
 
-def _n_seen(predictor: Predictor, x: np.ndarray) -> int:
+def _n_seen(predictor: Predictor, x: np.ndarray, y: Ints) -> int:
     """How many of the samples are training samples, where enough variables tell them apart."""
-    if predictor.design is None or not len(x):
+    if not len(x):
         return 0
+    if predictor.design is None:  # a loaded model knows the whole of them by their class means
+        record = predictor.record
+        sizes = np.bincount(y, minlength=len(record.classes))
+        if not np.array_equal(sizes, record.class_sizes):
+            return 0
+        means = np.array([x[:, y == g].mean(axis=1) for g in range(len(sizes))])
+        gaps = np.abs(means - record.selection.class_means)
+        return len(y) if (gaps < 1e-9 * record.selection.sd).all() else 0
     training = {column.tobytes() for column in predictor.variables(None)[0].T}
     if len(training) < len(predictor.design.y):
         return 0

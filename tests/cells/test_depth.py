@@ -92,7 +92,7 @@ def test_genes_too_rare_to_be_told_from_depth():
     plain = fit(sums.reset_index("stage")).tests["order_p"]
     for results in (fit(data, groups="donor"), fit(sobl.pseudobulk(data, ["donor", "stage"]))):
         assert_allclose(results.tests["order_p"], plain.mask(is_rare, 1))
-        assert f"So {is_rare.sum()} variables that" in " ".join(results.summary().notes)
+        assert f"So {is_rare.sum()} variables with" in " ".join(results.summary().notes)
 
 
 def test_low_counts_whose_depth_follows_the_class_are_warned_of(cells, tmp_path):

@@ -139,7 +139,7 @@ def test_a_column_that_varies_within_a_sample_is_named():
         lambda: sobl.SOBL.from_formula("stage ~ .", table),
         lambda: results.evaluate(table),
     ):
-        with pytest.raises(InputError, match="'stage' varies among the cells of the sample 'd04'"):
+        with pytest.raises(InputError, match=r"'stage' varies .* sample 'd04' \('bad', 'mild'\)"):
             call()
     with pytest.raises(InputError, match="'depth' varies among"):
         sobl.SOBL.from_formula("age ~ .", table, unpenalized="depth")
@@ -150,6 +150,8 @@ def test_numbers_added_to_a_table_are_not_summed():
     table = cells.to_df().assign(donor=cells.obs["donor"], grade=cells.obs["stage"].cat.codes)
     with pytest.warns(DataWarning, match="'grade' are the same in all of a sample's cells"):
         assert list(pseudobulk(table, "donor")["grade"]) == [0, 1, 2] * 4
+    with pytest.warns(DataWarning, match="'grade' are the same"):
+        assert pseudobulk(table.assign(grade=np.nan), "donor")["grade"].isna().all()
     table.iloc[0, -1] += 1
     sums = pseudobulk(table, "donor").assign(stage=[0, 1, 2] * 4)
     for formula, free in (
@@ -263,3 +265,37 @@ def test_the_command_line(tmp_path, monkeypatch, capsys):
     assert main(["evaluate", "m", "a.h5ad", *summing]) == 0
     assert main(["predict", "m", "a.h5ad", "--min-cells", "3"]) == 2
     assert "--min-cells is for summing cells. Give --pseudobulk too" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("is_table", [False, True])
+def test_what_is_added_to_the_sums_is_no_gene(is_table):
+    cells = atlas()
+    data = cells.to_df().join(cells.obs[["donor", "stage"]]) if is_table else cells
+    table = pseudobulk(data, "donor")
+    hours = 30 * table["stage"].cat.codes + np.arange(12)
+
+    def exog(formula, data):
+        return sobl.SOBL.from_formula(formula, data, normalize="total").exog
+
+    plain, table = exog("stage ~ .", table), table.assign(hours=hours)
+    assert exog("stage ~ .", table).equals(plain)
+    assert exog("stage ~ . + hours", table).equals(plain.assign(hours=hours * 1.0))
+    with pytest.warns(DataWarning, match="'hours' are new: taken for facts"):
+        assert list(exog("stage ~ .", table.drop(columns="g0"))) == GENES[1:]
+    renamed = table.drop(columns="hours").rename(columns={name: name.upper() for name in GENES})
+    with pytest.warns(DataWarning, match="taken for renamed genes"):
+        assert_array_equal(exog("stage ~ .", renamed), plain)
+
+
+def test_a_donor_with_several_rows_and_no_groups_is_warned_of():
+    table = pseudobulk(atlas(), ["donor", "type"])
+    with pytest.warns(DataWarning, match="Several samples share a 'donor'"):
+        sobl.SOBL.from_formula("stage ~ .", table, normalize="total").fit(0.1)
+    sobl.SOBL.from_formula("stage ~ .", table, normalize="total", groups="donor").fit(0.1)
+
+
+def test_a_handful_of_donors_comes_with_a_caution():
+    table = pseudobulk(atlas(), "donor")
+    for n in (11, 12):
+        results = sobl.StableSOBL.from_formula("stage ~ .", table[:n], normalize="total").fit()
+        assert ("With only 11 samples, small p-values" in str(results.summary())) == (n == 11)

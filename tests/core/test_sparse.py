@@ -42,6 +42,7 @@ def annotated(values, y):
     return anndata.AnnData(values, obs=pd.DataFrame(sheet, rows.astype(str)))
 
 
+@pytest.mark.filterwarnings("ignore:.*Several samples share a 'donor'")
 @pytest.mark.parametrize(
     ("model", "formula", "options"),
     [

@@ -129,3 +129,21 @@ def test_noise_gets_no_credit_for_a_kappa_that_the_covariates_cannot_earn(writte
     top = written(model.fit(0.1), cross_validation=held_out).parts["findings"]
     assert "do not clearly improve on sex alone" in top
     assert "Comparisons with those are too kind" in top
+
+
+def test_probabilities_that_do_worse_than_guessing_are_pointed_out(written):
+    data = toy(sizes=(20, 20, 20))
+    results = sobl.SOBL.from_formula("stage ~ .", data).fit(0.1)
+    wrong = data.assign(stage=data["stage"].array[::-1])
+    assert (
+        "confidently wrong: their log loss is"
+        in written(results, evaluation=results.evaluate(wrong)).parts["findings"]
+    )
+    assert "log loss" not in written(results, evaluation=results.evaluate(data)).parts["findings"]
+
+
+def test_a_loaded_model_knows_its_training_data(tmp_path):
+    StableSOBL.from_formula("stage ~ .", toy()).fit().save(tmp_path / "m")
+    results = sobl.load(tmp_path / "m")
+    assert "42 of these are training samples" in results.evaluate(toy()[::-1]).notes[0]
+    assert "training samples" not in " ".join(results.evaluate(toy(1)).notes)

@@ -12,11 +12,13 @@ from sobl.core.testing.order import LEVEL
 from sobl.record import tables
 from sobl.record.record import Record
 from sobl.report.advice import without_advice
-from sobl.report.checks import Frequencies, Study
+from sobl.report.checks import Frequencies, Measured, Study
 from sobl.report.labels import in_words, its_cells, shown, unpenalised
 from sobl.report.text import cohorts, fit_notes, order_test
 from sobl.report.text.check_summaries import empty_halves, seldom_found, uneven_folds
 from sobl.report.text.empty_fit import why_empty
+
+_WORSE = 1.1  # times the log loss of guessing
 
 
 def variables(record: Record) -> str:
@@ -138,7 +140,7 @@ def cautions(study: Study) -> Iterator[str]:
     for where, measured in (("Held out", study.held_out), ("Second cohort", study.cohort)):
         if measured:
             seldom = " ".join(seldom_found(measured.performance))
-            for text in filter(None, (*measured.notes, seldom)):
+            for text in filter(None, (*measured.notes, _too_sure(measured), seldom)):
                 yield f"{where}: {without_advice(text)}"
     checks = {
         "held-out figures": study.held_out,
@@ -163,3 +165,13 @@ def cautions(study: Study) -> Iterator[str]:
         *fit_notes.fold_notes(record),
     ]
     yield from map(without_advice, own)
+
+
+def _too_sure(measured: Measured) -> str:
+    own, guessing = measured.performance.metrics.loc["log_loss", ["estimate", "baseline"]]
+    if not own > _WORSE * guessing:
+        return ""
+    return (
+        f"Some probabilities are confidently wrong: their log loss is {own:.2f}, where guessing "
+        f"has {guessing:.2f} and less is better."
+    )

@@ -88,7 +88,8 @@ def _selection(record: Record) -> Iterator[str]:
             moderated = ", moderated by empirical Bayes (Smyth, 2004)" if priors.n_variables else ""
             yield f"The test allowed each class its own variance, as Welch's does{moderated}."
         if "effect" in record.tests:
-            yield "Effects are differences of the highest and lowest class means, adjusted alike."
+            alike = ", adjusted alike" if terms else ""
+            yield f"Effects are differences of the highest and lowest class means{alike}."
     if record.panel and record.problem:
         yield (
             "Candidates for selection had to "

@@ -79,6 +79,13 @@ def data_warnings(record: Record) -> Iterator[Note]:
             "one donor are not, so the p-values and the accuracy are then far too good.",
             "Sum each donor's cells with pseudobulk, or name the donors with groups=.",
         )
+    elif cleaning.repeated_in and record.data.groups is None:
+        yield Advised(
+            f"Several samples share a {quoted(cleaning.repeated_in)}, but each was counted as "
+            "independent. If they are not, the p-values are too small, and folds that split them "
+            "flatter the model.",
+            "Name that column with groups=. Single cells are better summed with pseudobulk.",
+        )
     if ratio := record.data.depth_ratio:
         effect = "both the tests and the predictions can take depth for an effect"
         if record.order and record.order.is_summed:

@@ -19,6 +19,7 @@ from sobl.report.labels import in_words, with_labels
 from sobl.report.text.cohorts import several, unequal_ranges
 
 STABLE = "StableSOBL (--method stable)"
+_FEWEST_UNITS = 12  # with so many, the robust test holds its level on real values
 _USE_ROBUST = "Give test='robust' (--test robust)."
 _GROUPINGS = {
     Grouping.BETWEEN: "the tests compare the groups' means",
@@ -190,10 +191,10 @@ def doubts(record: Record) -> Iterator[Note]:
     if order.n_too_rare:
         yield (
             f"The summed counts of one class are over {UNEVEN:g} times as deep as another's. So "
-            f"{counted(order.n_too_rare, 'variable')} that the shallowest class should show fewer "
-            f"than {FEWEST_COUNTS} times a sample cannot be told from depth, and got an order "
-            "p of 1."
+            f"{counted(order.n_too_rare, 'variable')} with an expected count below {FEWEST_COUNTS} "
+            "in the shallowest class cannot be told from depth, and got an order p of 1."
         )
+    yield from _too_few(record)
     if order.priors:
         yield from _without_priors(record, order.priors)
         return
@@ -220,6 +221,17 @@ def doubts(record: Record) -> Iterator[Note]:
             "classes its smallest p-values are too small, so noise can pass. The robust test "
             "allows for that.",
             _USE_ROBUST,
+        )
+
+
+def _too_few(record: Record) -> Iterator[Note]:
+    count, unit = int(record.class_sizes.sum()), "sample"
+    if record.order and record.data.groups and record.order.grouping is Grouping.BETWEEN:
+        count, unit = record.data.groups.count, "group"
+    if count < _FEWEST_UNITS and np.any(record.tests["order_q"] <= LEVEL):
+        yield (
+            f"With only {counted(count, unit)}, small p-values rest on the values being normal. A "
+            f"variable that is on in some {unit}s and off in others can pass by chance."
         )
 
 
