@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -74,31 +75,22 @@ def write(path: Path, n_cells: int) -> None:
                 stored[start : start + batch.nnz] = values
 
 
-def _run(python: str, job: str, *paths: Path) -> list[float]:
-    done = subprocess.run(
-        [python, "-c", _SCRIPT.format(*_JOBS[job]), *paths], capture_output=True, text=True
-    )
-    if "No module named 'scanpy'" in done.stderr:
-        return [np.nan, np.nan]
-    if done.returncode:
-        raise RuntimeError(done.stderr)
-    return json.loads(done.stdout)
+def _run(job: str, *paths: Path) -> list[float]:
+    command = [sys.executable, "-c", _SCRIPT.format(*_JOBS[job]), *paths]
+    return json.loads(subprocess.check_output(command))
 
 
-def table(scanpy_python: str) -> Iterator[list[str]]:
+def table() -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         small, path = Path(folder, "small.h5ad"), Path(folder, "atlas.h5ad")
         write(small, _BATCH)
         for n_cells in (100_000, 1_000_000):
             write(path, n_cells)
+            os.sync()  # or the disk would be busy while the jobs are timed
             jobs = [job for job in _JOBS if "scanpy" not in job or n_cells == 100_000]
-            pythons = [scanpy_python if "scanpy" in job else sys.executable for job in jobs]
-            rounds = [
-                [_run(python, job, path, small) for python, job in zip(pythons, jobs, strict=True)]
-                for _ in range(_ROUNDS)
-            ]
+            rounds = [[_run(job, path, small) for job in jobs] for _ in range(_ROUNDS)]
             found = np.median(rounds, axis=0)
             for job, (seconds, peak) in zip(jobs, found, strict=True):
                 size = f"{n_cells:,} x {GENES:,}" if job == jobs[0] else ""
                 cells = [f"{seconds:.2f}", f"{peak / 1e9:.2f} GB", f"{seconds / found[0, 0]:.1f}"]
-                yield [size, job, *(["absent", "", ""] if np.isnan(seconds) else cells)]
+                yield [size, job, *cells]

@@ -34,7 +34,6 @@ def main() -> None:
         "--only", choices=["study", "sparse", "atlas", "peers", "scale", "start"], help="one table"
     )
     parser.add_argument("--peers-python", default=sys.executable, help="with adelie and celer")
-    parser.add_argument("--scanpy-python", default=sys.executable, help="with scanpy")
     arguments = parser.parse_args()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     from benchmarks import atlas, scale, start, study, versus  # NumPy reads the limits as it loads
@@ -42,7 +41,7 @@ def main() -> None:
     tables = {
         "study": lambda: markdown(study.HEADER, study.table()),
         "sparse": lambda: markdown(study.SPARSE_HEADER, study.sparse_table()),
-        "atlas": lambda: markdown(atlas.HEADER, atlas.table(arguments.scanpy_python)),
+        "atlas": lambda: markdown(atlas.HEADER, atlas.table()),
         "start": lambda: markdown(start.HEADER, start.table()),
         "peers": lambda: markdown(versus.HEADER, versus.table(arguments.peers_python)),
         "scale": lambda: markdown(scale.HEADER, scale.table()),
