@@ -298,4 +298,4 @@ def test_a_handful_of_donors_comes_with_a_caution():
     table = pseudobulk(atlas(), "donor")
     for n in (11, 12):
         results = sobl.StableSOBL.from_formula("stage ~ .", table[:n], normalize="total").fit()
-        assert ("With only 11 samples, small p-values" in str(results.summary())) == (n == 11)
+        assert (f"With only {n} samples, small p-values" in str(results.summary())) == (n == 11)
