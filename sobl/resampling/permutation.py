@@ -20,9 +20,9 @@ from sobl.models.base import Model
 from sobl.models.interface import design_of
 from sobl.report.checks import Fingerprint, Provenance, covariates_of
 from sobl.report.text.notebook import display
+from sobl.resampling.held_out import hold_out_both, repeated_folds
 from sobl.resampling.jobs import Refitter, checked_model, run
 from sobl.resampling.shuffles import LinkedShuffles, check_exchanges, shuffled
-from sobl.resampling.validation import hold_out_both, repeated_folds
 
 if TYPE_CHECKING:
     from sobl.report.text.summary import Summary
