@@ -134,14 +134,13 @@ def suggestion(name: object, known: Iterable[object], words: bool = True) -> str
     return f" Did you mean {plain[close[0]]!r}?" if close else ""
 
 
-def require(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
+def require(module: str, extra: str, install: str | None = None) -> ModuleType:
+    """Import an optional dependency, or say to `install` it or a package that brings it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.split(".")[0]
-        wanted = "anndata" if package == "h5py" else package  # which brings it, and is next
         raise MissingExtraError(
             f"This needs {package}, from sobl's '{extra}' extra. Install it with: "
-            f"pip install {wanted} ({error})"
+            f"pip install {install or package} ({error})"
         ) from error

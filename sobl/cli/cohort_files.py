@@ -71,7 +71,6 @@ def _roles(tables: Sequence[pd.DataFrame]) -> Roles:
         disputed=[name for one in roles for name in one.disputed],
         summed=[name for name in roles[0].summed if all(name in table for table in tables)],
         is_guessed=any(one.is_guessed for one in roles),
-        is_summed=roles[0].is_summed,
         which_cells=roles[0].which_cells,
         varying={name: sample for one in roles for name, sample in one.varying.items()},
     )

@@ -99,6 +99,7 @@ def _build(
         check_counts(x, counts, names, index)
     plain_variables = np.flatnonzero(~free[: len(builder.source)])
     check_sums(roles, names[plain_variables])
+    donors = (n for n in repeated_donors(frame, roles.outside_dot) if n not in predictors.columns)
     design = Design(
         x=x if isinstance(x, SparseValues) else frozen(x),
         y=y,
@@ -136,7 +137,7 @@ def _build(
             empty=tuple(builder.empty),
             looks_like_counts=not options.normalize and looks_like_counts(x, plain_variables),
             looks_like_cells=looks_like_cells(x, plain_variables),
-            repeated_in=repeated_donors(frame, _unused(roles.outside_dot, names, recipes)),
+            repeated_in=next(donors, None),
             n_counts_outside=max(
                 builder.n_numeric - len(builder.source) - len(roles.outside_dot), 0
             )
@@ -145,11 +146,6 @@ def _build(
         ),
     )
     return with_groups(design, groups)
-
-
-def _unused(sheet: list[str], names: pd.Index, recipes: Mapping[str, Recipe]) -> list[str]:
-    used = set(columns_needed(recipes, recipes))
-    return [name for name in sheet if name not in used and name not in names]
 
 
 class _Builder:

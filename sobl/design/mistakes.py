@@ -52,17 +52,16 @@ def roles_of(frame: pd.DataFrame) -> Roles:
     if is_unsure:
         taken = "facts about the samples, which enter only by name"
         if not are_facts:
-            taken = "renamed genes. Give any that is not as unpenalized, or leave it out"
+            taken = "renamed genes. If one is no gene, list it in unpenalized or leave it out"
         warn(DataWarning(f"Some sums are gone, and {listing(added)} are new: taken for {taken}."))
     return roles
 
 
-def repeated_donors(frame: pd.DataFrame, sheet: Iterable[str]) -> str | None:
-    """A column of the `sheet` that seems to name donors, of whom some have several rows."""
+def repeated_donors(frame: pd.DataFrame, sheet: Iterable[str]) -> Iterator[str]:
+    """The columns of the `sheet` that seem to name donors, of whom some have several rows."""
     for name in filter(_DONORS.fullmatch, sheet):
         if isinstance(own := frame.get(name), pd.Series) and own.dropna().duplicated().any():
-            return name
-    return None
+            yield name
 
 
 def check_sums(roles: Roles, names: pd.Index) -> None:

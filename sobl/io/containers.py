@@ -107,8 +107,9 @@ def container_table(container: Container, roles: Roles) -> pd.DataFrame:
     """The sheet's columns, then the variables. `roles` learns which are which."""
     names = variable_names(container)
     roles.layer, roles.other_layers = container.layer, list(container.other_layers)
-    roles.is_summed, roles.varying = container.varying is not None, container.varying or {}
-    roles.which_cells, roles.summed = container.which_cells, names if roles.is_summed else []
+    if container.varying is not None:
+        roles.summed, roles.varying = names, container.varying
+        roles.which_cells = container.which_cells
     if container.annotation is not None and len(container.annotation) == len(names):
         roles.labels = _labels(container.annotation, names)
     return beside(

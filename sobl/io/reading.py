@@ -28,12 +28,15 @@ class Roles:
     layer: str | None = None
     other_layers: list[str] = field(default_factory=list)
     disputed: list[str] = field(default_factory=list)  # left out: a sheet's repeated rows differ
-    is_summed: bool = False  # a row is the sum of some cells
-    which_cells: str = ""  # those, in words, where they were chosen by their labels
-    summed: list[str] = field(default_factory=list)  # the columns that hold the sums
+    which_cells: str = ""  # that were summed, in words, where they were chosen by their labels
+    summed: list[str] = field(default_factory=list)  # the columns that hold sums of cells
     is_guessed: bool = False  # they came from a table, which may not say which are genes
     # Left out of summed cells, each with a sample within which it varies and two of its values.
     varying: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def is_summed(self) -> bool:
+        return bool(self.summed)
 
     def attach(self, table: pd.DataFrame) -> None:
         if self != Roles():

@@ -105,8 +105,10 @@ class Predictor:
         x = new_data.selected_variables(record, frame)
         if record.data.is_summed and CELLS not in frame.columns:
             notes.append(NOT_SUMMED)
-        elif (trained := record.data.which_cells) and trained != Roles.of(frame).which_cells:
-            notes.append(other_cells(trained, Roles.of(frame).which_cells))
+        elif trained := record.data.which_cells:
+            given = Roles.of(frame).which_cells
+            if given != trained:
+                notes.append(other_cells(trained, given))
         if record.cohorts:
             moved, novelty = new_cohorts.move(
                 record, x, new_cohorts.cohorts_of(record.cohorts, frame, cohort)

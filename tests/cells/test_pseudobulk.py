@@ -139,7 +139,10 @@ def test_a_column_that_varies_within_a_sample_is_named():
         lambda: sobl.SOBL.from_formula("stage ~ .", table),
         lambda: results.evaluate(table),
     ):
-        with pytest.raises(InputError, match=r"'stage' varies .* sample 'd04' \('bad', 'mild'\)"):
+        with pytest.raises(
+            InputError,
+            match=r"'stage' varies among the cells of the sample 'd04' \('bad', 'mild'\)",
+        ):
             call()
     with pytest.raises(InputError, match="'depth' varies among"):
         sobl.SOBL.from_formula("age ~ .", table, unpenalized="depth")

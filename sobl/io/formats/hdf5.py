@@ -19,7 +19,7 @@ MAGIC = b"\x89HDF\r\n\x1a\n"
 
 
 def read_hdf5(source: Path | io.BytesIO, options: ReadOptions, reading: Reading) -> Container:
-    h5py = require("h5py", "io")
+    h5py = require("h5py", "io", install="anndata")
     reading.format = "h5ad"
     with parsing("HDF5"), h5py.File(source, "r") as file:
         is_current = "obs" in file and file["obs"].attrs.get("encoding-type") == "dataframe"

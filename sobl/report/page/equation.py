@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,7 +14,6 @@ from sobl.report.labels import in_words, its_cells, sheet_names
 from sobl.report.text.cohorts import several
 
 _HEADINGS = {"clip_low": "Lower limit", "clip_high": "Upper limit"}
-_SUMS = re.compile(r"(Score|Cut|Logit|Probit|Cloglog) .*", re.DOTALL)
 _TO_PROBABILITIES = {
     "score": "A class's probability is the exponential of its score, divided by the sum of those "
     "of all classes. Any calibration and prior probabilities are already in the scores.",
@@ -56,7 +54,8 @@ def cells(found: pd.DataFrame) -> list[list[str]]:
     return [["Term", *found.columns], *rows]
 
 
-def steps(record: Record, found: pd.DataFrame) -> Iterator[str]:
+def steps(record: Record, equation: pd.DataFrame, found: pd.DataFrame) -> Iterator[str]:
+    """`found` is the `table` of the `equation`."""
     if record.layer is not None:
         yield f"Take the values from the layer {record.layer}."
     if record.data.is_summed:
@@ -74,7 +73,7 @@ def steps(record: Record, found: pd.DataFrame) -> Iterator[str]:
         yield "Fill a missing value from the table."
     if "Lower limit" in found:
         yield "Set a value that lies beyond its lower or upper limit to that limit."
-    kind = next(filter(None, map(_SUMS.fullmatch, found.columns)))[1].lower()
+    kind = equation.columns.drop(list(_HEADINGS))[0].partition("[")[0]
     yield f"For each {kind}, multiply the values by its column, and add them to its intercept."
     yield _TO_PROBABILITIES.get(
         kind, f"Each sum is the {kind} of the probability that its heading names."

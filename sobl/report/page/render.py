@@ -112,7 +112,7 @@ def _equation(study: Study) -> dict[str, object] | None:
         return None
     table = equation.table(study.record, study.equation)
     return {
-        "steps": list(equation.steps(study.record, table)),
+        "steps": list(equation.steps(study.record, study.equation, table)),
         "cells": equation.cells(table),
         "download": _download(table, "Term"),
     }
