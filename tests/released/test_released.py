@@ -7,9 +7,10 @@ import pytest
 
 import sobl
 from tests.helpers import DATA
-from tests.released import answers, answers_96cd21e
+from tests.released import answers, answers_0bfd242, answers_96cd21e
 
-PARTS = {"826f871": answers.PARTS, "96cd21e": answers_96cd21e.PARTS}
+SAVERS = {"96cd21e": answers_96cd21e, "0bfd242": answers_0bfd242}
+PARTS = {"826f871": answers.PARTS} | {name: module.PARTS for name, module in SAVERS.items()}
 RECORDED = {name: json.loads((DATA / f"released-{name}.json").read_text()) for name in PARTS}
 RELEASED = RECORDED["826f871"]
 
@@ -49,13 +50,15 @@ def test_nothing_released_has_changed(release, part):
     assert changes(RECORDED[release][part], PARTS[release][part]()) == []
 
 
-@pytest.mark.parametrize("name", answers_96cd21e.FITS)
-def test_a_model_that_96cd21e_saved_opens_whole(name, tmp_path):
-    saved = sobl.load(DATA / "version2" / f"96cd21e-{name}.sobl")
+@pytest.mark.parametrize(
+    ("release", "name"), [(r, name) for r in SAVERS for name in SAVERS[r].FITS]
+)
+def test_a_model_that_a_release_saved_opens_whole(release, name, tmp_path):
+    saved = sobl.load(DATA / "version2" / f"{release}-{name}.sobl")
     saved.save(tmp_path / "again.sobl")
     for results in (saved, sobl.load(tmp_path / "again.sobl")):
-        found = answers_96cd21e.answers_of(name, results)
-        assert changes(RECORDED["96cd21e"]["fits"][name], found) == []
+        found = SAVERS[release].answers_of(name, results)
+        assert changes(RECORDED[release]["fits"][name], found) == []
         assert str(results.summary()).count("\n") > 10
 
 
