@@ -38,6 +38,7 @@ nav:
       - docs/interface.md
       - docs/formulas.md
       - docs/files.md
+      - docs/missing-values.md
       - docs/counts.md
       - docs/cohorts.md
       - docs/evaluation.md

@@ -22,7 +22,7 @@ class Null:
 
     def model(self, kind: type, **options: object) -> object:
         exog = pd.DataFrame(self.x).add_prefix("x").assign(**self.covariates)
-        options |= {"groups": self.groups, "cohort": self.cohort}
+        options |= {"groups": self.groups, "cohort": self.cohort, "missing": "mean"}
         return kind(self.y, exog, unpenalized=list(self.covariates), **options)
 
 

@@ -14,14 +14,16 @@ from joblib import Parallel, delayed
 from sklearn.model_selection import StratifiedShuffleSplit
 
 import sobl
-from benchmarks import added, depth, intervals, nulls, studies
+from benchmarks import added, depth, intervals, missing, nulls, studies
 from benchmarks.pages import markdown, publish
 
 VARIABLES = 5000
+VARIABLES_WITH_MISSING = 1000
 RUNS = 400
 TESTS = ("robust", "classical")
 PAGES = {
     "depth": "counts.md",
+    "missing": "missing-values.md",
     "coverage": "evaluation.md",
     "replication": "cohorts.md",
     "added": "covariates.md",
@@ -33,6 +35,7 @@ CAUTIONS = ("with caution", "noise can pass")
 def fitted(null: nulls.Null, kind: type = sobl.StableSOBL, **options: object) -> sobl.Results:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sobl.EmptyModelWarning)
+        warnings.simplefilter("ignore", sobl.DataWarning)
         return null.model(kind, **options).fit(calibrate=False)
 
 
@@ -86,6 +89,23 @@ def sizes(runs: int) -> str:
         for cell in (f"{test.capitalize()}: names a gene", "p ≤ 0.05", "interval covers")
     ]
     return markdown(["Data", *header, "names one with no caution"], rows)
+
+
+def missing_values(runs: int, folder: Path | None) -> str:
+    rows = []
+    for name, simulation in (
+        missing.PATTERNS | (missing.of_a_proteome(folder) if folder else {})
+    ).items():
+        found = _runs(partial(simulation, p=VARIABLES_WITH_MISSING), runs // 2).mean()
+        rows.append(
+            [name, *(f"{found[test, key]:.1%}" for test in TESTS for key in ("named", "covers"))]
+        )
+    header = [
+        cell
+        for test in TESTS
+        for cell in (f"{test.capitalize()}: false positive", "interval covers")
+    ]
+    return markdown(["Data", *header], rows)
 
 
 def real_nulls(runs: int, folder: Path) -> str:
@@ -216,18 +236,20 @@ def main() -> None:
     parts = {"sizes": sizes, "lists": lists, "leukaemia": leukaemia, "coverage": coverage}
     parts |= {"replication": replication, "added": added_value, "depth": depth_alone}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=[*parts, "given", "real"], help="run one part")
+    parser.add_argument("--only", choices=[*parts, "given", "missing", "real"], help="run one part")
     parser.add_argument("--runs", type=int, default=RUNS, help="with another count, only print")
     parser.add_argument("--studies", type=studies.folder_of_studies, help="for the real nulls")
     arguments = parser.parse_args()
     parts["given"] = partial(given_covariates, folder=arguments.studies)
+    parts["missing"] = partial(missing_values, folder=arguments.studies)
     if arguments.studies:
         parts["real"] = partial(real_nulls, folder=arguments.studies)
     elif arguments.only == "real":
         parser.error("the real nulls need --studies FOLDER")
     for name, part in parts.items():
         if arguments.only in (None, name):
-            is_whole = arguments.runs == RUNS and (name != "given" or bool(arguments.studies))
+            lacks_studies = name in ("given", "missing") and not arguments.studies
+            is_whole = arguments.runs == RUNS and not lacks_studies
             publish(PAGES.get(name, "stable.md"), name, part(arguments.runs), is_whole)
 
 

@@ -68,6 +68,11 @@ def divide(top: Floats | float, bottom: Floats) -> Floats:
     return np.where(bottom != 0, top / np.where(bottom != 0, bottom, 1.0), 0.0)
 
 
+def flipped(matrices: Floats) -> Floats:
+    """A matrix transposed, or each matrix of a stack."""
+    return matrices.swapaxes(-1, -2)
+
+
 def largest(index: Ints, score: Floats, most: int) -> Ints:
     """At `most` of the variables in `index`: those with the highest `score` (p,)."""
     return index if len(index) <= most else index[np.argpartition(-score[index], most)[:most]]

@@ -122,6 +122,7 @@ def _build(
         is_summed=roles.is_summed,
         which_cells=roles.which_cells,
         incomplete=incomplete,
+        empty=np.array(_positions(names, builder.empty), np.intp),
         recipes=recipes,
         missing=options.missing,
         screen=None if options.screen is None else int(options.screen),

@@ -48,6 +48,7 @@ class Design:
     merged: tuple[tuple[Label, Label], ...]  # a label of the response, and its class
     free: Flags  # (p,) unpenalised
     incomplete: Ints  # the variables that have NaN
+    empty: Ints  # the variables with no value at all, which hold 0
     recipes: dict[str, Recipe]  # for each variable that is not a plain column
     missing: Missing
     screen: int | None
@@ -82,6 +83,7 @@ class Design:
             n_classes=len(self.classes),
             free=self.free,
             incomplete=self.incomplete,
+            empty=self.empty,
             screen=self.screen,
             groups=self.groups,
             normalize=self.normalize,
@@ -140,6 +142,7 @@ class Design:
             names=names,
             free=self.free[kept],
             incomplete=np.flatnonzero(np.isin(kept, self.incomplete)),
+            empty=nothing,
             recipes={name: recipe for name, recipe in self.recipes.items() if name in names},
             screen=None,
             normalize=None,

@@ -36,8 +36,8 @@ class DataOptions:
     unpenalized : sequence of str
         Terms that always stay, such as age or batch. The order test is adjusted for them.
     missing : {"raise", "drop", "mean", "drop-mean"}
-        Refuse missing values, drop their rows, or fill them with training means. The last drops
-        the rows with no class and fills the rest.
+        Refuse missing values, drop their rows, or impute them with training means. The last drops
+        the rows with no class and imputes the rest. Tests and effects use observed values alone.
     groups : str or array_like, optional
         The column that gives each sample's patient or other group. It is then no variable; or
         give a label for each sample. The tests allow for the groups, and no fold splits one.

@@ -119,15 +119,14 @@ class StableSOBL(Model):
         """
         with Fit.start(self._design, options) as fit:
             test = fit.tested.order or _required_test(fit.design, fit.unscreened)
-            candidates = self._candidates(test, fit.training)
+            candidates = self._candidates(test, fit.unscreened, fit.training)
 
             def refit(fold: Fold) -> Floats:
                 """A fold has less power, so it keeps as many candidates as all the rows gave."""
                 whole = fit.unscreened_on(fold[0])  # the robust test learns from every variable
                 training = whole.screened()
-                best = panel.best_candidates(
-                    OrderTest(whole), training.kept[~training.free], len(candidates)
-                )
+                eligible = training.kept[~(training.free | whole.is_mostly_missing[training.kept])]
+                best = panel.best_candidates(OrderTest(whole), eligible, len(candidates))
                 best = training.kept.searchsorted(best)
                 learner, choice = panel.choose_panel(
                     training, best, self._max_selected, self._ridge, None
@@ -158,17 +157,17 @@ class StableSOBL(Model):
         with one_blas_thread, explained(), announcing():
             unscreened = TrainingSet.unscreened(design.data)
             training = unscreened.screened()
-            candidates = self._candidates(_required_test(design, unscreened), training)
+            candidates = self._candidates(_required_test(design, unscreened), unscreened, training)
             candidates = np.unique(panel.originals(training, candidates))
             learner = panel.on_candidates(training, candidates, self._ridge)
             return SolutionPath(learner, PLAIN, lams, tol, design.names, self._param_names)
 
-    def _candidates(self, test: OrderTest, training: TrainingSet) -> Ints:
+    def _candidates(self, test: OrderTest, unscreened: TrainingSet, training: TrainingSet) -> Ints:
         """Positions in the screened `training` set."""
         found, tested = test.statistics, np.flatnonzero(~self._design.free)
         passes = np.zeros(len(self._design.free), dtype=bool)
         passes[panel.significant(test, tested, self._max_selected, self._fdr)] = True
-        passes &= panel.follows_order(found)
+        passes &= panel.follows_order(found) & ~unscreened.is_mostly_missing
         return np.flatnonzero(passes[training.kept])
 
     def _estimate(self, fit: Fit, found: OrderStatistics, candidates: Ints) -> Estimate:
@@ -182,6 +181,7 @@ class StableSOBL(Model):
         originals = kept[panel.originals(fit.training, candidates)]
         pairs = zip(originals.tolist(), kept[candidates].tolist(), strict=True)
         copies = tuple((j, copy) for j, copy in pairs if j != copy and j in variables)
+        is_barred = fit.unscreened.is_mostly_missing & found.is_tested & ~fit.unscreened.free
         return Estimate(
             kind="StableSOBL",
             index=fit.training.kept.searchsorted(variables),
@@ -194,7 +194,12 @@ class StableSOBL(Model):
             problem=ProblemFacts(
                 base="mgsda", standardize=True, ridge=self._ridge, weighting=None, threshold=None
             ),
-            panel=PanelFacts(max_selected=self._max_selected, fdr=self._fdr, copies=copies),
+            panel=PanelFacts(
+                max_selected=self._max_selected,
+                fdr=self._fdr,
+                copies=copies,
+                mostly_missing=tuple(np.flatnonzero(is_barred).tolist()),
+            ),
         )
 
 

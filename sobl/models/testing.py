@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sobl.core.arrays import Columns, Ints, divide
+from sobl.core.arrays import Columns, Flags, Ints, divide
 from sobl.core.data.training import TrainingSet
 from sobl.core.testing.effects import effect_columns
 from sobl.core.testing.layout import COHORT, Confounded, NoResidual
-from sobl.core.testing.marginal import descriptive, f_statistic, f_test, trend_test
+from sobl.core.testing.marginal import descriptive, f_statistic, f_test, observed_shares, trend_test
 from sobl.core.testing.order import OrderTest, order_columns
 from sobl.core.testing.replication import Replication, replicate
 from sobl.design.design import Design
@@ -56,25 +56,24 @@ def all_tests(design: Design, training: TrainingSet) -> Tested:
     if design.is_resample:
         return Tested(tests, None, None)
     tests |= descriptive(training.moments, training.ranks)
+    tests |= observed_shares(training.observed, training.moments.counts)
     if design.groups is None or len(np.unique(design.groups)) == len(design.y):
-        tests |= f_test(*f_statistic(training.moments)) | trend_test(training.moments)
+        tests |= f_test(*f_statistic(training.observed)) | trend_test(training.observed)
     order, facts = order_test(design, training)
     if order is not None:
         tested = np.flatnonzero(~training.free)
         for name, values in (order_columns(order, tested) | effect_columns(order, tested)).items():
             tests[name] = np.full(len(design.names), np.nan)
             tests[name][tested] = values
-        # More than half of the pairs are tied where one value fills some 70% of the rows.
-        own = order.training
-        is_tied = (own.ranks.tied > 0.5) & (own.moments.sd > 0) & ~own.free
         facts = replace(
             facts,
-            n_mostly_tied=int(np.sum(is_tied & ~order.too_rare)),
+            n_mostly_tied=int(np.sum(_is_mostly_tied(order.training) & ~order.too_rare)),
             n_too_rare=int(order.too_rare.sum()),
+            n_too_few=int(np.sum(~order.statistics.is_tested)),
         )
     if order is None or design.cohorts is None:
         return Tested(tests, order, facts)
-    replication = replicate(design.data, order.statistics.rises)
+    replication = replicate(design.data, order)
     if order.is_summed and order.training.scales and training.scales:
         # A record moves these by the cells' factors, and those of the sums are the right ones.
         ratio = divide(order.training.scales.factors, training.scales.factors)
@@ -82,6 +81,15 @@ def all_tests(design: Design, training: TrainingSet) -> Tested:
     if has_cohorts:
         tests["replicated_p"] = replication.without.max(axis=0)
     return Tested(tests, order, facts, replication)
+
+
+def _is_mostly_tied(training: TrainingSet) -> Flags:
+    """More than half of the pairs are tied where one value fills some 70% of the observed rows."""
+    n, n_observed = training.moments.n, training.observed.sizes.sum(axis=0)
+    n_imputed = n - n_observed
+    tied = training.ranks.tied * n * (n - 1) - n_imputed * (n_imputed - 1)
+    is_tied = tied > n_observed * (n_observed - 1) / 2 + 1e-6
+    return np.asarray(is_tied & (training.observed.sd > 0) & ~training.free)
 
 
 def _lone_classes(y: Ints, groups: Ints) -> tuple[int, ...]:

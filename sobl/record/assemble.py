@@ -16,6 +16,7 @@ from sobl.core.classify.calibration import Calibration
 from sobl.core.classify.lda import orthonormal_basis
 from sobl.core.classify.rule import Rule, confusion, decide
 from sobl.core.data.cohorts import CohortScales
+from sobl.core.data.moments import Moments
 from sobl.core.data.training import TrainingSet
 from sobl.core.options import Loss
 from sobl.core.solving.choice import Choice, Search
@@ -83,7 +84,7 @@ def assemble(estimate: Estimate, evidence: Evidence) -> Record:
     estimate = _strongest_first(estimate, training)
     scale = evidence.calibration.scale if evidence.calibration else None
     rule = estimate.rule.adjusted(training.moments.counts, design.priors, scale)
-    selection = _selection(estimate, training)
+    selection = _selection(estimate, training, evidence.unscreened.observed)
     weights = None
     if estimate.weights is not None:
         weights = np.zeros(len(design.names))
@@ -187,19 +188,23 @@ def _with_doubts(evidence: Evidence, selection: Selection) -> OrderFacts | None:
     index = selection.index[~selection.free]
     largest_p = LEVEL * np.sum(q <= LEVEL) / max(np.sum(~np.isnan(q)), 1)
     tested = evidence.unscreened.summed or evidence.unscreened
-    is_fragile = rests_on_pooling(tested.moments, index, p[index], largest_p)
+    is_fragile = rests_on_pooling(tested.observed, index, p[index], largest_p)
     return replace(order, fragile=tuple(index[is_fragile].tolist()))
 
 
-def _selection(estimate: Estimate, training: TrainingSet) -> Selection:
-    index, moments = estimate.index, training.moments
-    rises = moments.means[-1, index] > moments.means[0, index]
-    direction = np.where(is_monotone(moments)[index], np.where(rises, "up", "down"), "mixed")
+def _selection(estimate: Estimate, training: TrainingSet, observed: Moments) -> Selection:
+    """`observed` is of all variables."""
+    index, moments, variables = estimate.index, training.moments, training.kept[estimate.index]
+    means, observed_means = observed.means[:, variables], None
+    if observed.counts.ndim == 2:
+        observed_means = np.where(observed.counts[:, variables] > 0, means, np.nan)
+    way = np.where(means[-1] > means[0], "up", "down")
+    direction = np.where(is_monotone(observed)[variables], way, "mixed")
     if estimate.rises is not None:
         by_test = np.where(estimate.rises, "up", "down")
         direction = np.where(training.free[index], direction, by_test)
     return Selection(
-        index=training.kept[index],
+        index=variables,
         params=estimate.params,
         param_names=estimate.param_names,
         basis=orthonormal_basis(training, index, estimate.params),
@@ -207,6 +212,7 @@ def _selection(estimate: Estimate, training: TrainingSet) -> Selection:
         class_means=moments.means[:, index],
         direction=tuple(direction.tolist()),
         free=training.free[index],
+        observed_means=observed_means,
     )
 
 
@@ -253,7 +259,7 @@ def _cohort_facts(evidence: Evidence, selected: Ints) -> CohortFacts | None:
         class_counts=counts,
         scales=scales.take(selected),
         replication=evidence.replication and evidence.replication.take(selected),
-        flat=np.argwhere(((scales.sds == 0) & (scales.spread > 0) & scales.is_moved).T),
+        flat=np.argwhere(scales.is_flat.T),
     )
 
 

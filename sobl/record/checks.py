@@ -35,7 +35,10 @@ def check_record(record: Record) -> None:
     for index in (record.screened, selection.index, data.constant, data.constant_within):
         expect(index.ndim == 1 and ((index >= 0) & (index < p)).all(), "variable")
     copies = [j for pair in record.panel.copies for j in pair] if record.panel else []
-    expect(all(0 <= j < p for j in (*data.booleans, *data.from_sheet, *copies)), "variable")
+    barred = record.panel.mostly_missing if record.panel else ()
+    expect(
+        all(0 <= j < p for j in (*data.booleans, *data.from_sheet, *copies, *barred)), "variable"
+    )
     _check_tests(record)
     if record.cohorts:
         _check_cohorts(record.cohorts, p, k, s)
@@ -48,6 +51,7 @@ def check_record(record: Record) -> None:
     _finite("basis", selection.basis, s, min(selection.basis.shape[-1], k))
     _finite("sd", selection.sd, s)
     _finite("class means", selection.class_means, k, s)
+    expect(selection.shown_means.shape == (k, s), "class means")
     _finite("unpenalised", selection.free, s)
     _finite("confusion", record.confusion, k, k)
     _finite("centre", rule.centre, s)
@@ -91,6 +95,7 @@ def _check_tests(record: Record) -> None:
     expect(Family.EFFECT in families or not record.cohorts, "effects")
     for name, values in tests.items():
         expect(values.shape == (len(record.names),), name)
+        expect(not COLUMNS[name].is_count or np.isfinite(values).all(), name)
         if words := COLUMNS[name].words:
             expect(
                 np.isin(values[~np.isnan(values)], range(len(words(record.classes)))).all(), name

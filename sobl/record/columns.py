@@ -17,6 +17,7 @@ class Family(Enum):
     ORDER = "order"
     EFFECT = "effect"
     COHORT = "cohort"
+    OBSERVED = "observed"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +29,7 @@ class TestColumn:
     legend: str = ""
     silent: float | None = None  # a column of this value alone says nothing
     expendable: int = 0  # a summary that is too wide drops the highest first, and never a 0
+    is_count: bool = False  # shown as whole numbers
     in_table: bool = True  # of the selected variables
     words: Callable[[Sequence[Label]], list[str]] | None = None  # by the classes, for codes 0, 1...
 
@@ -115,6 +117,17 @@ COLUMNS = {
         plain_heading="Replicated p",
         legend="replicated p: its largest p-value when any one cohort is left out.",
     ),
+    "n_observed": TestColumn(
+        family=Family.OBSERVED,
+        heading="n",
+        plain_heading="Values observed",
+        spec=".0f",
+        legend="n: the number of values observed.",
+        is_count=True,
+        in_table=False,
+    ),
+    "observed_lowest": TestColumn(family=Family.OBSERVED, in_table=False),
+    "observed_highest": TestColumn(family=Family.OBSERVED, in_table=False),
 }
 
 

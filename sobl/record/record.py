@@ -93,9 +93,14 @@ class Selection:
     param_names: tuple[str, ...]
     basis: Floats  # (s, rank)
     sd: Floats  # (s,)
-    class_means: Floats  # (K, s)
+    class_means: Floats  # (K, s) as the classifier sees them, with imputed values
     direction: tuple[Direction, ...]
     free: Flags  # (s,) unpenalised
+    observed_means: Floats | None = None  # (K, s) where values are missing; NaN if all are
+
+    @property
+    def shown_means(self) -> Floats:
+        return self.class_means if self.observed_means is None else self.observed_means
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,6 +142,7 @@ class OrderFacts:
     priors: Priors | None = None  # of the robust test
     is_summed: bool = False  # it took the summed counts of each group and class
     n_too_rare: int = 0  # summed counts that were given a p of 1
+    n_too_few: int = 0  # variables with too few observed values to be tested
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,6 +164,7 @@ class PanelFacts:
     max_selected: int
     fdr: float
     copies: tuple[tuple[int, int], ...] = ()  # a selected variable, and another with its values
+    mostly_missing: tuple[int, ...] = ()  # variables that were tested, and could not be candidates
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -105,11 +105,19 @@ def selected(record: Record) -> pd.DataFrame:
         columns["weight"] = record.weights[rows]
     columns["norm"] = row_norms(selection.params) * selection.sd
     columns |= _tests(record, rows, Family.MARGINAL, is_table=True)
-    for label, means in zip(record.classes, selection.class_means, strict=True):
+    for label, means in zip(record.classes, selection.shown_means, strict=True):
         columns[f"mean[{label}]"] = means
     columns |= _tests(record, rows, Family.ORDER, is_table=True) | _labels(record, rows)
     columns |= _tests(record, rows, *_LATER, is_table=True)
     return pd.DataFrame(columns, record.selected, copy=True)
+
+
+def with_n_observed(record: Record, table: pd.DataFrame) -> pd.DataFrame:
+    """The table of the `selected` variables, with that column too if any of them lacks a value."""
+    if "n_observed" not in record.tests:
+        return table
+    counts = record.tests["n_observed"][record.selection.index]
+    return table.assign(n_observed=counts) if (counts < record.class_sizes.sum()).any() else table
 
 
 def _tests(
@@ -120,6 +128,8 @@ def _tests(
         column = COLUMNS[name]
         if name in record.tests and (column.in_table or not is_table):
             found[name] = record.tests[name][rows]
+            if column.is_count:
+                found[name] = np.nan_to_num(found[name]).astype(np.int64)
             if column.words:
                 words = np.array([*column.words(record.classes), np.nan], dtype=object)
                 found[name] = words[np.nan_to_num(found[name], nan=-1).astype(np.intp)]
@@ -150,7 +160,7 @@ def cohort_effects(record: Record) -> pd.DataFrame:
 
 def class_means(record: Record) -> pd.DataFrame:
     """Selected variables in rows, and classes in columns."""
-    return pd.DataFrame(record.selection.class_means.T, record.selected, record.class_index)
+    return pd.DataFrame(record.selection.shown_means.T, record.selected, record.class_index)
 
 
 def tuning(record: Record) -> pd.DataFrame:

@@ -36,7 +36,7 @@ def hold_out(refitter: Refitter, fold: Fold, loss: Loss | None, y: Ints | None =
     x = predictor.variables_of_rows(design_of(refitter.model), fold[1])
     monotone = np.array(selection.direction, dtype=object) != "mixed"
     if predictor.record.panel:  # its directions are the order test's, which allows a small dip
-        steps = np.diff(selection.class_means, axis=0)
+        steps = np.diff(selection.shown_means, axis=0)
         monotone = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
     priors, sizes = predictor.record.own_priors, predictor.record.class_sizes
     return HeldOut(

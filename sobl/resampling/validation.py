@@ -54,7 +54,7 @@ def _share(flags: Flags) -> float:
 def _fold_losses(
     design: Design, folds: Sequence[Sequence[Fold]], outcomes: Sequence[HeldOut]
 ) -> list[dict[str, float]]:
-    monotone = is_monotone(TrainingSet.unscreened(design.data).moments)
+    monotone = is_monotone(TrainingSet.unscreened(design.data).observed)
     costs: dict[str, Floats] = {name: loss_matrix(len(design.classes), name) for name in LOSSES}
     weights = [w for repeat in folds for w in _class_weights(design.y, repeat)]
     flat = [fold for repeat in folds for fold in repeat]

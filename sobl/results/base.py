@@ -134,6 +134,11 @@ class ResultsBase:
         With several cohorts, ``replicated_p`` is the largest ``order_p`` when any one is left out,
         or 1 if the direction then reverses.
 
+        ``n_observed`` counts a variable's measured values. ``observed_lowest`` and
+        ``observed_highest`` are the shares measured in the lowest and the highest class. The tests
+        and effects use those values alone, and are NaN where they are too few. ``tau``,
+        ``tau_means`` and ``mvsis`` serve the paper's weights and screening, and use imputed values.
+
         Tau is never adjusted, and F only with repeated samples, when the trend test is empty. The
         q-values are Benjamini-Hochberg over all tested variables. None tests a coefficient.
         """
@@ -144,8 +149,9 @@ class ResultsBase:
         """pandas.DataFrame: One row for each of `selected`.
 
         ``direction`` (up, down or mixed), ``weight``, the standardised ``norm`` of its
-        `params`, its `tests`, and a ``mean[class]`` for each class. The means are not
-        adjusted. Nor is ``direction``, except that `StableSOBL`'s is the one in `tests`.
+        `params`, its `tests`, and a ``mean[class]`` for each class. The means are of the observed
+        values, and are not adjusted. Nor is ``direction``, except that `StableSOBL`'s is the one in
+        `tests`.
         """
         return tables.selected(self._record)
 

@@ -44,7 +44,9 @@ def _place(facts: CohortFacts, label: str | None) -> int | None:
     return numbers.index(number) if number is not None and numbers.count(number) == 1 else None
 
 
-def move(record: Record, x: Floats, cohorts: Cohorts | None) -> tuple[list[Note], Novelty]:
+def move(
+    record: Record, x: Floats, cohorts: Cohorts | None, impute: bool
+) -> tuple[list[Note], Novelty]:
     """Move `x` (s, n) in place, with a note for each cohort that is new."""
     facts, notes = record.cohorts, list[Note]()
     assert facts is not None
@@ -65,5 +67,5 @@ def move(record: Record, x: Floats, cohorts: Cohorts | None) -> tuple[list[Note]
         notes.append(words.moved(facts, label, len(rows)))
         if len(flat := np.flatnonzero((sds == 0) & (sizes > 0) & facts.scales.is_moved)):
             notes.append(filled(record, flat, "constant in that cohort"))
-    facts.scales.move(x, codes)
+    facts.scales.move(x, codes, impute)
     return notes, novelty((codes >= 0).tolist())

@@ -62,12 +62,14 @@ class ResultsPlots(ResultsBase):
         matplotlib.axes.Axes
         """
         record = self._record
-        means = _standardised(record, record.selection.class_means, self.classes)
+        means = _standardised(record, record.selection.shown_means, self.classes)
         drawn = record.is_numeric
         return of_training(fits.class_means(means.loc[:, drawn], _directions(record)[drawn], ax))
 
     def plot_heatmap(self, data: Table = None, *, ax: Axes | None = None) -> Axes:
         """Plot the selected variables, ordered by tau, with the samples grouped by class.
+
+        A missing value is dark grey.
 
         Parameters
         ----------
@@ -80,7 +82,7 @@ class ResultsPlots(ResultsBase):
         matplotlib.axes.Axes
         """
         predictor = self._predictor
-        x, index = predictor.variables(data)
+        x, index = predictor.variables(data, impute=False)
         by_tau = np.argsort(self.table["tau"].to_numpy())
         by_tau = by_tau[predictor.record.is_numeric[by_tau]]
         values = _standardised(predictor.record, x.T, index).iloc[:, by_tau]
@@ -96,7 +98,7 @@ class ResultsPlots(ResultsBase):
         variables: Sequence[Label] | None = None,
         figure: Figure | None = None,
     ) -> Figure:
-        """Plot selected variables' values by class, a panel each.
+        """Plot selected variables' observed values by class, a panel each.
 
         Parameters
         ----------
@@ -118,7 +120,7 @@ class ResultsPlots(ResultsBase):
             names = [variables] if isinstance(variables, str) else list(variables)
         if unknown := [name for name in names if name not in selected]:
             raise InputError(f"Not selected: {listing(unknown)}. Choose among {listing(selected)}.")
-        x, index = predictor.variables(data)
+        x, index = predictor.variables(data, impute=False)
         values = pd.DataFrame(x.T, index, selected)[names].rename(
             columns=_drawn_names(predictor.record)
         )

@@ -69,7 +69,7 @@ class Predictor:
         """(n,), for complete samples."""
         return decide(self.probabilities(x), loss)
 
-    def variables_of_rows(self, design: Design, rows: Ints) -> Floats:
+    def variables_of_rows(self, design: Design, rows: Ints, impute: bool = True) -> Floats:
         """`x` for rows of the training design, or of the design that it was drawn from."""
         record = self.record
         x = design.values(record.selection.index, rows, record.recipes)
@@ -77,25 +77,27 @@ class Predictor:
             factors = normalizer.size_factors(on_samples(subset(design.x, normalizer.basis), rows))
             normalizer.apply(x, record.selection.index, factors)
         if design.cohorts and record.cohorts:
-            new_cohorts.move(record, x, design.cohorts.take(rows))
-        return self._filled(x)
+            new_cohorts.move(record, x, design.cohorts.take(rows), impute)
+        return self._filled(x) if impute else x
 
     def variables(
-        self, data: Table, align: bool = False, cohort: Column = None
+        self, data: Table, align: bool = False, cohort: Column = None, impute: bool = True
     ) -> tuple[Floats, pd.Index]:
-        """`x` and the samples' labels. Under ``missing="drop"`` it may hold NaN."""
+        """`x` and the samples' labels. Without `impute`, or under "drop", it may hold NaN."""
         if cohort is not None and data is None:
             raise InputError("cohort is for new data. The training samples have theirs.")
         if data is None:
             design = self._training()
-            return self.variables_of_rows(design, np.arange(len(design.y))), design.index
+            return self.variables_of_rows(design, np.arange(len(design.y)), impute), design.index
         frame = self.as_frame(data)
-        found = self.examined(frame, align, cohort)
+        found = self.examined(frame, align, cohort, impute)
         for note in found.notes:
             warn(DataWarning(str(note)))
         return found.x, frame.index
 
-    def examined(self, frame: pd.DataFrame, align: bool, cohort: Column) -> Examined:
+    def examined(
+        self, frame: pd.DataFrame, align: bool, cohort: Column, impute: bool = True
+    ) -> Examined:
         """As `variables`, with notes in place of the warnings of a new cohort or a shift."""
         record, notes, novelty = self.record, list[Note](), None
         if cohort is not None and record.cohorts is None:
@@ -111,14 +113,15 @@ class Predictor:
                 notes.append(other_cells(trained, given))
         if record.cohorts:
             moved, novelty = new_cohorts.move(
-                record, x, new_cohorts.cohorts_of(record.cohorts, frame, cohort)
+                record, x, new_cohorts.cohorts_of(record.cohorts, frame, cohort), impute
             )
             notes += moved
         if align:
             x = new_data.aligned(record, x)
         if shift := new_data.shift_note(record, x, align):
             notes.append(shift)
-        return Examined(self._filled(x) if record.missing in FILLING else x, notes, novelty)
+        is_filled = impute and record.missing in FILLING
+        return Examined(self._filled(x) if is_filled else x, notes, novelty)
 
     def probabilities_or_gaps(self, x: Floats) -> Floats:
         """(n, K), with NaN for a sample that has a gap."""

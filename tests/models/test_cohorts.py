@@ -197,7 +197,7 @@ def test_a_gene_that_rests_on_one_cohort_or_reverses_is_named(tmp_path):
     data["g10"] += 3 * size["g10"] * (data["site"] == "b")
     data["g11"] += size["g11"] * data["site"].map({"a": 3, "b": 3, "c": -0.5})
     results = built(data).fit()
-    assert "direction: 'g10' on 'b'." in notes(results)
+    assert "no result: 'g10' on 'b'." in notes(results)
     assert "other side of 0: 'g11' in 'c'." in notes(results)
     results.report(tmp_path / "r.html")
     assert "Reversed in a cohort" in (tmp_path / "r.html").read_text().partition("</header>")[0]

@@ -44,7 +44,7 @@ def test_every_model_has_the_robust_test(data, model):
 
 def test_the_new_columns_come_after_the_released_ones(data):
     results = robust(data, annotation=pd.DataFrame({"symbol": ["A"]}, ["g0"])).fit()
-    assert list(results.tests.columns[-7:]) == ["label", *NEW]
+    assert list(results.tests.loc[:, "label":"step_share"]) == ["label", *NEW]
     assert list(results.table.columns[-6:]) == ["label", *NEW[1:]]
 
 
@@ -76,7 +76,7 @@ def test_calibration_folds_learn_their_priors_from_all_variables_of_their_own_ro
     seen, moderate = [], order.moderate
 
     def spy(found, means, is_measured):
-        seen.append((found.n, len(means)))
+        seen.append((*set(found.n), len(means)))
         return moderate(found, means, is_measured)
 
     monkeypatch.setattr(order, "moderate", spy)

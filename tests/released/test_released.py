@@ -45,9 +45,26 @@ def changes(old, new, path=()):
     return [] if old == new else [path]
 
 
+def is_corrected(recorded, place):
+    """The first two releases tested the imputed value of g1, which moved every q-value too."""
+    if len(place) != 6 or place[1] not in ("tests", "table") or place[2] != "columns":
+        return False
+    table = recorded[place[0]][place[1]]
+    column, row = table["columns"][place[3]][0], table["index"][place[5]]
+    is_of_g1 = row == "g1" and column.startswith(("F", "trend", "order", "dip", "mean["))
+    return is_of_g1 or column.endswith("_q")
+
+
+IMPUTED = {"826f871": answers.FITS, "96cd21e": ("covariates", "priors"), "0bfd242": ()}
+
+
 @pytest.mark.parametrize(("release", "part"), [(r, part) for r in PARTS for part in PARTS[r]])
 def test_nothing_released_has_changed(release, part):
-    assert changes(RECORDED[release][part], PARTS[release][part]()) == []
+    recorded = RECORDED[release][part]
+    found = changes(recorded, PARTS[release][part]())
+    if part == "fits":
+        found = [p for p in found if not (p[0] in IMPUTED[release] and is_corrected(recorded, p))]
+    assert found == []
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,7 @@ def test_warnings_about_the_data_come_first_and_without_code(written):
         "My study",
         "from 30 groups",
         "look like raw counts",
-        "1 missing value in 1 variable filled",
+        "1 missing value in 1 variable. The model imputes",
         "Second cohort: These data are far from the training data",
         "On a second cohort of 60 samples",
         "are better than with shuffled classes (p = 0.05, from 19 shuffles)",

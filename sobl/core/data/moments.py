@@ -20,7 +20,7 @@ _MOST_READ = 1 << 29  # values in one pass, which Ctrl-C cannot stop
 class Moments:
     """The first two moments of p variables in K classes."""
 
-    counts: Floats  # (K,)
+    counts: Floats  # (K,); or (K, p) where missing values are left out
     means: Floats  # (K, p)
     squares: Floats  # (K, p) within-class sums of squares
     mean: Floats  # (p,)
@@ -31,6 +31,15 @@ class Moments:
     @cached_property
     def n(self) -> int:
         return int(self.counts.sum())
+
+    @property
+    def sizes(self) -> Floats:
+        """The counts as (K, 1) or (K, p), to go with the means."""
+        return self.counts.reshape(len(self.counts), -1)
+
+    @cached_property
+    def residual_df(self) -> Floats:
+        return np.asarray((self.counts - 1).clip(0).sum(axis=0))
 
     def difference(self, high: int, low: int) -> Floats:
         """One class's means minus another's, with a gap of mere rounding taken as a tie."""

@@ -12,7 +12,8 @@ from sobl.core.arrays import Flags, Floats, Ints, Mapper, chunks, nonzero_rows, 
 from sobl.core.data.coarse import Coarse, is_wide
 from sobl.core.data.cohorts import CohortScales, learn_scales
 from sobl.core.data.counts import Normalizer, learn_normalizer
-from sobl.core.data.moments import FoldMoments, by_class, compute_moments, fill_centred
+from sobl.core.data.moments import FoldMoments, Moments, by_class, compute_moments, fill_centred
+from sobl.core.data.observed import Observed, Pattern, observe
 from sobl.core.data.ranks import Ranks, compute_ranks, tau_by_pairs
 from sobl.core.data.scatter import Scatter
 from sobl.core.data.sparse import SparseValues, Values, on_samples, subset
@@ -31,6 +32,7 @@ class Data:
     n_classes: int
     free: Flags  # (p,) unpenalised, and never screened out
     incomplete: Ints
+    empty: Ints  # variables with no value at all, which hold 0
     screen: int | None
     groups: Ints | None  # (N,) samples of one group are not independent
     normalize: Normalize | None
@@ -69,6 +71,10 @@ class Data:
         return replace(own, is_summed=True), unit
 
     @cached_property
+    def pattern(self) -> Pattern:
+        return Pattern.of(self.x, self.incomplete, self.empty)
+
+    @cached_property
     def scatter(self) -> Scatter | None:
         return Scatter(self.x) if isinstance(self.x, np.ndarray) else None
 
@@ -98,6 +104,7 @@ class TrainingSet:
         normalizer: Normalizer | None,
         scales: CohortScales | None,
         mapper: Mapper,
+        incomplete: Observed | None = None,
     ) -> None:
         self.values = x
         self.y = data.y
@@ -110,6 +117,7 @@ class TrainingSet:
         self.cohorts = data.cohorts
         self.normalizer = normalizer
         self.scales = scales  # of all variables; None unless there are several cohorts
+        self.incomplete = incomplete  # only an unscreened set knows its missing values
         shared = data.fold_moments if x is data.x else None
         self.moments = (
             shared.on(rows) if shared else compute_moments(x, data.y, rows, data.n_classes)
@@ -121,12 +129,27 @@ class TrainingSet:
 
     @classmethod
     def unscreened(cls, data: Data, rows: Ints | None = None, mapper: Mapper = map) -> TrainingSet:
-        """Every variable on `rows` (default: all), `prepared`, with gaps filled by their means."""
+        """Every variable on `rows` (default: all), `prepared`, with missing values imputed."""
         rows = np.arange(len(data.y)) if rows is None else rows
         x, normalizer, scales = prepared(data, rows)
-        if len(data.incomplete):
-            x = _imputed(x, data, rows)
-        return cls(x, data, rows, np.arange(len(x)), normalizer, scales, mapper)
+        pattern = _pattern(data, scales)
+        incomplete = observe(x, pattern, data.y, rows) if len(pattern.index) else None
+        if incomplete and len(data.incomplete):
+            x = _imputed(x, data, incomplete)
+        return cls(x, data, rows, np.arange(len(x)), normalizer, scales, mapper, incomplete)
+
+    @cached_property
+    def observed(self) -> Moments:
+        """Of an unscreened set: the moments of the values that were measured."""
+        return self.incomplete.among(self.moments) if self.incomplete else self.moments
+
+    @property
+    def is_mostly_missing(self) -> Flags:
+        """Of an unscreened set: the variables that lack over half of some class's values."""
+        flags = np.zeros(len(self.kept), dtype=bool)
+        if own := self.incomplete:
+            flags[own.pattern.index] = (2 * own.moments.counts < self.moments.sizes).any(axis=0)
+        return flags
 
     @cached_property
     def summed(self) -> TrainingSet | None:
@@ -257,15 +280,21 @@ def _normalised(data: Data, rows: Ints) -> tuple[Values, Normalizer | None]:
     return x, normalizer
 
 
-def _imputed(x: Values, data: Data, rows: Ints) -> Values:
+def _pattern(data: Data, scales: CohortScales | None) -> Pattern:
+    """A variable that is constant in a cohort counts as missing there."""
+    if scales is None or data.cohorts is None:
+        return data.pattern
+    flat = np.flatnonzero(scales.is_flat.any(axis=0))
+    return data.pattern.without(flat, scales.is_lost(flat, data.cohorts))
+
+
+def _imputed(x: Values, data: Data, incomplete: Observed) -> Values:
+    """With the mean of its observed training values in place of a variable's NaN."""
     fill = np.zeros(len(x))
-    for j in data.incomplete:
-        values = x[j : j + 1][0, rows]
-        known = values[~np.isnan(values)]
-        fill[j] = known[0] + np.mean(known - known[0]) if len(known) else 0.0
+    fill[incomplete.pattern.index] = incomplete.moments.mean
     if isinstance(x, SparseValues):
         return replace(x, fill=fill)
     x = np.array(x) if x is data.x else x
-    for j in data.incomplete:
-        x[j, np.isnan(x[j])] = fill[j]
+    variables, samples = data.pattern.missing
+    x[variables, samples] = fill[variables]
     return x

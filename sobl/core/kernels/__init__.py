@@ -12,6 +12,8 @@ from sobl.core.kernels.gradients import (
 from sobl.core.kernels.isotonic import monotone_fits, monotone_sums, nonnegative_fits
 from sobl.core.kernels.moments import (
     class_moments,
+    observed_moments,
+    orthonormalise,
     pool_classes,
     pool_products,
 )
@@ -40,6 +42,8 @@ __all__ = [
     "monotone_fits",
     "monotone_sums",
     "nonnegative_fits",
+    "observed_moments",
+    "orthonormalise",
     "pack_keys",
     "pool_classes",
     "pool_products",

@@ -93,21 +93,23 @@ def nonnegative_fits(gram: Floats, scores: Floats, explained: Floats, steps: Flo
     """Lawson and Hanson's active set method, for each row of `scores` (p, q).
 
     `gram` (q, q) is the steps' products with each other, and a score their product with a
-    variable. Fills the sum of squares `explained`, and the coefficients `steps` (p, q).
+    variable. Each variable may have its own, as (p, q, q). Fills the sum of squares `explained`,
+    and the coefficients `steps` (p, q).
     """
-    q = len(gram)
+    q = gram.shape[-1]
+    grams = np.ascontiguousarray(gram).reshape(-1, q, q)
     active, lower = np.empty(q, np.intp), np.empty((q, q))
-    _nonnegative_fits(gram, scores, explained, steps, active, lower, *np.empty((3, q)))
+    _nonnegative_fits(grams, scores, explained, steps, active, lower, *np.empty((3, q)))
 
 
 @jit
 def _nonnegative_fits(
-    gram: Floats, scores: Floats, explained: Floats, steps: Floats,
+    grams: Floats, scores: Floats, explained: Floats, steps: Floats,
     active: Ints, lower: Floats, coef: Floats, target: Floats, gradient: Floats,
 ) -> None:  # fmt: skip
-    q = len(gram)
+    q = scores.shape[1]
     for j in range(len(scores)):
-        score = scores[j]
+        score, gram = scores[j], grams[min(j, len(grams) - 1)]
         floor = 0.0
         for k in range(q):
             floor = max(floor, 1e-12 * abs(score[k]))

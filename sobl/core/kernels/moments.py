@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from sobl.core.arrays import ROUNDING, Floats, Ints
-from sobl.core.kernels.jit import helper, jit_in_order
+from sobl.core.arrays import ROUNDING, Flags, Floats, Ints
+from sobl.core.kernels.jit import helper, jit, jit_in_order
 
 _MEAN, _BETWEEN, _WITHIN, _SD = range(4)
 Four = tuple[float, float, float, float]
@@ -43,6 +43,50 @@ def class_moments(x: Floats, rows: Ints, bounds: Ints, means: Floats, squares: F
                 shift = total[k] / (bounds[g + 1] - bounds[g])
                 means[g, own[k]] = first[k] + shift
                 squares[g, own[k]] = max(square[k] - total[k] * shift, 0.0)
+
+
+@jit_in_order
+def observed_moments(
+    x: Floats, index: Ints, is_known: Flags, rows: Ints, bounds: Ints, out: Floats
+) -> None:
+    """Fill `out` (3, K, m) with the counts and the `class_moments` of the known values."""
+    for j in range(len(index)):
+        values, known = x[index[j]], is_known[j]
+        for g in range(len(bounds) - 1):
+            start = bounds[g]
+            while start < bounds[g + 1] and not known[rows[start]]:
+                start += 1
+            first = values[rows[start]] if start < bounds[g + 1] else 0.0
+            count = total = square = 0.0
+            for position in range(np.uintp(start), np.uintp(bounds[g + 1])):
+                i = np.uintp(rows[position])
+                value = values[i] - first if known[i] else 0.0
+                count += known[i]
+                total += value
+                square += value * value
+            shift = total / max(count, 1.0)
+            out[0, g, j], out[1, g, j] = count, first + shift
+            out[2, g, j] = max(square - total * shift, 0.0)
+
+
+@jit
+def orthonormalise(rows: Floats, floor: float, is_real: Flags) -> None:
+    """Gram-Schmidt on each matrix of `rows` (m, r, n). A row left below `floor` becomes 0."""
+    for j in range(len(rows)):
+        for a in range(rows.shape[1]):
+            row, square = rows[j, a], 0.0
+            for b in range(a):
+                earlier, product = rows[j, b], 0.0
+                for i in range(len(row)):
+                    product += row[i] * earlier[i]
+                for i in range(len(row)):
+                    row[i] -= product * earlier[i]
+            for i in range(len(row)):
+                square += row[i] * row[i]
+            is_real[j, a] = square > floor * floor
+            scale = 1 / math.sqrt(square) if is_real[j, a] else 0.0
+            for i in range(len(row)):
+                row[i] *= scale
 
 
 @jit_in_order

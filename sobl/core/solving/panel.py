@@ -43,6 +43,7 @@ def largest_pvalue(n_tested: int, max_selected: int, fdr: float) -> float:
 
 def significant(test: OrderTest, tested: Ints, max_selected: int, fdr: float) -> Ints:
     """The variables among `tested` that meet the bound, and whose q-value is at most `fdr`."""
+    tested = tested[test.statistics.is_tested[tested]]
     m, p = len(tested), test.lower_bounds(tested)
     # The few that would pass with p at its lower bound are all that need the true one.
     near = tested[_discoveries(p, m, fdr)]

@@ -20,13 +20,15 @@ def rests_on_pooling(moments: Moments, index: Ints, p: Floats, largest_p: float)
     """
     from scipy.special import stdtr, stdtrit
 
-    counts, pooled_df = moments.counts[:, None], max(moments.n - len(moments.counts), 1)
+    counts = np.broadcast_to(moments.sizes, moments.means.shape)[:, index]
+    class_df = (counts - 1).clip(0)
+    pooled_df = class_df.sum(axis=0).clip(1)
     offsets = moments.means[:, index] - moments.mean[index]
     shares = divide(counts * offsets**2, moments.between[index])
-    parts = shares * divide(moments.squares[:, index], counts - 1)
+    parts = shares * divide(moments.squares[:, index], class_df)
     own = parts.sum(axis=0)
     inflation = divide(own, moments.within[index] / pooled_df)
-    df = divide(1.0, divide(divide(parts, own) ** 2, counts - 1).sum(axis=0))
+    df = divide(1.0, divide(divide(parts, own) ** 2, class_df).sum(axis=0))
     t = divide(stdtrit(pooled_df, np.maximum(p, 1e-100) / 2), np.sqrt(inflation))
     corrected = 2 * stdtr(np.maximum(df, 1), t)
     return np.asarray((p <= largest_p) & (inflation > _LEAST_INFLATION) & (corrected > largest_p))

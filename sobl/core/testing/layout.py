@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints
+from sobl.core.arrays import Flags, Floats, Ints, divide
 from sobl.core.failure import Unsolvable
 
 _CORRELATIONS = np.linspace(0.0, 0.95, 12)
@@ -37,7 +38,10 @@ class NoResidual(Unsolvable):
 
 
 class Units:
-    """What is tested: the mean of each group's samples in each class, sorted by group."""
+    """What is tested: the mean of each group's samples in each class, sorted by group.
+
+    Those `of_observed` differ from variable to variable, and their arrays have a first axis more.
+    """
 
     def __init__(self, y: Ints, groups: Ints | None) -> None:
         groups = np.arange(len(y)) if groups is None else groups
@@ -52,6 +56,9 @@ class Units:
         _, self._group_starts, self.group_sizes = np.unique(
             groups[self._starts], return_index=True, return_counts=True
         )
+        self.present: Floats = np.ones(len(self.y))  # 1 for a unit that has a value
+        self.n_present: Floats = self.group_sizes.astype(float)  # in each group
+        self._is_known: Floats | None = None
         if len(self.group_sizes) == len(y):
             self.grouping = Grouping.INDEPENDENT
         elif self.group_sizes.max() == 1:
@@ -59,40 +66,63 @@ class Units:
         else:
             self.grouping = Grouping.WITHIN if self.group_sizes.min() > 1 else Grouping.MIXED
 
+    def of_observed(self, is_known: Flags) -> Units:
+        """For m variables that have values where `is_known` (m, samples in `order`) says."""
+        own = copy.copy(self)
+        own._is_known = known = is_known[:, None].astype(float)  # noqa: SLF001
+        own.present = np.sign(self._sums(known))
+        own.n_present = self.group_sums(own.present)
+        return own
+
     def average(self, values: Floats) -> Floats:
-        """(m, units) from (m, samples), where the samples are in `order`."""
-        if len(self._starts) == values.shape[1]:
+        """(..., units) from (..., samples in `order`). A unit with no value gets 0."""
+        if self._is_known is not None:
+            values = values * self._is_known
+        if len(self._starts) == values.shape[-1]:
             return values
-        return np.asarray(np.add.reduceat(values, self._starts, axis=1) / self._sizes)
+        sizes = self._sizes if self._is_known is None else self._sums(self._is_known)
+        return divide(self._sums(values), np.asarray(sizes, float))
 
-    def whiten(self, values: Floats, correlation: float) -> Floats:
+    def _sums(self, values: Floats) -> Floats:
+        return np.asarray(np.add.reduceat(values, self._starts, axis=-1))
+
+    def whiten(self, values: Floats, correlation: Floats | float) -> Floats:
         """Make the units of a group uncorrelated, up to one factor. At 1 its mean is removed."""
-        if correlation == 0:
+        if not np.any(correlation):
             return values
-        shifts = self.pull(correlation) * self.group_sums(values)
-        return values - np.repeat(shifts, self.group_sizes, axis=1)
+        shifts = self.by_unit(self.pull(correlation) * self.group_sums(values))
+        return values - (shifts if self._is_known is None else shifts * self.present)
 
-    def pull(self, correlation: float) -> Floats:
-        """The share (groups,) of its group's sum that whitening takes from a unit."""
-        sizes = self.group_sizes
+    def pull(self, correlation: Floats | float) -> Floats:
+        """The share (..., groups) of its group's sum that whitening takes from a unit."""
+        sizes = self.n_present.clip(1)
         return (1 - np.sqrt((1 - correlation) / (1 + (sizes - 1) * correlation))) / sizes
 
     def group_sums(self, values: Floats) -> Floats:
-        """(m, groups) from (m, units)."""
-        return np.asarray(np.add.reduceat(values, self._group_starts, axis=1))
+        """(..., groups) from (..., units)."""
+        sums = values.take(self._group_starts, axis=-1)
+        for place in range(1, self.group_sizes.max()):  # at most K, and far faster than reduceat
+            units = np.minimum(self._group_starts + place, len(self.y) - 1)
+            sums += values.take(units, axis=-1) * (self.group_sizes > place)
+        return sums
+
+    def by_unit(self, values: Floats) -> Floats:
+        """(..., units) from (..., groups)."""
+        return np.repeat(values, self.group_sizes, axis=-1)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """The model at one correlation, on whitened units."""
+    """The model at one correlation, on whitened units; or a stack of m variables' own models."""
 
-    correlation: float
+    correlation: Floats | float
     nuisance: Floats  # (rank, units): an orthonormal basis of the intercept and covariates
     steps: Floats  # (K - 1, units): the indicators of y > k, with the nuisance taken out
+    basis: Floats  # an orthonormal basis of both together
     gram: Floats  # (K - 1, K - 1), of the steps
     counts: Floats  # (K,): the classes' weights before the nuisance is taken out
-    n: int  # the units, less the covariates' rank
-    log_determinant: float  # the part of the REML criterion that is the same for all variables
+    n: Floats | int  # the units, less the covariates' rank
+    log_determinant: float = 0.0  # the part of the REML criterion that all variables share
 
 
 def layouts(units: Units, covariates: Floats, index: Ints) -> tuple[Grouping, list[Layout]]:
@@ -100,14 +130,15 @@ def layouts(units: Units, covariates: Floats, index: Ints) -> tuple[Grouping, li
     grouping = units.grouping
     if grouping is Grouping.WITHIN:
         # Where the groups fall into sets with no class in common, they must be compared too.
-        if np.linalg.matrix_rank(units.whiten(_steps(units.y), 1.0)) == units.y.max():
+        if np.linalg.matrix_rank(units.whiten(step_indicators(units.y), 1.0)) == units.y.max():
             return grouping, [_layout(units, covariates, index, 1.0)]
         grouping = Grouping.MIXED
     correlations = _CORRELATIONS if grouping is Grouping.MIXED else [0.0]
     return grouping, [_layout(units, covariates, index, float(c)) for c in correlations]
 
 
-def _steps(y: Ints) -> Floats:
+def step_indicators(y: Ints) -> Floats:
+    """(K - 1, n): whether y > k."""
     return (y > np.arange(y.max())[:, None]).astype(float)
 
 
@@ -122,7 +153,7 @@ def _layout(units: Units, covariates: Floats, index: Ints, correlation: float) -
     if n <= n_classes:
         raise NoResidual
 
-    whole_steps = units.whiten(_steps(units.y), correlation)
+    whole_steps = units.whiten(step_indicators(units.y), correlation)
     steps = whole_steps - (whole_steps @ nuisance.T) @ nuisance
     gram = steps @ steps.T
     values, vectors = np.linalg.eigh(gram)
@@ -138,6 +169,7 @@ def _layout(units: Units, covariates: Floats, index: Ints, correlation: float) -
         correlation=correlation,
         nuisance=nuisance,
         steps=steps,
+        basis=np.vstack([nuisance, np.linalg.qr(steps.T)[0].T]),
         gram=gram,
         counts=(classes**2).sum(axis=1),
         n=n,

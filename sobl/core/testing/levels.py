@@ -10,6 +10,7 @@ import numpy as np
 from sobl.core.arrays import Floats, Ints
 
 _CELLS = 800  # of the grid that block means are integrated over
+_FEW_CELLS = 64  # where every variable has a design of its own
 _QUADRATURE = np.polynomial.legendre.leggauss(10)
 _MOST_EXACT_STEPS = 7
 _STANDARD_ERROR = 3e-4  # at which a simulation has drawn enough
@@ -26,9 +27,48 @@ def level_probabilities(counts: Floats, gram: Floats | None) -> Floats:
     return _simulated(counts, gram)
 
 
+def own_level_probabilities(counts: Floats, gram: Floats) -> Floats:
+    """(m, K) for a stack of designs, which may lack some middle classes.
+
+    Past four classes they follow from the classes' weights, and leave out the covariates.
+    """
+    levels, n_present = np.zeros(counts.shape), np.count_nonzero(counts, axis=1)
+    for k in np.unique(n_present).tolist():
+        members = np.flatnonzero(n_present == k)[:, None]
+        classes = np.nonzero(counts[members[:, 0]])[1].reshape(-1, k)
+        if k <= 4:
+            steps = classes[:, 1:] - 1
+            own = _of_few_steps(gram[members[..., None], steps[:, :, None], steps[:, None, :]])
+        else:
+            weights, place = np.unique(counts[members, classes], axis=0, return_inverse=True)
+            own = _integrated(weights, _FEW_CELLS)[place.ravel()]
+        levels[members[:, 0], :k] = own
+    return levels
+
+
+def _of_few_steps(gram: Floats) -> Floats:
+    """Exact, since the chances of an odd and of an even number of levels are each a half."""
+    flat, strict = _orthant(gram), _orthant(np.linalg.inv(gram))
+    between = {1: [], 2: [1 - flat - strict], 3: [0.5 - strict, 0.5 - flat]}[gram.shape[1]]
+    return np.column_stack([flat, *between, strict])
+
+
+def _angles(covariance: np.ndarray) -> np.ndarray:
+    """The sum of the arcsines of the correlations, for each matrix in (..., m, m)."""
+    sd = np.sqrt(np.einsum("...ii->...i", covariance))
+    above, beside = np.triu_indices(covariance.shape[-1], 1)
+    return np.arcsin(covariance[..., above, beside] / (sd[..., above] * sd[..., beside])).sum(
+        axis=-1
+    )
+
+
 @functools.lru_cache(maxsize=256)
 def _from_counts(weights: tuple[float, ...]) -> Floats:
-    """By numerical integration, in O(K^3) steps.
+    return np.asarray(_integrated(np.array([weights]), _CELLS)[0])
+
+
+def _integrated(weights: Floats, n_cells: int) -> Floats:
+    """For each row of the classes' `weights` (m, K), by numerical integration in O(K^3) steps.
 
     A fit is a cut of the classes into blocks, such that each block on its own is fitted flat and
     the blocks' means rise. These events are independent, so the chance is a sum of products,
@@ -36,31 +76,31 @@ def _from_counts(weights: tuple[float, ...]) -> Floats:
     """
     from scipy.special import ndtr
 
-    k = len(weights)
-    below = np.append(0.0, np.cumsum(weights))
-    widest = np.arcsinh(8 * np.sqrt(below[-1] / min(weights)))
-    edges = np.sinh(np.linspace(-widest, widest, _CELLS + 1)) / np.sqrt(below[-1])
-    # mass[j][m]: the distribution of the mean of classes m to j - 1
-    mass = [np.diff(ndtr(np.sqrt(below[j] - below[:j, None]) * edges)) for j in range(k + 1)]
+    m, k = weights.shape
+    below = np.vstack([np.zeros(m), weights.T.cumsum(axis=0)])[..., None]
+    widest = np.arcsinh(8 * np.sqrt(below[-1] / weights.min(axis=1, keepdims=True)))
+    edges = np.sinh(widest * np.linspace(-1, 1, n_cells + 1)) / np.sqrt(below[-1])
+    # mass[j][i]: the distribution (m, cells) of the mean of classes i to j - 1
+    mass = [np.diff(ndtr(np.sqrt(below[j] - below[:j]) * edges)) for j in range(k + 1)]
 
     def up_to(density: Floats) -> Floats:
         return np.cumsum(density, axis=-1) - density / 2
 
-    flat = np.zeros((k + 1, k + 1))  # flat[m, j]: the chance that classes m to j - 1 are one block
-    ends_below = np.zeros((k + 1, _CELLS))
+    flat = np.zeros((k + 1, k + 1, m, 1))  # [i, j]: the chance that classes i to j - 1 are a block
+    ends_below = np.zeros((k + 1, m, n_cells))
     for first in range(k - 1, -1, -1):
         for j in range(first + 1, k + 1):
             cuts = slice(first + 1, j)
-            several = flat[cuts, j] @ (mass[j][cuts] * ends_below[cuts])
-            flat[first, j] = 1 - several.sum()
+            several = (flat[cuts, j] * mass[j][cuts] * ends_below[cuts]).sum(axis=0)
+            flat[first, j] = 1 - several.sum(axis=1, keepdims=True)
             ends_below[j] = up_to(several + flat[first, j] * mass[j][first])
 
-    by_levels = np.zeros((k + 1, k + 1, _CELLS))  # [j, l]: the first j classes in l blocks
+    by_levels = np.zeros((k + 1, k + 1, m, n_cells))  # [j, l]: the first j classes in l blocks
     by_levels[0, 0] = 1.0
     for j in range(1, k + 1):
-        density = np.einsum("mc,mlc->lc", flat[:j, j, None] * mass[j], by_levels[:j, :j])
+        density = np.einsum("imc,ilmc->lmc", flat[:j, j] * mass[j], by_levels[:j, :j])
         by_levels[j, 1 : j + 1] = up_to(density)
-    return np.asarray(density.sum(axis=1))
+    return np.asarray(density.sum(axis=2).T)
 
 
 def _orthant(covariance: np.ndarray) -> np.ndarray:
@@ -70,11 +110,10 @@ def _orthant(covariance: np.ndarray) -> np.ndarray:
     the rest. Its slope is the chance for m - 2 variables, given that the other two are 0.
     """
     m = covariance.shape[-1]
+    if m <= 3:
+        return 2.0**-m + _angles(covariance) / (2.0 ** (m - 1) * np.pi)
     sd = np.sqrt(np.einsum("...ii->...i", covariance))
     r = covariance / (sd[..., :, None] * sd[..., None, :])
-    if m <= 3:
-        above, beside = np.triu_indices(m, 1)
-        return 2.0**-m + np.arcsin(r[..., above, beside]).sum(axis=-1) / (2.0 ** (m - 1) * np.pi)
     nodes, weights = _QUADRATURE
     stage = 1 - ((1 - nodes) / 2) ** 2  # closer together near 1, where the slope may be steep
     weights = weights * (1 - nodes) / 2

@@ -26,11 +26,12 @@ def is_monotone(moments: Moments) -> Flags:
     return np.asarray((steps > 0).any(axis=0) ^ (steps < 0).any(axis=0))
 
 
-def f_statistic(moments: Moments) -> tuple[Floats, tuple[int, int]]:
+def f_statistic(moments: Moments) -> tuple[Floats, tuple[Floats, Floats]]:
     """The one-way F statistic (NaN for a constant) and its degrees of freedom."""
-    df = len(moments.counts) - 1, moments.n - len(moments.counts)
+    df = np.count_nonzero(moments.counts, axis=0) - 1.0, moments.residual_df
     with np.errstate(divide="ignore", invalid="ignore"):
-        return (moments.between / df[0]) / (moments.within / df[1]), df
+        f = (moments.between / df[0]) / (moments.within / df[1])
+    return np.where((df[0] > 0) & (df[1] > 0), f, np.nan), df
 
 
 def trend_pvalue(moments: Moments) -> Floats:
@@ -39,7 +40,7 @@ def trend_pvalue(moments: Moments) -> Floats:
     Each is a two-sample t-test with pooled variance. A pair with no spread and no
     difference gives no evidence for either direction.
     """
-    sizes, squares = moments.counts[:, None], moments.squares
+    sizes, squares = moments.sizes, moments.squares
     df = sizes[:-1] + sizes[1:] - 2
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         pooled = (squares[:-1] + squares[1:]) / df
@@ -58,34 +59,37 @@ def _deciding_tails(t: Floats, df: Floats) -> Floats:
     """
     from scipy.special import stdtr
 
-    u, share = np.sqrt(df * np.log1p(t * t / df)), 0.999 * np.sqrt(1 - 0.5 / df.min())
+    u, share = np.sqrt(df * np.log1p(t * t / df)), 0.999 * np.sqrt(1 - 0.5 / max(df.min(), 1))
     signed = np.copysign(u, t)
     deciding = np.abs(np.maximum(signed.min(axis=0), -signed.max(axis=0)))
     is_weaker, is_stronger = u < share * deciding, share * u > deciding
     tail = np.where(is_weaker, 0.5, 0.0)
     near = ~(is_weaker | is_stronger)
-    for step, own in enumerate(near):
-        tail[step, own] = stdtr(df[step], -np.abs(t[step, own]))
+    tail[near] = stdtr(np.broadcast_to(df, t.shape)[near], -np.abs(t[near]))
     return tail
 
 
 def q_values(pvalues: Floats) -> Floats:
-    """Benjamini and Hochberg's adjustment."""
-    falling = pvalues.argsort()[::-1]
-    q = np.empty(len(pvalues))
-    q[falling] = np.minimum.accumulate(pvalues[falling] * (len(q) / np.arange(len(q), 0, -1)))
+    """Benjamini and Hochberg's adjustment, over the p-values that are not NaN."""
+    m = np.count_nonzero(~np.isnan(pvalues))
+    falling = pvalues.argsort()[:m][::-1]
+    q = np.full(len(pvalues), np.nan)
+    q[falling] = np.minimum.accumulate(pvalues[falling] * (m / np.arange(m, 0, -1)))
     return q
 
 
-def f_test(f: Floats, df: tuple[int, int]) -> Columns:
+def f_test(f: Floats, df: tuple[Floats, Floats]) -> Columns:
+    """A constant has a p of 1, and a variable with no degrees of freedom has none."""
     from scipy.special import fdtrc
 
-    p = np.nan_to_num(fdtrc(*df, f), nan=1.0)
+    p = np.where((df[0] > 0) & (df[1] > 0), np.nan_to_num(fdtrc(*df, f), nan=1.0), np.nan)
     return {"F": f, "F_p": p, "F_q": q_values(p)}
 
 
 def trend_test(moments: Moments) -> Columns:
-    p = trend_pvalue(moments)
+    sizes = moments.sizes
+    has_enough = (sizes > 0).all(axis=0) & (sizes[:-1] + sizes[1:] > 2).all(axis=0)
+    p = np.where(has_enough, trend_pvalue(moments), np.nan)
     if len(moments.counts) == 2:  # the better of two one-sided tests rejects twice too often
         p = np.minimum(2 * p, 1.0)
     return {"trend_p": p, "trend_q": q_values(p)}
@@ -94,3 +98,13 @@ def trend_test(moments: Moments) -> Columns:
 def descriptive(moments: Moments, ranks: Ranks) -> Columns:
     """The statistics that test nothing, and so hold with any groups."""
     return {"tau": ranks.tau_a, "tau_means": tau_of_means(moments), "mvsis": ranks.mvsis}
+
+
+def observed_shares(observed: Moments, class_sizes: Floats) -> Columns:
+    """How much of each variable was measured: in all, and in the lowest and the highest class."""
+    sizes = np.broadcast_to(observed.sizes, observed.means.shape)
+    return {
+        "n_observed": sizes.sum(axis=0),
+        "observed_lowest": sizes[0] / class_sizes[0],
+        "observed_highest": sizes[-1] / class_sizes[-1],
+    }

@@ -38,10 +38,10 @@ class OrderTest:
 
     def pvalues(self, index: Ints) -> Floats:
         """Twice the chance that the rising fit of noise does as well as these variables do."""
-        p = np.empty(len(index))
+        p = np.full(len(index), np.nan)
         for geometry, members in self.statistics.by_design(index):
             p[members] = self._pvalues_in(geometry, index[members])
-        return np.where(self.too_rare[index], 1.0, p)
+        return np.where(self.too_rare[index] & ~np.isnan(p), 1.0, p)
 
     def lower_bounds(self, index: Ints) -> Floats:
         """On the p-values: the normal ones of each fit's contrast, as if chosen beforehand."""
@@ -55,7 +55,8 @@ class OrderTest:
         """The best `count` of these variables, nearly as p-values would rank them, at less cost."""
         found, index = self.statistics, index[~self.too_rare[index]]
         if self.variances is None:
-            return largest(index, found.ratio, count)
+            with np.errstate(divide="ignore"):  # the log-likelihood ratio, as n may differ
+                return largest(index, -found.n * np.log1p(-found.ratio.clip(max=1)), count)
         variance = np.maximum(self.variances.pooled, 1e-15 * found.ordered)  # never 0 for a find
         index = largest(index, divide(found.ordered, variance), _SHORTLIST * count)
         steps = found.monotone_steps(index)
@@ -64,33 +65,35 @@ class OrderTest:
             variance[index[members]] = np.maximum(variance[index[members]], own)
         return largest(index, divide(found.ordered, variance), count)
 
-    def _unexplained(self, index: Ints) -> tuple[Floats, Floats | int]:
+    def _unexplained(self, index: Ints) -> tuple[Floats, Floats]:
         """1 - S / T, and N. The robust test adds its prior to both."""
         found, variances = self.statistics, self.variances
-        n: Floats | int = found.n
+        df = found.residual_df[index] * 1.0
         between, within = found.between[index], found.within[index]
         if variances is not None:
-            within = variances.pooled[index] * variances.pooled_df[index]
-            n = variances.pooled_df[index] + found.n_classes
+            df = variances.pooled_df[index]
+            within = variances.pooled[index] * df
         left = divide(between - found.ordered[index] + within, between + within)
-        return np.where(between > 0, left, 1.0).clip(0, 1), n
+        return np.where(between > 0, left, 1.0).clip(0, 1), df + found.n_classes[index]
 
     def _pvalues_in(self, geometry: Geometry, index: Ints) -> Floats:
         found, variances = self.statistics, self.variances
-        p = _pooled_pvalues(geometry.levels, *self._unexplained(index))
+        levels = np.broadcast_to(geometry.levels, (len(found.class_df), len(index)))
+        p = _pooled_pvalues(levels, *self._unexplained(index))
         if variances is None:
             return p
-        levels, ordered, pooled = geometry.levels, found.ordered[index], variances.pooled[index]
+        ordered, pooled = found.ordered[index], variances.pooled[index]
         own, df = variances.of_contrast(geometry, found.monotone_steps(index), index)
         # An estimated correlation within groups costs degrees of freedom whatever the variances.
         wide = ((own > pooled) | (found.grouping is Grouping.MIXED)) & (ordered > 0)
         own = np.maximum(own, pooled)
-        p[wide] = np.maximum(p[wide], _welch_pvalues(levels, ordered[wide], own[wide], df[wide]))
+        welch = _welch_pvalues(levels[:, wide], ordered[wide], own[wide], df[wide])
+        p[wide] = np.maximum(p[wide], welch)
         return p
 
 
-def _pooled_pvalues(levels: Floats, x: Floats, n: Floats | int) -> Floats:
-    """From `x`, the share of the total that the monotone fit leaves."""
+def _pooled_pvalues(levels: Floats, x: Floats, n: Floats) -> Floats:
+    """From `levels` (K, m) and `x`, the share of the total that the monotone fit leaves."""
     from scipy.special import betaln, fdtrc
 
     # The tail with l levels is I_x((n - l) / 2, (l - 1) / 2). It is the tail with l - 2 plus
@@ -100,10 +103,10 @@ def _pooled_pvalues(levels: Floats, x: Floats, n: Floats | int) -> Floats:
         log_x, log_rest = np.log(x), np.log1p(-x)
     p = levels[1] * tails[0]
     for count, chance in enumerate(levels[2:], 3):
-        a, b = (n - count) / 2, (count - 3) / 2
+        a, b = np.where(chance > 0, (n - count) / 2, 1.0), (count - 3) / 2
         log_term = a * log_x + (b * log_rest - betaln(a, b + 1) if b else np.log(a))
         tails[count % 2] += np.exp(log_term) / a
-        p += max(chance, 0.0) * tails[count % 2]
+        p += chance.clip(0) * tails[count % 2]
     return np.where(x < 1, np.minimum(2 * p, 1.0), 1.0)
 
 
@@ -112,7 +115,7 @@ def _welch_pvalues(levels: Floats, ordered: Floats, variance: Floats, df: Floats
 
     x = df * variance / (ordered + df * variance)
     tails = betainc(df / 2, np.arange(1, len(levels))[:, None] / 2, x)
-    return np.asarray(np.minimum(2 * levels[1:].clip(0) @ tails, 1.0))
+    return np.asarray(np.minimum(2 * (levels[1:].clip(0) * tails).sum(axis=0), 1.0))
 
 
 def order_columns(test: OrderTest, index: Ints) -> Columns:
@@ -125,7 +128,7 @@ def order_columns(test: OrderTest, index: Ints) -> Columns:
         "dip": found.dip[index],
     }
     if found.grouping is not Grouping.INDEPENDENT:
-        df = found.n_classes - 1, found.residual_df
+        df = found.n_classes[index].astype(float) - 1, found.residual_df[index].astype(float)
         with np.errstate(divide="ignore", invalid="ignore"):
             columns |= f_test(found.between[index] / df[0] / found.variance[index], df)
     return columns

@@ -5,12 +5,13 @@ There are two priors: for a variable's variance, and for how its classes' varian
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints, divide
-from sobl.core.testing.geometry import Geometry
+from sobl.core.testing.geometry import Geometry, times
 from sobl.core.testing.monotone import OrderStatistics
 
 FEWEST_VARIABLES = 20
@@ -53,13 +54,13 @@ class Variances:
         parts = geometry.class_weights(coef) * by_class
         variance = np.maximum(parts.sum(axis=0), by_class.min(axis=0))  # a weight may be negative
         errors = divide(parts, variance) / np.sqrt(by_class_df)
-        per_df = np.einsum("km,km->m", geometry.overlap @ errors, errors)
+        per_df = np.einsum("mk,km->m", times(errors.T, geometry.overlap), errors)
         per_df = np.maximum(per_df, 1 / self.pooled_df[index]) + geometry.slack(coef)
         return variance, 1 / per_df.clip(max=1.0)
 
     def _of_classes(self, geometry: Geometry, index: Ints) -> tuple[Floats, Floats]:
         """Their moderated variances (K, index), and the df of those."""
-        own_df, prior_df = geometry.class_df[:, None], self.class_prior_df[index]
+        own_df, prior_df = np.atleast_2d(geometry.class_df).T, self.class_prior_df[index]
         prior = np.outer(self.priors.class_factors, self.pooled[index])
         df = own_df + prior_df
         variances = divide(own_df * self.by_class[:, index] + prior_df * prior, df)
@@ -73,22 +74,23 @@ def moderate(found: OrderStatistics, means: Floats, is_measured: Flags) -> Varia
     geometry, df, own = found.designs[0], found.residual_df, found.variance
     total = found.between + found.within
     index = np.flatnonzero(is_measured & (total > 0))
-    variance_df, class_df, factors = 0.0, 0.0, np.ones(found.n_classes)
+    variance_df, class_df, factors = 0.0, 0.0, np.ones(len(found.class_df))
     borrowed, prior, off_scale = np.zeros(len(own)), np.zeros(len(own)), index[:0]
     can_learn = len(index) >= FEWEST_VARIABLES and own[index].any()
     if can_learn:
-        variance_df, prior[index] = _variance_prior(own[index], df, means[index])
+        variance_df, prior[index] = _variance_prior(own[index], df[index], means[index])
         borrowed[index] = variance_df
-        spreads = own[index] / prior[index], total[index] / (found.n - 1) / prior[index]
-        off_scale = index[_is_off_scale(*spreads, df, variance_df)]
+        off_scale = index[_is_off_scale(found, index, prior[index], variance_df)]
         borrowed[off_scale] = 0.0
+        off_scale = off_scale[2 * df[off_scale] >= df.max()]  # a few values do not show their units
     pooled = (df * own + borrowed * prior) / (df + borrowed)
 
     shared = np.zeros(len(own))
     if can_learn:
         index = index[pooled[index] > 0]
         ratios = found.class_variances.take(index, axis=1) / pooled[index]
-        class_df, factors = _class_prior(ratios, geometry)
+        own_df = found.class_df if found.class_df.shape[1] == 1 else found.class_df[:, index]
+        class_df, factors = _class_prior(ratios, own_df, geometry)
         shared[index] = class_df
     return Variances(
         priors=Priors(
@@ -105,45 +107,74 @@ def moderate(found: OrderStatistics, means: Floats, is_measured: Flags) -> Varia
     )
 
 
-def _variance_prior(variances: Floats, df: float, means: Floats) -> tuple[float, Floats]:
+def _variance_prior(variances: Floats, df: Ints, means: Floats) -> tuple[float, Floats]:
     """The prior's df, and its variance at each variable's mean."""
-    from scipy.special import polygamma
-
     typical = np.median(variances) or np.median(variances[variances > 0])
-    logs = np.log(np.maximum(variances, _FLOOR * typical)) - _log_bias(df)
+    logs = np.log(np.maximum(variances, _FLOOR * typical)) - _at(_log_bias, df)
     fitted = np.full(len(logs), logs.mean())
     if len(logs) >= _FEWEST_FOR_TREND:
         _, places, ties = np.unique(means, return_inverse=True, return_counts=True)
         ranks = (2 * ties.cumsum() - ties)[places] / len(means) - 1  # from -1 to 1
         powers = np.polynomial.polynomial.polyvander(ranks, 4)
         fitted = powers @ np.linalg.lstsq(powers.T @ powers, logs @ powers, rcond=1e-10)[0]
-    prior_df = _df_of(np.var(logs - fitted, ddof=1) - polygamma(1, df / 2))
+    prior_df = _df_of(np.var(logs - fitted, ddof=1) - _at(_log_variance, df).mean())
     return prior_df, np.exp(fitted + _log_bias(prior_df))
 
 
-def _is_off_scale(within: Floats, total: Floats, df: float, prior_df: float) -> Flags:
-    """From the variances over the prior's. It would drown a narrow variable, and flatter a wide."""
+def _is_off_scale(found: OrderStatistics, index: Ints, prior: Floats, prior_df: float) -> Flags:
+    """The `prior` variance would drown a narrow variable, and make a wide one look too sure."""
     from scipy.special import fdtri
 
-    widest = fdtri(df, prior_df, 1 - _IMPLAUSIBLE / len(within))
-    return (within > widest) | (total < _NARROWEST)
+    chance, total_df = _IMPLAUSIBLE / len(index), found.n[index] - 1
+    widest = _at(lambda df: fdtri(df, prior_df, 1 - chance), found.residual_df[index])
+    narrowest = np.full(len(index), _NARROWEST)
+    if (few := found.is_incomplete[index]).any():  # a few values often lie close together
+        narrowest[few] = _at(lambda df: fdtri(df, prior_df, chance), total_df[few]).clip(
+            0, _NARROWEST
+        )
+    total = (found.between[index] + found.within[index]) / total_df
+    return (found.variance[index] > widest * prior) | (total < narrowest * prior)
 
 
-def _class_prior(ratios: Floats, geometry: Geometry) -> tuple[float, Floats]:
-    """The prior's df, and each class's factor, from class over pooled variances (K, m)."""
-    from scipy.special import polygamma
+def _class_prior(ratios: Floats, df: Floats, geometry: Geometry) -> tuple[float, Floats]:
+    """The prior's df, and each class's factor, from class over pooled variances (K, m).
 
+    Those have `df` (K, 1) or (K, m). A variable teaches only if it has a variance in each class.
+    """
     factors, known = np.ones(len(ratios)), geometry.class_df >= _LEAST_CLASS_DF
+    ratios, df = ratios[known], df[known]
+    if df.shape[1] > 1:
+        teaches = (df >= _LEAST_CLASS_DF).all(axis=0)
+        ratios, df = ratios[:, teaches], df[:, teaches]
+        if teaches.sum() < FEWEST_VARIABLES:
+            return 0.0, factors
     if known.sum() < 2:
         return 0.0, factors
-    df, shares = geometry.class_df[known], geometry.pooling[known] / geometry.pooling[known].sum()
+    shares = geometry.pooling[known] / geometry.pooling[known].sum()
     centring = np.eye(len(df)) - shares
-    logs = centring @ np.log(np.maximum(ratios[known], _CLASS_FLOOR))
-    sizes = np.exp(logs.mean(axis=1) - centring @ _log_bias(df))
+    logs = centring @ (np.log(np.maximum(ratios, _CLASS_FLOOR)) - _at(_log_bias, df))
+    sizes = np.exp(logs.mean(axis=1))
     factors[known] = sizes / (shares @ sizes)
-    errors = centring * np.sqrt(polygamma(1, df / 2))
-    by_chance = np.trace(errors @ geometry.overlap[np.ix_(known, known)] @ errors.T)
+    errors = np.sqrt(_at(_log_variance, df))
+    covariance = errors @ errors.T / df.shape[1] * geometry.overlap[np.ix_(known, known)]
+    by_chance = np.trace(centring @ covariance @ centring.T)
     return _df_of((logs.var(axis=1, ddof=1).sum() - by_chance) / (centring**2).sum()), factors
+
+
+def _at(function: Callable[[Floats], Floats], df: Floats | Ints) -> Floats:
+    """A costly function of many df. Whole numbers are few, so each is worked out once."""
+    whole = df.astype(np.intp)
+    if not df.size or (whole != df).any():
+        return function(df.astype(float))
+    least = whole.min()
+    return function(np.arange(least, whole.max() + 1.0))[whole - least]
+
+
+def _log_variance(df: Floats) -> Floats:
+    """The variance of the log of a variance estimated on `df`: the trigamma function."""
+    from scipy.special import zeta
+
+    return np.asarray(zeta(2, df / 2))
 
 
 def _log_bias(df: Floats | float) -> Floats:
@@ -156,8 +187,7 @@ def _log_bias(df: Floats | float) -> Floats:
 def _df_of(variance: float) -> float:
     """The df at which the log of a chi-squared variable has this variance."""
     from scipy.optimize import brentq
-    from scipy.special import zeta
 
     if variance < 2 / _LARGEST_DF:
         return _LARGEST_DF
-    return float(brentq(lambda df: zeta(2, df / 2) - variance, 1e-4, 2 * _LARGEST_DF))  # trigamma
+    return float(brentq(lambda df: _log_variance(df) - variance, 1e-4, 2 * _LARGEST_DF))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sobl.core.arrays import Flags, Floats, Ints
+from sobl.core.arrays import Floats, Ints
 from sobl.core.data.training import Data, TrainingSet
 from sobl.core.failure import Unsolvable
 from sobl.core.testing.effects import effect_columns
@@ -24,19 +24,23 @@ class Replication:
         return Replication(without=self.without[:, index], effects=self.effects[:, :, index])
 
 
-def replicate(data: Data, rises: Flags) -> Replication:
-    """`rises` (p,) is each variable's direction in all cohorts together."""
+def replicate(data: Data, pooled: OrderTest) -> Replication:
+    """`pooled` is the test of all cohorts together."""
     assert data.cohorts is not None
     codes, tested = np.unique(data.cohorts), np.flatnonzero(~data.free)
+    rises, scales = pooled.statistics.rises, pooled.training.scales
     without, *effects = np.full((4, len(codes), len(rises)), np.nan)
     for c, code in enumerate(codes):
         if test := _test_on(data, np.flatnonzero(data.cohorts != code)):
             agrees = test.statistics.rises[tested] == rises[tested]
-            without[c, tested] = np.where(agrees, test.pvalues(tested), 1.0)
+            without[c, tested] = np.maximum(test.pvalues(tested), ~agrees)
         if test := _test_on(data, np.flatnonzero(data.cohorts == code)):
             columns = effect_columns(test, tested)
             for values, name in zip(effects, ("effect", "effect_low", "effect_high"), strict=True):
                 values[c, tested] = columns[name]
+    if scales:  # a variable that one cohort alone has measured cannot be tested without it
+        is_measured = ~scales.is_flat
+        without[is_measured & (is_measured.sum(axis=0) == 1)] = np.nan
     return Replication(without=without, effects=np.array(effects))
 
 

@@ -7,8 +7,8 @@ from sobl.report.checks import Scored
 _FLATTERS = "These samples chose the variables, so new samples will differ less between classes."
 
 GENES = (
-    "Each variable's values by class, in the training data. A point is a sample, and the line "
-    "joins the class means; with very many samples, bars show the quartiles and the range. "
+    "Each variable's values by class, in the training data. A point is an observed value, and the "
+    "line joins the class means; with very many samples, bars show the quartiles and the range. "
     f"{_FLATTERS}"
 )
 CLASS_MEANS = f"The selected variables' class means, in the training data. {_FLATTERS}"
@@ -19,7 +19,7 @@ COHORTS = (
 )
 HEATMAP = (
     "The selected variables in the training data. A row is a sample; red is above a variable's "
-    "mean, and blue below."
+    "mean, blue is below, and dark grey is a missing value."
 )
 PROJECTION = f"The training data along the directions that the model learnt. {_FLATTERS}"
 EXPECTED = (

@@ -14,7 +14,7 @@ from sobl.record.record import Record
 from sobl.report.advice import without_advice
 from sobl.report.checks import Frequencies, Measured, Study
 from sobl.report.labels import in_words, its_cells, shown, unpenalised
-from sobl.report.text import cohorts, fit_notes, order_test
+from sobl.report.text import cohorts, fit_notes, missing_values, order_test
 from sobl.report.text.check_summaries import empty_halves, seldom_found, uneven_folds
 from sobl.report.text.empty_fit import why_empty
 
@@ -45,7 +45,8 @@ def samples(record: Record) -> str:
 def found(study: Study) -> Iterator[str]:
     record, free = study.record, study.record.selection.free
     if record.is_empty:
-        yield "Nothing was found."
+        is_seen = any(missing_values.presence(record))
+        yield "Nothing was found in the observed values." if is_seen else "Nothing was found."
         yield without_advice(why_empty(record))
         if record.panel:
             yield "Order q is the false discovery rate at which a variable passes a test of order."
@@ -57,6 +58,7 @@ def found(study: Study) -> Iterator[str]:
             record, "mixed", "Differing", "between classes in no one direction"
         )
         yield from map(without_advice, order_test.one_step(record))
+    yield from missing_values.presence(record)
     if free.any():
         yield f"Always in the model, and not tested: {in_words(unpenalised(record))}."
 

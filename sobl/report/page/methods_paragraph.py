@@ -15,6 +15,7 @@ from sobl.report.labels import in_words, its_cells, unpenalised
 from sobl.report.page.first_screen import variables
 from sobl.report.text.cohorts import several
 from sobl.report.text.fit_header import title
+from sobl.report.text.missing_values import MOSTLY_MISSING, has_missing_values
 
 _PAPER = "Kim, Han, Ahn and Jung, 2025, doi:10.1080/10618600.2025.2451680"
 _LOSSES = {
@@ -51,7 +52,9 @@ def _data(record: Record) -> Iterator[str]:
     if cleaning.n_dropped_rows:
         yield f"We left out {counted(cleaning.n_dropped_rows, 'sample')} with missing values."
     if cleaning.n_filled_values:
-        yield "Missing measurements were replaced by their training means."
+        yield "For selection and prediction, missing values were imputed with training means."
+    if has_missing_values(record):
+        yield "Each variable's tests, effect and class means used its observed values alone."
     if normalizer := record.normalizer:
         how = "median-of-ratios size factors"
         if normalizer.method == "total":
@@ -99,6 +102,8 @@ def _selection(record: Record) -> Iterator[str]:
             f"discriminant analysis with a ridge of {record.problem.ridge:g} (StableSOBL, the "
             f"package's extension of sparse ordinal basis learning; {_PAPER})."
         )
+        if has_missing_values(record):
+            yield f"A variable that was {MOSTLY_MISSING} could not be selected."
         return
     source = f" ({_PAPER})" if record.kind in ("SOBL", "OSBL") else ""
     method = title(record) if record.kind == "R" else title(record).lower()

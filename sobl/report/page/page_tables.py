@@ -7,12 +7,15 @@ import pandas as pd
 
 from sobl.record import tables
 from sobl.record.columns import COLUMNS
+from sobl.record.record import Record
 from sobl.report.checks import Measured, Study
-from sobl.report.labels import sheet_names
+from sobl.report.labels import sheet_names, shown
+from sobl.report.text.missing_values import at_one_end
 from sobl.report.text.order_test import adjusted_directions
 from sobl.report.text.thresholds import cut_names
 
 _DIRECTIONS = {"up": "rises", "down": "falls", "mixed": "neither"}
+_MOST_AT_ONE_END = 10
 _MEASURES = {
     "kappa": "Agreement (weighted kappa)",
     "error": "Share wrong",
@@ -30,7 +33,7 @@ FORMATS |= {heading: COLUMNS[name].spec for name, heading in TESTS.items()}
 def genes(study: Study) -> pd.DataFrame:
     """One row for each selected variable, covariates last, at full precision."""
     record = study.record
-    table, free = tables.selected(record), record.selection.free
+    table, free = tables.with_n_observed(record, tables.selected(record)), record.selection.free
     table["direction"] = adjusted_directions(record)
     names = sheet_names(record)
     columns: dict[str, object] = {"Variable": [str(names.get(name, name)) for name in table.index]}
@@ -50,6 +53,22 @@ def genes(study: Study) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(columns, table.index), means], axis=1).iloc[
         np.argsort(free, kind="stable")
     ]
+
+
+def presence(record: Record) -> list[list[str]]:
+    """The clearest of the variables that are observed at one end of the order and not the other."""
+    index = np.concatenate([own[:_MOST_AT_ONE_END] for own in at_one_end(record)])
+    if not len(index):
+        return []
+    names, sizes, tests = record.names[index], record.class_sizes, record.tests
+    labels, totals = shown(record, names), (sizes[0], sizes[-1], sizes.sum())
+    counts = [tests["observed_lowest"] * sizes[0], tests["observed_highest"] * sizes[-1]]
+    rows = [
+        [str(labels.get(name, name)), *map("{:,.0f} of {:,}".format, own, totals)]
+        for name, own in zip(names, np.array([*counts, tests["n_observed"]]).T[index], strict=True)
+    ]
+    ends = [f"Observed in {label}" for label in (record.classes[0], record.classes[-1])]
+    return [["Variable", *ends, "Observed in all"], *rows]
 
 
 def measures(measured: Measured) -> list[list[str]]:

@@ -17,7 +17,7 @@ from sobl.report.checks import Study
 from sobl.report.escape import frame_csv, printable
 from sobl.report.page import equation, first_screen, methods_paragraph, page_tables, verdicts
 from sobl.report.plots.axes import SIZE
-from sobl.report.text import fit_header, order_test
+from sobl.report.text import fit_header, missing_values, order_test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -91,6 +91,7 @@ def page(study: Study, title: str | None, pictures: Mapping[Section, Sequence[Pi
         equation=_equation(study),
         not_adjusted=list(order_test.not_adjusted(record, ["direction", *page_tables.TESTS])),
         tables=page_tables,
+        missing_values=missing_values,
         pictures=pictures,
         methods=methods_paragraph.paragraph(study),
         method=fit_header.title(record),

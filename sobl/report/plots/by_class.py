@@ -42,7 +42,9 @@ def _by_class(ax: Axes, values: Floats, codes: Ints, n_classes: int) -> None:
         low, lower, upper, high = np.array([np.quantile(m, [0, 0.25, 0.75, 1]) for m in members]).T
         ax.vlines(present, low, high, color=colours[present], lw=1)
         ax.bar(present, upper - lower, 0.5, lower, color=colours[present])
-    ax.plot(present, [m.mean() for m in members], color="black", lw=1.1, marker="_", ms=14)
+    means = np.full(n_classes, np.nan)  # the line breaks at a class with no value
+    means[present] = [m.mean() for m in members]
+    ax.plot(np.arange(n_classes), means, color="black", lw=1.1, marker="_", ms=14)
     ax.set_xlim(-0.5, n_classes - 0.5)
 
 

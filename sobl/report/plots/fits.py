@@ -102,6 +102,7 @@ def heatmap(values: pd.DataFrame, labels: pd.Series, ax: Axes | None) -> Axes:
         return blank(ax, NOTHING)
     codes, classes = labels.cat.codes.to_numpy(), labels.cat.categories
     rows = [row for row in np.argsort(codes, kind="stable") if codes[row] >= 0]
+    ax.set_facecolor("#666666")  # what shows where a value is missing
     image = ax.imshow(
         values.to_numpy()[rows], aspect="auto", cmap="RdBu_r", vmin=-2.5, vmax=2.5,
         interpolation="nearest",

@@ -13,6 +13,7 @@ from sobl.core.testing.order import LEVEL
 from sobl.record.record import CohortFacts, Record
 from sobl.report.advice import Advised, Note
 from sobl.report.labels import in_words, with_labels
+from sobl.report.text.missing_values import uses_observed_values
 
 _WIDER = 1.4  # one cohort's spread of classes over another's, from which effects are distorted
 NOTHING_TO_MOVE = "These samples are of a new cohort, and the model has no variable that is moved."
@@ -59,15 +60,18 @@ def _unreplicated(record: Record) -> Iterator[Note]:
     if facts is None or facts.replication is None:
         return
     found, names = facts.replication, with_labels(record, record.selected)
-    without = np.nan_to_num(found.without)
+    # A variable with too few values outside a cohort rests on that cohort too.
+    is_tested = ~np.isnan(record.tests["order_p"][record.selection.index])
+    is_needed = np.asarray(np.isnan(found.without[:, is_tested]).all(axis=1))
+    without = np.nan_to_num(found.without, nan=1.0) * is_tested * ~is_needed[:, None]
     rests = [
         (j, int(without[:, j].argmax()))
         for j in np.flatnonzero(without.max(axis=0) > LEVEL).tolist()
     ]
     if rests:
         yield (
-            f"Resting on one cohort, without which the order test gives p > {LEVEL} or the other "
-            f"direction: {_pairs(names, 'on', facts, rests)}."
+            f"Resting on one cohort, without which the order test gives p > {LEVEL}, the other "
+            f"direction or no result: {_pairs(names, 'on', facts, rests)}."
         )
     direction = record.tests["direction"][record.selection.index]
     _, low, high = found.effects
@@ -77,8 +81,7 @@ def _unreplicated(record: Record) -> Iterator[Note]:
             "Reversed in a cohort, where the effect's whole interval lies on the other side of 0: "
             f"{_pairs(names, 'in', facts, against)}."
         )
-    tested = ~record.selection.free
-    if tested.any() and (is_needed := np.isnan(found.without[:, tested]).all(axis=1)).any():
+    if is_tested.any() and is_needed.any():
         needed = listing(facts.labels[c] for c in np.flatnonzero(is_needed))
         yield f"Without the cohort {needed} no test can be made, so replication is not known."
 
@@ -93,11 +96,11 @@ def _pairs(names: list[Label], word: str, facts: CohortFacts, pairs: list[tuple[
 def flat_somewhere(record: Record) -> Iterator[Note]:
     if (facts := several(record)) and len(facts.flat):
         pairs = [f"{quoted(record.names[j])} in {quoted(facts.labels[c])}" for j, c in facts.flat]
-        yield (
-            f"{counted(len(np.unique(facts.flat[:, 0])), 'variable')} constant or absent in a "
-            f"cohort, whose samples got the common mean instead, which pulls the effect "
-            f"towards 0: {in_words(pairs, 3)}."
-        )
+        use = "counted as missing there"
+        if not uses_observed_values(record):
+            use = "given the common mean there, which pulls the effect towards 0"
+        count = counted(len(np.unique(facts.flat[:, 0])), "variable")
+        yield f"{count} constant or absent in a cohort, and {use}: {in_words(pairs, 3)}."
 
 
 def _new(facts: CohortFacts, label: str | None) -> str:

@@ -10,6 +10,7 @@ from sobl.core.solving.choice import LamRule
 from sobl.core.testing.order import LEVEL
 from sobl.record.record import PanelFacts, Record
 from sobl.report.advice import Advised, Note
+from sobl.report.text.missing_values import MOSTLY_MISSING
 from sobl.report.text.order_test import STABLE
 
 
@@ -32,6 +33,8 @@ def _panel_cause(record: Record, options: PanelFacts) -> tuple[str, str]:
     if record.order is None:  # a resample keeps no table of tests
         return "No variable passed the order test.", ""
     n_tested, n_significant = np.sum(~np.isnan(p)), int(np.sum(q <= options.fdr))
+    if not n_tested:
+        return "No variable has enough observed values to be tested.", "Check the missing values."
     if not n_significant and record.order.n_too_rare > n_tested / 2:
         return (
             "Most variables have too few counts in the shallowest class to be tested, and none of "
@@ -49,6 +52,9 @@ def _panel_cause(record: Record, options: PanelFacts) -> tuple[str, str]:
     passes = (q <= options.fdr) & (p <= bound)
     if not passes.any():
         return f"{start}, but none has order p <= {bound:.2g}.", "Raise max_selected or fdr."
+    passes[list(options.mostly_missing)] = False
+    if not passes.any():
+        return f"{start}, but each of the strongest is {MOSTLY_MISSING}.", "See results.tests."
     if not passes[record.screened].any():
         return f"{start}, but screening kept none of them.", "Leave out screen."
     return (

@@ -13,11 +13,13 @@ from sobl._errors import (
     listing,
     quoted,
 )
+from sobl._types import Label
+from sobl.core.arrays import Ints
 from sobl.core.solving.choice import LamRule, SettingRule
 from sobl.record.record import Record
 from sobl.report.advice import Advised, Note
 from sobl.report.labels import sheet_names
-from sobl.report.text import cohorts
+from sobl.report.text import cohorts, missing_values
 from sobl.report.text.empty_fit import why_empty
 from sobl.report.text.order_test import order_notes
 from sobl.report.text.solver_failures import REMEDY, unsolved_message
@@ -51,6 +53,7 @@ def notes(record: Record) -> list[Note]:
     return [
         *_emptiness(record),
         *order_notes(record),
+        *(f"{text} {missing_values.PRESENCE_RULE}" for text in missing_values.presence(record)),
         *cohorts.cautions(record),
         *method,
         *data_warnings(record),
@@ -164,22 +167,23 @@ def data_notes(record: Record) -> Iterator[str]:
         yield f"Classes with no samples were left out: {listing(cleaning.unused_classes)}."
     if cleaning.n_dropped_rows:
         yield f"{counted(cleaning.n_dropped_rows, 'row')} with missing values dropped."
-    if cleaning.n_filled_variables:
-        yield (
-            f"{counted(cleaning.n_filled_values, 'missing value')} in "
-            f"{counted(cleaning.n_filled_variables, 'variable')} filled with training means; the "
-            "tests count them as observed"
-            + (", which pulls effects towards 0." if "effect" in record.tests else ".")
-        )
+    yield from missing_values.notes(record)
     if cleaning.empty:
         count = counted(len(cleaning.empty), "variable")
         yield f"{count} with no value left out: {listing(cleaning.empty)}."
-    empty = set(cleaning.empty)
-    if constant := [name for name in record.names[record.data.constant] if str(name) not in empty]:
+    empty, constant = set(cleaning.empty), _with_enough_values(record, record.data.constant)
+    if constant := [name for name in constant if str(name) not in empty]:
         yield f"{counted(len(constant), 'constant variable')} left out: {listing(constant)}."
-    if len(exact := record.names[record.data.constant_within]):
+    if exact := _with_enough_values(record, record.data.constant_within):
         shown = listing(exact)
         yield f"Constant within every class, and so perhaps a copy of the outcome: {shown}."
+
+
+def _with_enough_values(record: Record, index: Ints) -> list[Label]:
+    """Of variables that do not vary within classes: those for which that says something."""
+    if missing_values.uses_observed_values(record):
+        index = index[record.tests["n_observed"][index] > len(record.classes)]
+    return list(record.names[index])
 
 
 def fold_notes(record: Record) -> Iterator[str]:

@@ -28,7 +28,7 @@ _LEGEND = (
 _NOT_WEIGHTS = "Loadings select the variables; the weights that predict are in .equation."
 
 
-_DESCRIPTIVE = ["tau", *names_of(Family.EFFECT)]  # the other columns are tests
+_DESCRIPTIVE = ["tau", *names_of(Family.EFFECT, Family.OBSERVED)]  # the other columns are tests
 
 
 def summarise(record: Record, max_rows: int | None) -> Summary:
@@ -67,7 +67,7 @@ def _as_table(heading: str, table: pd.DataFrame) -> Table:
 
 
 def _informative(record: Record) -> pd.DataFrame:
-    table = tables.selected(record).filter([*_LEADING, *_SHOWN])
+    table = tables.with_n_observed(record, tables.selected(record)).filter([*_LEADING, *_SHOWN])
     if record.order is None:  # saved in format version 1
         return table
     table = table.drop(columns=["trend_p", "trend_q"]).dropna(axis=1, how="all")

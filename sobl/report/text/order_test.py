@@ -100,7 +100,8 @@ def adjusted_directions(record: Record) -> np.ndarray:
         return directions
     way, share = (record.tests[name][selection.index] for name in ("direction", "order_share"))
     adjusted = np.select([share != 1, way == 1], ["mixed", "up"], "down")
-    return np.where(selection.free, directions, adjusted)
+    is_untested = np.isnan(record.tests["order_p"][selection.index])
+    return np.where(is_untested, directions, adjusted)
 
 
 def not_adjusted(record: Record, columns: Collection[str]) -> Iterator[str]:
