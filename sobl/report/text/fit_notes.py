@@ -170,7 +170,7 @@ def data_notes(record: Record) -> Iterator[str]:
     yield from missing_values.notes(record)
     if cleaning.empty:
         count = counted(len(cleaning.empty), "variable")
-        yield f"{count} with no value left out: {listing(cleaning.empty)}."
+        yield f"{count} with no value left out: {listing(cleaning.empty, 3)}."
     empty, constant = set(cleaning.empty), _with_enough_values(record, record.data.constant)
     if constant := [name for name in constant if str(name) not in empty]:
         yield f"{counted(len(constant), 'constant variable')} left out: {listing(constant)}."

@@ -82,9 +82,12 @@ def _informative(record: Record) -> pd.DataFrame:
 
 def _tests_legend(record: Record, columns: pd.Index) -> Iterator[str]:
     family, n_free = f"all {len(record.names):,} variables", int(record.selection.free.sum())
-    if record.order and n_free and "order_q" in columns:
-        tested = f"the {np.sum(~np.isnan(record.tests['order_q'])):,} penalised variables"
+    if record.order and (n_free or record.order.n_too_few) and "order_q" in columns:
+        which = "variables that were tested" if record.order.n_too_few else "penalised variables"
+        tested = f"the {np.sum(~np.isnan(record.tests['order_q'])):,} {which}"
         is_f_of_all = "F_q" in columns and record.order.grouping is Grouping.INDEPENDENT
+        if n_f := int(np.sum(~np.isnan(record.tests["F_q"]))):
+            family = f"{'all ' * (n_f == len(record.names))}{n_f:,} variables"
         family = f"{tested} (for F, {family})" if is_f_of_all else tested
     caveat = (
         f"marginal, with Benjamini-Hochberg q-values over {family}. "
