@@ -48,6 +48,10 @@ def a_cohort_lacks_genes(rng: np.random.Generator, p: int) -> Null:
     return _hidden(null, rng, np.outer(cohort, np.arange(p) % 5 == 0))
 
 
+def two_small_cohorts(rng: np.random.Generator, p: int) -> Null:
+    return Null(np.arange(20) % 2, rng.normal(size=(20, p)), cohort=np.arange(20) // 10)
+
+
 def below_detection(rng: np.random.Generator, p: int) -> Null:
     """Three samples a class. The lowest 30% of all values are missing."""
     null = nulls.three_a_class(rng, p)
@@ -79,6 +83,7 @@ PATTERNS: dict[str, Simulation] = {
     "Half missing in the end classes, of six": at_the_ends,
     "A fifth of the variables absent in the highest class": never_in_the_highest,
     "The larger of two cohorts lacks a fifth of the variables": a_cohort_lacks_genes,
+    "Two cohorts of ten samples, 10 to 90% missing": at_random(two_small_cohorts, 0.9),
     "Three samples a class, 10 to 50% missing": at_random(nulls.three_a_class, 0.5),
     "Three samples a class, low values missing": below_detection,
     "Batches, 10 to 50% missing": at_random(nulls.batch, 0.5),

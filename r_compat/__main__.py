@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import argparse
 import sys
+from typing import Any
 
 from r_compat import cross_check, status
 from sobl import SOBL, StableSOBL
 from sobl.datasets import load_all
 from sobl.models.base import Model
 
-_CASES: list[tuple[str, type[Model], dict[str, object], dict[str, object], list[str]]] = [
+_CASES: list[tuple[str, type[Model], dict[str, Any], dict[str, object], list[str]]] = [
     ("StableSOBL", StableSOBL, {}, {}, ["glmnet", "MGSDA"]),
     ("SOBL with default options", SOBL, {}, {}, ["glmnet", "MGSDA", "ordinalgmifs"]),
     ("SOBL at eta = 1", SOBL, {}, {"eta": 1}, ["glmnet", "MGSDA"]),

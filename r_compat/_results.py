@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from r_compat import _session
 from sobl import InputError, Results
-from sobl._errors import collect_warnings, warn
+from sobl._errors import SoblWarning, collect_warnings, warn
 from sobl._types import FilePath
 from sobl.core.classify.rule import confusion
 from sobl.models.base import Model
@@ -38,7 +38,7 @@ def call_noting(
     function: str, seed: int, **arguments: _session.Plain
 ) -> tuple[_session.Plain, Sequence[str]]:
     """Call R, pass its warnings on, and also return them for the summary."""
-    warnings: list[Warning] = []
+    warnings: list[SoblWarning] = []
     try:
         with collect_warnings() as warnings:
             value = _session.call(function, seed=seed, **arguments)

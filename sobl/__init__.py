@@ -16,6 +16,7 @@ from sobl._errors import (
 )
 from sobl._version import __version__
 from sobl.cells.pseudobulk import pseudobulk
+from sobl.combining.combine import combine
 from sobl.io.table import read_table
 from sobl.models.pclm import PCLM
 from sobl.models.relatives import FWOC, OSBL, SparseLDA
@@ -58,6 +59,7 @@ __all__ = [
     "UnknownOptionError",
     "WriteError",
     "__version__",
+    "combine",
     "compare",
     "cross_validate",
     "datasets",

@@ -12,12 +12,50 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
 from types import FrameType, ModuleType
+from typing import TypeVar
 
-IN_PANDAS = "In pandas: "
-"""Starts the end of a message that the command line leaves off."""
+from sobl._faults import Fault, Remedy
 
 
-class SoblError(Exception):
+class _Explained(Exception):
+    """What code may decide on. It never looks at the text.
+
+    The message is the `finding`, followed by any `advice`. The `remedy` is the options that are
+    advised. Where only the user can choose among several, they are the `alternatives`.
+    """
+
+    def __init__(
+        self,
+        finding: object = "",
+        *more: object,
+        advice: str = "",
+        kind: Fault | None = None,
+        columns: Iterable[object] = (),
+        remedy: Remedy | None = None,
+        alternatives: Iterable[Remedy] = (),
+    ) -> None:
+        super().__init__(f"{finding} {advice}" if advice else finding, *more)
+        self.finding, self.advice, self.kind = str(finding), advice, kind
+        self.columns = tuple(map(str, columns))
+        self.remedy, self.alternatives = remedy, tuple(alternatives)
+
+
+Explained = TypeVar("Explained", bound=_Explained)
+
+
+def prefixed(start: str, fault: Explained, category: type[Explained] | None = None) -> Explained:
+    """The same error or warning, with words before it that say where it arose."""
+    return (category or type(fault))(
+        f"{start}{fault.finding}",
+        advice=fault.advice,
+        kind=fault.kind,
+        columns=fault.columns,
+        remedy=fault.remedy,
+        alternatives=fault.alternatives,
+    )
+
+
+class SoblError(_Explained):
     """Base class of every error that the package raises on purpose."""
 
 
@@ -45,7 +83,7 @@ class WriteError(SoblError, OSError):
     """A file could not be written. Any earlier file at that path is unchanged."""
 
 
-class SoblWarning(UserWarning):
+class SoblWarning(_Explained, UserWarning):
     """Base class of the package's warnings."""
 
 
@@ -61,10 +99,10 @@ class DataWarning(SoblWarning):
     """Something in the data deserves a look."""
 
 
-_collected: ContextVar[list[Warning] | None] = ContextVar("sobl_warnings", default=None)
+_collected: ContextVar[list[SoblWarning] | None] = ContextVar("sobl_warnings", default=None)
 
 
-def warn(warning: Warning) -> None:
+def warn(warning: SoblWarning) -> None:
     """Issue a warning at the caller's own line, or hand it to `collect_warnings`."""
     collected = _collected.get()
     if collected is not None:
@@ -78,9 +116,9 @@ def warn(warning: Warning) -> None:
 
 
 @contextmanager
-def collect_warnings() -> Iterator[list[Warning]]:
+def collect_warnings() -> Iterator[list[SoblWarning]]:
     """Gather the package's warnings. Unlike `warnings.catch_warnings`, safe on threads."""
-    collected: list[Warning] = []
+    collected: list[SoblWarning] = []
     token = _collected.set(collected)
     try:
         yield collected

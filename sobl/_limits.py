@@ -1,6 +1,7 @@
 """Bounds on input, well above real use. Each is checked before the memory is taken."""
 
 MAX_CLASSES = 100
+MAX_COHORTS = 100
 MAX_FORMULA_LENGTH = 2_000_000  # characters
 MAX_EXPRESSION_LENGTH = 5_000  # characters in one transform, such as np.log(x)
 MAX_NESTING = 30  # brackets within brackets

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from sobl._errors import InputError
+from sobl._faults import option
 from sobl._options import integer
 from sobl.core.arrays import Item, Mapper, Value
 from sobl.core.pulse import listening, pulse
@@ -52,7 +53,7 @@ one_blas_thread = _OneBlasThread()
 
 def checked_jobs(n_jobs: int | None) -> int | None:
     if n_jobs is not None and integer("n_jobs", n_jobs, -1024, 1024) == 0:
-        raise InputError("n_jobs cannot be 0. Give a count, or -1 for every core.")
+        raise InputError(f"{option('n_jobs')} cannot be 0. Give a count, or -1 for every core.")
     return None if n_jobs is None else int(n_jobs)
 
 

@@ -51,3 +51,19 @@ def test_the_command_line_needs_no_docstring():
         [sys.executable, "-OO", "-m", "sobl", "fit", "--help"], capture_output=True
     )
     assert b"--base {mgsda,msda,fastpoi}" in run.stdout
+
+
+@pytest.mark.slow
+def test_a_type_checker_knows_the_keywords_of_from_formula(tmp_path):
+    api = pytest.importorskip("mypy.api")
+    calls = [
+        "test='robust', max_selected=3",
+        "tset='robust'",
+        "test='robst'",
+        "base='msda'",
+        "fdr='a'",
+    ]
+    lines = [f"sobl.StableSOBL.from_formula('y ~ .', None, {call}).fit()" for call in calls]
+    (tmp_path / "use.py").write_text("\n".join(["import sobl", *lines]))
+    report = api.run([str(tmp_path / "use.py")])[0]
+    assert re.findall(r"use\.py:(\d+): error", report) == ["3", "4", "5", "6"]

@@ -9,15 +9,17 @@ from typing import Any
 
 import pandas as pd
 
-from sobl._errors import FileFormatError, InputError, counted
+from sobl._errors import FileFormatError, InputError, counted, prefixed
+from sobl._faults import Fault
 from sobl._options import checked, integer
 from sobl._types import Column, FilePath, Label, Table
+from sobl.cells.metadata import describes_samples, with_metadata
 from sobl.cells.samples import samples_of
 from sobl.cells.sums import summed_counts
 from sobl.cells.tables import container_of
-from sobl.io.containers import Container, container_table, from_anndata, is_anndata
-from sobl.io.files import Files, read_files
-from sobl.io.reading import Roles
+from sobl.io.containers import Container, container_table, from_anndata, is_anndata, variable_names
+from sobl.io.files import JOINING, Files, read_files, read_sheet
+from sobl.io.roles import Roles
 
 MIN_CELLS = 10
 
@@ -81,7 +83,7 @@ def pseudobulk(
     try:
         return _table(summing(from_anndata(data, layer)), Roles())
     except FileFormatError as error:
-        raise InputError(f"Cannot use this AnnData: {error}") from None
+        raise prefixed("Cannot use this AnnData: ", error, InputError) from None
 
 
 @dataclass(frozen=True)
@@ -113,24 +115,37 @@ class Summing:
             progress,
         )
 
-    def __call__(self, cells: Container) -> Container:
+    def __call__(self, cells: Container, is_guessed: bool = False) -> Container:
         samples = samples_of(cells.sheet, self.by, self.subset, self.min_cells)
         sums = summed_counts(cells, samples, self.progress)
-        return replace(
-            cells,
-            values=sums,
-            sheet=samples.sheet,
-            varying=samples.varying,
-            which_cells=samples.which_cells,
-        )
+        facts = replace(samples.facts, genes=variable_names(cells), is_guessed=is_guessed)
+        return replace(cells, values=sums, sheet=samples.sheet, cells=facts)
+
+    @property
+    def _named(self) -> list[str]:
+        return list(map(str, self.subset)) if isinstance(self.subset, Mapping) else []
 
     def of_table(self, table: pd.DataFrame) -> pd.DataFrame:
-        named = list(map(str, self.subset)) if isinstance(self.subset, Mapping) else []
-        samples = self(container_of(table, self.by, named))
-        return _table(samples, Roles(is_guessed=True))
+        cells = container_of(table, self.by, self._named)
+        return _table(self(cells, is_guessed=True), Roles(text=Roles.of(table).text))
 
     def of_file(self, path: FilePath, **reading: Any) -> Files:
-        """`reading` is as for `read_files`. A second file is of cells, and is joined first."""
+        """`reading` is as for `read_files`. A second file describes the cells, or their samples."""
+        reading["keys"] = frozenset({*reading.get("keys", ()), *self.by, *self._named})
+        if reading.get("samples") is None:
+            return self._of_cells(path, reading)
+        sheet = read_sheet(**reading)
+        if not describes_samples(sheet.table, self.by):
+            try:
+                return self._of_cells(path, reading)
+            except InputError as error:
+                if error.kind is not Fault.NO_SHARED_IDS:
+                    raise
+        alone = {name: value for name, value in reading.items() if name not in JOINING}
+        alone["text"] = [name for name in alone.get("text", ()) if name not in sheet.table]
+        return with_metadata(self._of_cells(path, alone), sheet, self.by, reading)
+
+    def _of_cells(self, path: FilePath, reading: Mapping[str, Any]) -> Files:
         is_alone = reading.get("samples") is None
         files = read_files(path, summed=self if is_alone else None, **reading)
         if is_alone and files.is_container:
@@ -139,7 +154,7 @@ class Summing:
         table = self.of_table(files.table)
         read = files.table.attrs["reading"]
         summary = f"{read['summary']} Those are cells, summed into {counted(len(table), 'sample')}."
-        table.attrs["reading"] = read | {"summary": summary}
+        Roles.of(table).attach(table, read | {"summary": summary})
         return Files(table, {})
 
 

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, InputError, counted, listing, quoted, suggestion, warn
+from sobl._faults import option
+from sobl._limits import MAX_CLASSES
 from sobl._types import Column
 from sobl.core.arrays import Flags, Ints
 from sobl.design.predictors import rows_of
 from sobl.io.grid import label_text
-from sobl.io.reading import CELLS
+from sobl.io.roles import CELLS, CellSums
 
 _MOST_NAMED = 30
 
@@ -22,8 +24,7 @@ _MOST_NAMED = 30
 class Samples:
     of_cell: Ints  # (cells,) a row of the sheet, or -1 for a cell that is left out
     sheet: pd.DataFrame
-    varying: dict[str, str]  # as in `Roles`
-    which_cells: str
+    facts: CellSums
 
 
 def samples_of(cells: pd.DataFrame, by: list[str], subset: Column, min_cells: int) -> Samples:
@@ -44,6 +45,7 @@ def samples_of(cells: pd.DataFrame, by: list[str], subset: Column, min_cells: in
 
     of_cell = np.full(len(cells), -1)
     of_cell[rows] = np.where(is_kept, np.cumsum(is_kept) - 1, -1)[sample]
+    small = rows[first[~is_kept]]
     first, names, rows = rows[first[is_kept]], names[is_kept], np.flatnonzero(of_cell >= 0)
     varying = {}
     for name, values in cells.items():
@@ -57,7 +59,24 @@ def samples_of(cells: pd.DataFrame, by: list[str], subset: Column, min_cells: in
             varying[str(name)] = f"{quoted(names[own])} ({both})"
     sheet = cells.iloc[first].drop(columns=list(varying)).set_axis(names)
     sheet.attrs = {}
-    return Samples(of_cell, sheet.assign(**{CELLS: sizes[is_kept]}), varying, _in_words(subset))
+    facts = CellSums(
+        which=_in_words(subset),
+        varying=varying,
+        min_cells=min_cells,
+        n_small=len(small),
+        lost=_lost_labels(sheet, cells.iloc[small].drop(columns=list(varying))),
+    )
+    return Samples(of_cell, sheet.assign(**{CELLS: sizes[is_kept]}), facts)
+
+
+def _lost_labels(kept: pd.DataFrame, small: pd.DataFrame) -> dict[str, list[str]]:
+    """By column, the labels that only the `small` samples have. They may be whole classes."""
+    lost = {}
+    for (name, own), (_, others) in zip(small.items(), kept.items(), strict=True):
+        labels = set(map(label_text, own.dropna())) - set(map(label_text, others))
+        if 0 < len(labels) <= MAX_CLASSES:
+            lost[str(name)] = sorted(labels)
+    return lost
 
 
 def _column(cells: pd.DataFrame, name: str, option: str) -> pd.Series:
@@ -122,12 +141,12 @@ def _speak_of_small(names: pd.Index, sizes: Ints, min_cells: int) -> None:
     if sizes.max() < min_cells:
         raise InputError(
             f"No sample has {counted(min_cells, 'cell')}; the largest has {sizes.max():,}. Sum by "
-            "fewer columns, or lower min_cells."
+            f"fewer columns, or lower {option('min_cells')}."
         )
     if len(small := np.flatnonzero(sizes < min_cells)):
         warn(
             DataWarning(
                 f"{counted(len(small), 'sample')} with fewer than {min_cells:,} cells left out: "
-                f"{listing(names[small], _MOST_NAMED)}. To keep them, lower min_cells."
+                f"{listing(names[small], _MOST_NAMED)}. To keep them, lower {option('min_cells')}."
             )
         )

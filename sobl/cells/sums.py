@@ -9,6 +9,7 @@ from contextlib import closing
 import numpy as np
 
 from sobl._errors import FileFormatError, InputError, SoblError, listing, one_line, quoted
+from sobl._faults import option
 from sobl._memory import free_memory
 from sobl._progress import shown
 from sobl.cells.samples import Samples
@@ -86,6 +87,6 @@ def _fault(cells: Container, block: Block, entry: int) -> InputError:
     others = f" The other layers are {listing(cells.other_layers)}." if cells.other_layers else ""
     return InputError(
         f"Only raw counts can be summed, but {quoted(names[gene])} is {value:g} in the cell "
-        f"{quoted(cells.sheet.index[cell])}, which is {kind}. Choose the counts with layer=, or "
-        f"round estimated ones.{others}"
+        f"{quoted(cells.sheet.index[cell])}, which is {kind}. Choose the counts with "
+        f"{option('layer')}, or round estimated ones.{others}"
     )

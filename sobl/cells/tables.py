@@ -12,7 +12,7 @@ from sobl.design.columns import numeric_flags
 from sobl.design.frames import column_names
 from sobl.design.sparse import read_block
 from sobl.io.containers import Container
-from sobl.io.reading import Roles
+from sobl.io.roles import Roles
 
 
 def container_of(table: pd.DataFrame, by: list[str], named: list[str]) -> Container:

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import argparse
-import ast
 import re
-import shlex
 from collections.abc import Sequence
 from typing import Any, NoReturn, get_args
 
-from sobl._errors import IN_PANDAS, InputError
+from sobl._errors import InputError
+from sobl._faults import flag
 from sobl._version import __version__
 from sobl.cells.pseudobulk import MIN_CELLS
 from sobl.cli.model_flags import FIT, METHODS, MODEL, NAMES, Flags
 from sobl.core.options import LOSSES
 from sobl.io.options import Dot, Duplicates
-from sobl.report.escape import csv_text
 
 
 def _separator(text: str) -> str:
@@ -43,7 +41,7 @@ READING: Flags = {
         "make one variable of those that share a name",
         {"choices": get_args(Duplicates)},
     ),
-    "loose_ids": ("also join IDs that differ only in punctuation or case", _SWITCH),
+    "loose_ids": ("also join IDs, and cohorts' genes, that are only spelt differently", _SWITCH),
     "id_pattern": (
         "a regular expression whose group is the sheet's part of an ID",
         {"metavar": "REGEX"},
@@ -125,6 +123,8 @@ def parse(argv: Sequence[str]) -> dict[str, Any]:
             words[-1] += f"={word}"
         else:
             words.append(word)
+        if words[-1].startswith("--") and words[-1].partition("=")[2] == "--":
+            words[-1] = words[-1].replace("=", "= ", 1)  # argparse drops it, and lists trim it
     return vars(_build_parser().parse_args(words))
 
 
@@ -156,37 +156,3 @@ def _build_parser() -> argparse.ArgumentParser:
         "output", OUTPUT
     )
     return parser
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def in_flags(message: str) -> str:
-    """Reword the library's advice, such as ``missing='drop'``, for the command line."""
-
-    def reword(match: re.Match[str]) -> str:
-        try:
-            value = ast.literal_eval(match[2] or "''")
-        except (ValueError, SyntaxError):
-            return match[0]
-        if isinstance(value, dict):  # classes, with the labels that each merges
-            value = [own[0] if len(own) == 1 else "|".join(map(str, own)) for own in value.values()]
-        if isinstance(value, list):
-            value = csv_text([value], protect=False).rstrip("\n")
-        return flag(match[1]) + ("" if value in ("", True) else f" {shlex.quote(str(value))}")
-
-    message = message.partition(IN_PANDAS)[0].rstrip()
-    names = "|".join([*READING, *MODEL, *CELLS, "trusted", "align", "given_covariates"])
-    text = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-    message = re.sub(
-        rf"\b({names})=(\[(?:{text}|[^\]'\"])*\]|\{{(?:{text}|[^}}'\"])*\}}|{text}|\d+|True)?",
-        reword,
-        message,
-    )
-    compound = "|".join(
-        ["pseudobulk", *(name for name in [*READING, *CELLS, *MODEL] if "_" in name)]
-    )
-    return re.sub(
-        rf"(?<![-\w/.'])({compound})\b(?![-\w/']|\.\w)", lambda match: flag(match[0]), message
-    )

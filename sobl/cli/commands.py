@@ -14,15 +14,16 @@ from pathlib import Path
 import pandas as pd
 
 import sobl
-from sobl._errors import InputError, SoblError, collect_warnings, require
+from sobl._errors import InputError, SoblError, collect_warnings, require, warn
+from sobl._faults import flag, wording
 from sobl._files import write_atomically
 from sobl._options import keywords
 from sobl.cli import arguments, inputs
 from sobl.cli.inputs import Options, among
 from sobl.cli.model_flags import FIT, METHODS, MODEL
-from sobl.design.cohorts import can_leave_out
 from sobl.models.interface import design_of
 from sobl.report.escape import frame_csv, printable
+from sobl.report.text.fit_notes import fit_warnings
 from sobl.report.text.notebook import Summarised
 from sobl.results.interface import record_of
 
@@ -45,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(
             encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace"
         )
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), wording(on_command_line=True):
         warnings.simplefilter("always", sobl.SoblWarning)
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         try:
@@ -65,7 +66,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"sobl: {kind}: {printable(arguments.in_flags(str(message)))}", file=sys.stderr)
+    print(f"sobl: {kind}: {printable(message)}", file=sys.stderr)
 
 
 def _say_how_read(table: pd.DataFrame) -> None:
@@ -80,8 +81,10 @@ def _stop_printing() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _show(text: str) -> None:
+def _show(outcome: Summarised, start: str = "") -> None:
     """Files that were asked for are still written if nobody reads this to its end."""
+    with wording(on_command_line=False):  # a summary is the same text wherever it is printed
+        text = f"{start}{outcome.summary()}"
     try:
         print(text, flush=True)
     except BrokenPipeError:
@@ -94,9 +97,7 @@ def _fit(options: Options) -> None:
     model_options, fit_options = among(options, MODEL), among(options, FIT)
     for name in [*model_options, *fit_options]:
         if name not in keywords(kind.__init__) + keywords(kind.fit):
-            raise InputError(
-                f"{arguments.flag(name)} does not apply to --method {options['method']}."
-            )
+            raise InputError(f"{flag(name)} does not apply to --method {options['method']}.")
     files, tables = inputs.training_files(options)
     model_options |= among(options, ["cohort"]) | inputs.from_files(options, files)
     model = kind.from_formula(options["formula"], files.table, **model_options)
@@ -124,32 +125,33 @@ def _demo(options: Options) -> None:
 
 def _present(results: sobl.Results, fit_options: Options, options: Options) -> Options:
     """Print and save the fit, and give back the checks that were asked for."""
-    _show(str(results.summary()))
+    _show(results)
     if "save" in options:
         results.save(options["save"])
     for name, path in among(options, ("table", "tests")).items():
         write_atomically(path, frame_csv(getattr(results, name), "variable").encode())
+    design = design_of(results.model)
     checks: dict[str, Callable[..., Summarised]] = {}
     if "evaluate" in options:  # with several cohorts, the accuracy that matters is on a new one
-        validate = partial(sobl.cross_validate, cv="cohort" if _can_leave_out(results) else 5)
+        validate = partial(sobl.cross_validate, cv="cohort" if design.can_leave_out else 5)
         checks = {"cross_validation": validate, "stability": sobl.stability}
     if "permutations" in options:
-        given = options.get("given_covariates", design_of(results.model).has_covariates)
+        given = options.get("given_covariates", design.has_covariates)
         checks["permutation_test"] = partial(
             sobl.permutation_test, n_permutations=options["permutations"], given_covariates=given
         )
     shared = among(fit_options, ("seed", "n_jobs", "progress"))
     own = {name: value for name, value in fit_options.items() if name not in shared}
-    outcomes = {}
+    outcomes, said = {}, {warning.kind for warning in fit_warnings(record_of(results))}
     for name, check in checks.items():
-        outcomes[name] = check(results.model, fit_options=own, **shared)
-        _show(f"\n{outcomes[name].summary()}")
+        with collect_warnings() as found:
+            outcomes[name] = check(results.model, fit_options=own, **shared)
+        for warning in found:  # the fit and each of its checks often meet the same fault
+            if warning.kind is None or warning.kind not in said:
+                warn(warning)
+            said.add(warning.kind)
+        _show(outcomes[name], "\n")
     return outcomes
-
-
-def _can_leave_out(results: sobl.Results) -> bool:
-    facts = record_of(results).cohorts
-    return facts is not None and can_leave_out(facts.class_counts)
 
 
 def _report(results: sobl.Results, outcomes: Options, options: Options) -> None:
@@ -182,7 +184,7 @@ def _evaluate(options: Options) -> None:
     results, data = inputs.new_samples(options)
     evaluation = results.evaluate(data, **among(options, ["loss", "align", "groups", "cohort"]))
     _say_how_read(data)
-    _show(str(evaluation.summary()))
+    _show(evaluation)
     _report(results, {"evaluation": evaluation}, options)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,15 +11,18 @@ import pandas as pd
 
 import sobl
 from sobl._errors import InputError, collect_warnings, listing
+from sobl._faults import flag
 from sobl._types import Label
 from sobl.cells.pseudobulk import Summing
-from sobl.cli import cohort_files
-from sobl.cli.arguments import CELLS, READING, flag
+from sobl.cli.arguments import CELLS, READING
+from sobl.combining.combine import by_name, stacked
 from sobl.core.options import WEIGHTINGS
 from sobl.design.columns import is_numeric
-from sobl.design.predictors import read_formula
+from sobl.design.predictors import read_formula, response_name
 from sobl.design.recipe import columns_needed, text_columns
 from sobl.io.files import Files, read_files
+from sobl.io.roles import COHORT
+from sobl.report.escape import printable
 from sobl.results.interface import record_of
 
 Options = dict[str, Any]
@@ -29,9 +33,15 @@ def among(options: Options, names: Iterable[str]) -> Options:
     return {name: options[name] for name in names if name in options}
 
 
+def _keys(options: Options) -> frozenset[str]:
+    return frozenset(among(options, ["groups", "cohort"]).values())
+
+
 def _reading(options: Options, n_files: int = 1, number: int = 0) -> Options:
     """The options for one of the files. Of several sheets for one file, the last counts."""
-    reading = among(options, READING)
+    reading: Options = among(options, READING) | {"keys": _keys(options)}
+    if n_files > 1 and "samples" not in reading:
+        reading.pop("loose_ids", None)  # it is then about the variables alone
     if sheets := reading.get("samples"):
         if n_files > 1 and len(sheets) not in (1, n_files):
             raise InputError(f"Give --samples once, or once for each of the {n_files} files.")
@@ -58,16 +68,28 @@ def _read(options: Options, path: str, **reading: Any) -> Files:
 
 def training_files(options: Options) -> tuple[Files, list[pd.DataFrame]]:
     """One table, and those that it was made of. Several files set the option `cohort`."""
-    response, paths = options["formula"].partition("~")[0].strip(" `"), options["data"]
+    response, paths = response_name(options["formula"]), options["data"]
+    names = list(by_name(paths))
     files = [
         _read(options, path, response=response, **_reading(options, len(paths), number))
         for number, path in enumerate(paths)
     ]
-    whole = files[0]
-    if len(files) > 1:
-        whole = cohort_files.stacked(paths, files, response, "cohort" in options)
-        options.setdefault("cohort", cohort_files.COLUMN)
-    return whole, [one.table for one in files]
+    tables = [one.table for one in files]
+    if len(files) == 1:
+        return files[0], tables
+    if lacking := [path for path, own in zip(paths, tables, strict=True) if response not in own]:
+        raise InputError(f"{listing(lacking)} has no column {response!r}, the response.")
+    facts = [response, *options.get("unpenalized", ()), *_keys(options)]
+    loose_ids, is_named = options.get("loose_ids", False), "cohort" in options
+    whole = stacked(dict(zip(names, tables, strict=True)), loose_ids, facts, is_named)
+    options.setdefault("cohort", COHORT)
+    for path, loss in zip(paths, whole.attrs["reading"]["losses"], strict=True):
+        print(f"sobl: {printable(f'{path} {loss}')}", file=sys.stderr)
+    if remark := whole.attrs["reading"]["respelt"]:
+        print(f"sobl: {printable(remark)}", file=sys.stderr)
+    return Files(
+        whole, {path: cells for one in files for path, cells in one.bad_cells.items()}
+    ), tables
 
 
 def from_files(options: Options, files: Files) -> Options:
@@ -108,6 +130,9 @@ def new_samples(options: Options) -> tuple[sobl.Results, pd.DataFrame]:
         labels.append(str(record.response))
     levels = [level for part in parts for level in part.source.levels or ()]
     reading = _reading(options)
+    reading["keys"] |= {
+        own.name for own in (record.cohorts, record.data.groups) if own and own.name
+    }
     reading["text"] = [*options.get("text", ()), *labels]
     files = _read(
         options,

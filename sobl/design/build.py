@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 from operator import not_
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import FormulaError, InputError, listing, quoted, suggestion
+from sobl._faults import Fault, Remedy
 from sobl._types import Column
 from sobl.core.arrays import Flags, frozen
 from sobl.core.data.sparse import SparseValues, Values, on_samples
@@ -25,8 +27,10 @@ from sobl.design.formula import Factor
 from sobl.design.frames import refuse_duplicates
 from sobl.design.groups import with_groups
 from sobl.design.labels import column_name, column_of
+from sobl.design.missing import refuse_missing
 from sobl.design.mistakes import (
     check_sums,
+    numeric_batches,
     refuse_long,
     refuse_summed,
     repeated_donors,
@@ -34,9 +38,12 @@ from sobl.design.mistakes import (
 )
 from sobl.design.options import FILLING, DataOptions, Missing
 from sobl.design.predictors import Predictors, from_arrays, unpenalized_names
+from sobl.design.raw_values import raw_cohorts
 from sobl.design.recipe import Recipe, Source, columns_needed, has_state
 from sobl.design.response import class_priors, encode_response, merging, plain, with_merged
 from sobl.design.sparse import check_dense_size, made_dense, read_block, stacked
+from sobl.io.grid import label_text
+from sobl.io.roles import COHORT
 
 _MOST_OF_LONG = 30  # terms, in a table that may have a row for each sample and variable
 
@@ -68,11 +75,12 @@ def _build(
     if builder.others and len(predictors.terms) <= _MOST_OF_LONG:
         refuse_long(frame.loc[:, frame.columns.astype(str).isin(predictors.columns)], response)
     keep = builder.complete_rows(response, options.missing, cohort)
-    order, merged = merging(options.order)
+    order, merged = merging(options.order, response)
     y, classes, unused = encode_response(with_merged(response[keep], merged), order)
     x, names, recipes, by_term = builder.build(keep)
     cohorts = None if cohort is None else Cohorts.of(cohort, frame.index, np.flatnonzero(keep))
     if cohorts:
+        cohorts = replace(cohorts, is_recoded=_is_recoded(cohort, predictors))
         check_cohorts(cohorts, y, classes)
         if isinstance(x, SparseValues) and len(cohorts.labels) > 1:
             x = made_dense(x, is_for_cohorts=True)
@@ -119,8 +127,8 @@ def _build(
         priors=class_priors(options.priors, classes),
         labels=labels_of_variables(options.annotation, names, roles.labels),
         layer=roles.layer,
-        is_summed=roles.is_summed,
-        which_cells=roles.which_cells,
+        cells=roles.cells,
+        logged=roles.logged,
         incomplete=incomplete,
         empty=np.array(_positions(names, builder.empty), np.intp),
         recipes=recipes,
@@ -137,6 +145,11 @@ def _build(
             n_filled_variables=len(incomplete),
             empty=tuple(builder.empty),
             looks_like_counts=not options.normalize and looks_like_counts(x, plain_variables),
+            raw_cohorts=() if options.normalize else raw_cohorts(x, plain_variables, cohorts),
+            numeric_batches=tuple(
+                numeric_batches(x, names, np.flatnonzero(free[: len(builder.source)]))
+            ),
+            ignores_cohorts=roles.is_combined and _ignores_cohorts(predictors, keep),
             looks_like_cells=looks_like_cells(x, plain_variables),
             repeated_in=next(donors, None),
             n_counts_outside=max(
@@ -146,7 +159,26 @@ def _build(
             else 0,
         ),
     )
-    return with_groups(design, groups)
+    design = with_groups(design, groups)
+    return replace(design, group_name=None) if _is_recoded(groups, predictors) else design
+
+
+def _is_recoded(labels: Column, predictors: Predictors) -> bool:
+    """Whether a Series has the name of a column, and other values. `predict` must not read that."""
+    if not isinstance(labels, pd.Series) or str(labels.name) not in predictors.positions:
+        return False
+    column = predictors.frame.iloc[:, predictors.positions[str(labels.name)]]
+    if not labels.index.equals(column.index):
+        labels = labels[~labels.index.duplicated()].reindex(column.index)
+    is_known = labels.notna().to_numpy()
+    return list(map(label_text, labels[is_known])) != list(map(label_text, column[is_known]))
+
+
+def _ignores_cohorts(predictors: Predictors, keep: Flags) -> bool:
+    is_used = predictors.cohort is not None or COHORT in predictors.columns
+    if is_used or COHORT not in predictors.positions:
+        return False
+    return bool(predictors.frame.iloc[keep, predictors.positions[COHORT]].nunique() > 1)
 
 
 class _Builder:
@@ -165,6 +197,7 @@ class _Builder:
         }
         needed = dict.fromkeys(c for o in self.origins.values() for c in Source(o).columns)
         self.data = {name: self.frame.iloc[:, predictors.positions[name]] for name in needed}
+        self.labels = predictors.roles.text
         self.empty: list[str] = []
         self.has_gaps = False  # in `block`, once `complete_rows` has looked
         self.block = read_block(self.frame, self.source, stays_sparse)
@@ -189,13 +222,7 @@ class _Builder:
             else:
                 gaps[names[j]] = gap
         gaps |= {name: gap for name, v in self.data.items() if (gap := v.isna().to_numpy()).any()}
-        if empty := [name for name, gap in gaps.items() if gap.all()]:
-            without = " ".join(f"- `{name}`" for name in empty[:8])
-            remedy = "" if self.data.keys() & set(empty) else ", or give missing='mean'"
-            raise InputError(
-                f"The column(s) {listing(empty)} have no values. Leave them out with '{without}'"
-                f"{remedy}."
-            )
+        self._refuse_empty([name for name, gap in gaps.items() if gap.all()])
         unlabelled = response.isna().to_numpy()
         if cohort is not None and missing not in FILLING:
             rows = np.flatnonzero(~unlabelled)
@@ -203,30 +230,20 @@ class _Builder:
                 Cohorts.of(cohort, index, rows), {n: gap[rows] for n, gap in gaps.items()}
             )
         incomplete = np.any([unlabelled, *gaps.values()], axis=0)
-        dropping = f"missing='drop' keeps {np.sum(~incomplete):,} of the {len(index):,} rows"
-        if unlabelled.any() and missing in ("raise", "mean"):
-            remedy = "A response cannot be imputed: supply it, or use missing='drop'."
-            if gaps:
-                remedy = (
-                    "A response cannot be imputed: supply it, or use missing='drop-mean', which "
-                    f"drops these rows and fills the other gaps. By comparison, {dropping}."
-                )
-            raise table.missing_error(index[unlabelled], [response.name], remedy)
-        if incomplete.any() and missing == "raise":
-            remedy = f"Supply them, or fill them with missing='mean'; {dropping}."
-            if len(gaps) == len(self.block) > 1 and all(
-                gap[incomplete].all() for gap in gaps.values()
-            ):
-                remedy = (
-                    "Those rows have no measurement at all. Leave them out with missing='drop'."
-                )
-            raise table.missing_error(index[incomplete], list(gaps), remedy)
-        if missing == "drop" and incomplete.all():
-            option = "drop-mean" if unlabelled.any() else "mean"
-            raise InputError(
-                f"Every row has a missing value. Use missing={option!r}, or fewer columns."
-            )
+        refuse_missing(response, gaps, len(self.block), missing)
         return np.asarray(~incomplete if missing == "drop" else ~unlabelled)
+
+    def _refuse_empty(self, empty: list[str]) -> None:
+        if empty:
+            without = " ".join(f"- `{name}`" for name in empty[:8])
+            remedy = None if self.data.keys() & set(empty) else Remedy(missing="mean")
+            raise InputError(
+                f"The column(s) {listing(empty)} have no values.",
+                advice=f"Leave them out with '{without}'{f', or give {remedy}' if remedy else ''}.",
+                kind=Fault.MISSING_VALUES,
+                columns=empty,
+                remedy=remedy,
+            )
 
     def build(
         self, keep: Flags
@@ -237,7 +254,9 @@ class _Builder:
         if not self.others:
             return block, names, {}, {}
         data = {name: values[keep] for name, values in self.data.items()}
-        expander = Expander(self.others, set(self.terms) - set(self.others), self.origins, data)
+        expander = Expander(
+            self.others, set(self.terms) - set(self.others), self.origins, data, self.labels
+        )
         by_term = {expander.name(term): expander.columns(term) for term in self.others}
         derived = [column for columns in by_term.values() for column in columns]
         names = names.astype(object).append(pd.Index([c.name for c in derived], dtype=object))

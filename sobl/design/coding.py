@@ -39,7 +39,8 @@ class Derived:
 class Expander:
     """Learns every factor of the `terms` from the training data, and codes the terms.
 
-    `plain_terms` are the formula's other terms: numeric columns that need no coding.
+    `plain_terms` are the formula's other terms: numeric columns that need no coding. The columns
+    `labels` were declared to be text, so they are factors however they look.
     """
 
     def __init__(
@@ -48,11 +49,16 @@ class Expander:
         plain_terms: Container[Term],
         origins: Mapping[Factor, str | Expression],
         data: Mapping[str, pd.Series],
+        labels: Container[str],
     ) -> None:
         self._data = data
         self._values: dict[Source, Floats] = {}
         self._contrasts: dict[Factor, object] = {}
-        columns = (data[origin] for origin in origins.values() if isinstance(origin, str))
+        columns = (
+            data[origin]
+            for origin in origins.values()
+            if isinstance(origin, str) and origin not in labels
+        )
         check_text_columns(values for values in columns if not is_numeric(values))
         self._crossed = {factor for term in terms if len(term) > 1 for factor in term}
         self._booleans: set[Factor] = set()
@@ -194,7 +200,7 @@ def _levels(raw: Column, n: int, name: str) -> tuple[Label, ...]:
     elif isinstance(labels.dtype, pd.CategoricalDtype):
         levels = [plain(level) for level in labels.cat.remove_unused_categories().cat.categories]
     else:
-        refuse_lookalikes(levels, what, "make the column categorical")
+        refuse_lookalikes(levels, what, "make the column categorical", name)
         levels.sort(key=lambda v: (0, v, "") if isinstance(v, int | float) else (1, 0, str(v)))
     if len(levels) > MAX_LEVELS:
         raise FormulaError(f"{what} has {len(levels):,} levels, and the limit is {MAX_LEVELS:,}.")

@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sobl._errors import IN_PANDAS, InputError, counted, listing, quoted
+from sobl._errors import InputError, counted, listing, quoted
+from sobl._faults import Fault, Remedy, either, option
+from sobl._limits import MAX_COHORTS
 from sobl._types import Column, Label
 from sobl.core.arrays import Flags, Ints
 from sobl.core.classify.shift import FEWEST_SAMPLES
@@ -20,6 +22,7 @@ class Cohorts:
     name: str | None  # of their column
     labels: tuple[str, ...]  # as text, since files do not keep the number 1 and "1" apart
     codes: Ints  # (N,)
+    is_recoded: bool = False  # the table's column of that name holds other labels
 
     @classmethod
     def of(cls, cohort: Column, given: pd.Index, used: Ints) -> Cohorts:
@@ -52,6 +55,12 @@ def _as_text(label: Label) -> str:
 def check_cohorts(cohorts: Cohorts, y: Ints, classes: Sequence[Label]) -> None:
     if len(cohorts.labels) == 1:
         return
+    if len(cohorts.labels) > MAX_COHORTS:
+        raise InputError(
+            f"There are {len(cohorts.labels):,} cohorts, and the limit is {MAX_COHORTS}, because "
+            "every variable is tested again without each one. If they were measured alike, as "
+            f"sites or batches are, list their column as a factor in {option('unpenalized')}."
+        )
     counts = cohorts.class_counts(y, len(classes))
     if (is_small := counts.sum(axis=1) < FEWEST_SAMPLES).any():
         raise InputError(
@@ -73,9 +82,16 @@ def check_cohorts(cohorts: Cohorts, y: Ints, classes: Sequence[Label]) -> None:
         )
 
 
-def can_leave_out(class_counts: Ints) -> bool:
-    """Whether every class is in two cohorts or more, from their counts (cohorts, classes)."""
-    return bool((np.count_nonzero(class_counts, axis=0) > 1).all())
+def needed_cohort(class_counts: Ints) -> int | None:
+    """The first cohort that cannot be left out, from the counts (cohorts, classes).
+
+    The others must have every class, and link all of them by the classes that they share.
+    """
+    for code in range(len(class_counts)):
+        cohorts, classes = np.nonzero(np.delete(class_counts, code, axis=0))
+        if len(set(classes)) < class_counts.shape[1] or joined(cohorts, classes).any():
+            return code
+    return None
 
 
 def check_nested(cohorts: Cohorts, groups: Ints, index: pd.Index) -> None:
@@ -96,8 +112,11 @@ def refuse_absent(cohorts: Cohorts, gaps: Mapping[str, Flags]) -> None:
     for code, label in enumerate(cohorts.labels if gaps and len(cohorts.labels) > 1 else ()):
         rows = cohorts.codes == code
         if absent := [name for name, gap in gaps.items() if gap[rows].all() and not gap.all()]:
+            remedy, combining = Remedy(missing="mean"), either(", as sobl.combine does")
             raise InputError(
-                f"The cohort {quoted(label)} has no value of {listing(absent)}. Keep the columns "
-                "that all cohorts share, or give missing='mean'. "
-                f"{IN_PANDAS}pd.concat(tables, join='inner')"
+                f"The cohort {quoted(label)} has no value of {listing(absent)}.",
+                advice=f"Keep the columns that all cohorts share{combining}, or give {remedy}.",
+                kind=Fault.MISSING_VALUES,
+                columns=absent,
+                remedy=remedy,
             )

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 from pandas.api.extensions import ExtensionArray
 
-from sobl._errors import IN_PANDAS, DataWarning, InputError, counted, listing, quoted, warn
+from sobl._errors import DataWarning, InputError, listing, quoted, warn
+from sobl._faults import Fault, in_pandas, option
 from sobl._limits import MAX_MAGNITUDE
 from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints, chunks
@@ -80,13 +81,21 @@ def numbers_of(values: pd.Series) -> Floats:
     as_factor = "if it is really a factor, put C(...) in its place"
     others = values[_parsed(values).isna().to_numpy() & values.notna().to_numpy()]
     if not len(others):
-        raise InputError(
-            f"The column {name} should be numeric but holds numbers stored as text. Convert it; "
-            f"or, {as_factor}. {IN_PANDAS}pandas.to_numeric(data[{name}])"
+        raise _bad_column(
+            values.name,
+            "should be numeric but holds numbers stored as text",
+            f"Convert it; or, {as_factor}.{in_pandas(f'pandas.to_numeric(data[{name}])')}",
         )
-    raise InputError(
-        f"The column {name} should be numeric but has {quoted(others.iloc[0])} in row "
-        f"{quoted(others.index[0])}. Correct that cell, or make it a missing value; {as_factor}."
+    raise _bad_column(
+        values.name,
+        f"should be numeric but has {quoted(others.iloc[0])} in row {quoted(others.index[0])}",
+        f"Correct that cell, or make it a missing value; {as_factor}.",
+    )
+
+
+def _bad_column(name: Label, fault: str, advice: str) -> InputError:
+    return InputError(
+        f"The column {quoted(name)} {fault}.", advice=advice, kind=Fault.BAD_COLUMN, columns=[name]
     )
 
 
@@ -122,16 +131,19 @@ def check_text_columns(columns: Iterable[pd.Series]) -> None:
         try:
             _check_text_column(values)
         except InputError as error:
-            faults[str(values.name)] = str(error)
+            faults[str(values.name)] = error
     if len(faults) > 1:
-        causes = [text.partition(". ")[0] for text in faults.values()]
+        findings = [fault.finding for fault in faults.values()]
         without = " ".join(f"- `{name}`" for name in list(faults)[:_MOST_LISTED])
         raise InputError(
-            f"{len(faults):,} columns cannot be used. {'. '.join(causes[:_MOST_LISTED])}. Correct "
-            f"them, or leave them out with '{without}'. For a real factor, put C(...) in its place."
+            f"{len(faults):,} columns cannot be used. {' '.join(findings[:_MOST_LISTED])}",
+            advice=f"Correct them, or leave them out with '{without}'. For a real factor, put "
+            "C(...) in its place.",
+            kind=Fault.BAD_COLUMN,
+            columns=faults,
         )
-    for message in faults.values():
-        raise InputError(message)
+    for fault in faults.values():
+        raise fault
 
 
 def _check_text_column(values: pd.Series) -> None:
@@ -140,10 +152,8 @@ def _check_text_column(values: pd.Series) -> None:
     if not len(present):
         return
     if values.dtype.kind in "mMc" or isinstance(values.dtype, pd.PeriodDtype):
-        raise InputError(
-            f"The column {name} holds {values.dtype} values. Convert it to real numbers, or "
-            f"{leave_out}."
-        )
+        advice = f"Convert it to real numbers, or {leave_out}."
+        raise _bad_column(values.name, f"holds {values.dtype} values", advice)
     cells, parsed = present.astype(object).map(str), _parsed(present)
     is_code = cells.map(is_usual_code).to_numpy(bool)
     if not isinstance(values.dtype, pd.CategoricalDtype):
@@ -152,10 +162,10 @@ def _check_text_column(values: pd.Series) -> None:
             numbers_of(values)
     n_distinct = cells.nunique()
     if n_distinct > max(len(present) / 2, 3) or (n_distinct > 20 and n_distinct > len(present) / 5):
-        raise InputError(
-            f"The column {name} looks like an identifier: {n_distinct:,} distinct labels in "
-            f"{len(present):,} rows. Either {leave_out}; or, if it is really a factor, put C(...) "
-            "in its place."
+        raise _bad_column(
+            values.name,
+            f"looks like an identifier: {n_distinct:,} distinct labels in {len(present):,} rows",
+            f"Either {leave_out}; or, if it is really a factor, put C(...) in its place.",
         )
     if is_code.any():
         warn(
@@ -182,17 +192,11 @@ def find_gaps(x: Values, names: pd.Index, index: pd.Index) -> Ints:
             continue
         size = np.abs(values)
         for j, i in np.argwhere(size > MAX_MAGNITUDE)[:1]:
-            raise InputError(
-                f"The column {quoted(names[part.start + j])} has {values[j, i]} in row "
-                f"{quoted(index[i])}. Values must be finite and within {MAX_MAGNITUDE:g}: correct "
-                "it, or make it NaN and choose a missing= option."
+            raise _bad_column(
+                names[part.start + j],
+                f"has {values[j, i]} in row {quoted(index[i])}",
+                f"Values must be finite and within {MAX_MAGNITUDE:g}: correct it, or make it NaN "
+                f"and give {option('missing')}.",
             )
         incomplete.append(part.start + np.flatnonzero(np.isnan(size).any(axis=1)))
     return np.concatenate(incomplete)
-
-
-def missing_error(rows: pd.Index, names: Sequence[Label], remedy: str) -> InputError:
-    return InputError(
-        f"Values are missing in {counted(len(rows), 'row')} ({listing(rows)}) of "
-        f"{counted(len(names), 'column')} ({listing(names)}). {remedy}"
-    )

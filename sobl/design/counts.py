@@ -45,7 +45,8 @@ def check_counts(x: Values, counts: Ints, names: pd.Index, samples: pd.Index) ->
                 f"normalize needs raw counts, but {quoted(names[variables[entry]])} is "
                 f"{values[entry]:g} in row {quoted(samples[rows[entry]])}. Give the counts, or "
                 "leave out normalize if the values are already logs; list a covariate in "
-                "unpenalized."
+                "unpenalized.",
+                columns=[names[variables[entry]]],
             )
         is_fraction = values > np.floor(values)
         n_positive += np.bincount(rows, values > 0, len(samples))

@@ -14,10 +14,11 @@ from sobl.core.arrays import Flags, Floats, Ints, frozen
 from sobl.core.data.sparse import Values, on_samples, subset
 from sobl.core.data.training import Data, TrainingSet
 from sobl.core.options import Normalize, Test
-from sobl.design.cohorts import Cohorts
+from sobl.design.cohorts import Cohorts, needed_cohort
 from sobl.design.options import Missing
 from sobl.design.recipe import Recipe, Source, compute_column, has_no_factor, has_state, relearnt
 from sobl.design.sparse import stacked
+from sobl.io.roles import CellSums, Logged
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +31,9 @@ class Cleaning:
     n_filled_variables: int = 0
     empty: tuple[str, ...] = ()  # variables with no value at all
     looks_like_counts: bool = False  # and they were not normalised
+    raw_cohorts: tuple[str, ...] = ()  # that hold counts or intensities, where others hold logs
+    numeric_batches: tuple[str, ...] = ()  # covariates that are named as factors are
+    ignores_cohorts: bool = False  # of a table that was combined from several
     looks_like_cells: bool = False
     repeated_in: str | None = None  # a column of donors that the model does not use
     n_counts_outside: int = 0  # numeric columns that the size factors did not see
@@ -66,8 +70,8 @@ class Design:
     layer: str | None  # of the container that the data came from
     booleans: tuple[int, ...]  # variables, which are left alone as factors are
     from_sheet: tuple[int, ...]  # variables that are facts about the samples
-    is_summed: bool  # from cells
-    which_cells: str  # as in `Roles`
+    cells: CellSums | None  # where a sample is a sum of cells
+    logged: Logged | None  # where raw cohorts were taken to logs as they were combined
     cohorts: Cohorts | None
     groups: Ints | None = None  # (N,)
     group_name: str | None = None
@@ -90,7 +94,7 @@ class Design:
             counts=self.counts,
             test=self.test,
             is_measured=self.is_measured,
-            is_summed=self.is_summed,
+            is_summed=self.cells is not None,
             cohorts=self.cohorts.codes if self.cohorts else None,
             is_moved=~self.free & has_no_factor(self.names, self.recipes, self.booleans)
             if self.cohorts
@@ -131,6 +135,13 @@ class Design:
     def has_covariates(self) -> bool:
         """Whether there are unpenalised terms, and other variables beside them."""
         return bool(self.free.any() and not self.free.all())
+
+    @property
+    def can_leave_out(self) -> bool:
+        """Whether each cohort in turn can be predicted from the others."""
+        if self.cohorts is None:
+            return False
+        return needed_cohort(self.cohorts.class_counts(self.y, len(self.classes))) is None
 
     def covariates_alone(self) -> Design:
         """The same rows with only the unpenalised terms, which are never normalised or moved."""

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sobl._errors import InputError, quoted
+from sobl._faults import Fault
 from sobl._options import checked_seed, integer
 from sobl._types import Label, Splitter
 from sobl.core.arrays import Fold, Ints
 from sobl.core.data.sparse import SparseValues
-from sobl.design.cohorts import Cohorts
+from sobl.design.cohorts import Cohorts, needed_cohort
 from sobl.design.design import Design
 
 
@@ -51,6 +52,13 @@ def outer_cv(cv: int | Splitter | str, design: Design, cohorts: Cohorts | None) 
                 f"{quoted(cohorts.labels[codes[0]])}, which therefore cannot be left out. Merge "
                 "that class with a neighbour, or give a number of folds."
             )
+    if (code := needed_cohort(cohorts.class_counts(design.y, len(design.classes)))) is not None:
+        raise InputError(
+            f"The cohort {quoted(cohorts.labels[code])} cannot be left out: without it, some "
+            "classes never share a cohort with the others.",
+            advice="Give a number of folds.",
+            kind=Fault.COHORTS_NOT_LINKED,
+        )
     members = (cohorts.codes == code for code in range(len(cohorts.labels)))
     return _GivenSplits(
         ((np.flatnonzero(~own), np.flatnonzero(own)) for own in members), "cv='cohort'"

@@ -13,6 +13,7 @@ from functools import cached_property
 from itertools import chain, product
 
 from sobl._errors import DataWarning, FormulaError, listing, quoted, suggestion, warn
+from sobl._faults import Fault, option
 from sobl._limits import (
     MAX_DERIVED_COLUMNS,
     MAX_FORMULA_LENGTH,
@@ -74,7 +75,7 @@ def parse_formula(
     if not isinstance(response, int):
         raise FormulaError(
             f"The response must be a column, not {quoted(tokens[0])}. Add it to the table first, "
-            "and give the order of its classes with order=."
+            f"and give the order of its classes with {option('order')}."
         )
     left_out = {response, *(columns[name] for name in outside_dot if name in columns)}
     terms = _Parser(tokens[2:], columns, left_out, index_name).parse()
@@ -143,7 +144,10 @@ def _factor(operand: str, columns: Mapping[str, int]) -> Factor:
     if name not in columns:
         raise FormulaError(
             f"The formula names {quoted(name)}, which is not a column of the data."
-            f"{suggestion(name, columns)} A name with an operator in it goes in backticks: `HLA-A`."
+            f"{suggestion(name, columns)}",
+            advice="A name with an operator in it goes in backticks: `HLA-A`.",
+            kind=Fault.UNKNOWN_COLUMN,
+            columns=[name],
         )
     return columns[name]
 

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from sobl._errors import IN_PANDAS, InputError, listing
+from sobl._errors import InputError, listing
+from sobl._faults import Fault, Remedy, in_pandas
 from sobl._types import Column, Label, Table
 from sobl.io.containers import anndata_table, is_anndata, matrix_table
 
@@ -95,8 +96,12 @@ def refuse_repeated(frame: pd.DataFrame, used: Iterable[str]) -> None:
 def refuse_duplicates(names: Sequence[Label]) -> None:
     index = pd.Index(names)
     if index.has_duplicates:
+        repeated, remedy = index[index.duplicated()].unique(), Remedy(duplicates="mean")
         raise InputError(
-            f"Column names occur more than once: {listing(index[index.duplicated()].unique())}. "
-            "Rename them, or read the file with duplicates='mean' (or 'sum', or 'first'). "
-            f"{IN_PANDAS}data.loc[:, ~data.columns.duplicated()]"
+            f"Column names occur more than once: {listing(repeated)}.",
+            advice=f"Rename them, or read the file with {remedy} (or 'sum', or 'first')."
+            + in_pandas("data.loc[:, ~data.columns.duplicated()]"),
+            kind=Fault.REPEATED_NAMES,
+            columns=repeated,
+            remedy=remedy,
         )

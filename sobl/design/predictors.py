@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import chain
@@ -10,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sobl._errors import IN_PANDAS, FormulaError, InputError, quoted
+from sobl._errors import FormulaError, InputError, quoted
+from sobl._faults import Fault, Remedy, in_pandas
 from sobl._types import Column, Table
-from sobl.design.expression import Expression
-from sobl.design.formula import Term, parse_formula
+from sobl.design.expression import Expression, normalise, only_column
+from sobl.design.formula import Formula, Term, parse_formula
 from sobl.design.frames import (
     as_column,
     as_frame,
@@ -25,7 +27,9 @@ from sobl.design.frames import (
 from sobl.design.labels import column_name
 from sobl.design.mistakes import refuse_left_out, roles_of
 from sobl.design.options import DataOptions
-from sobl.io.reading import Roles
+from sobl.io.roles import Roles
+
+_CALL = re.compile(r"[\w.]+\([^:]*\)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,15 +70,17 @@ def read_formula(
     try:
         parsed = parse_formula(formula, positions, frame.index.name, outside_dot)
     except FormulaError as error:
-        refuse_left_out(
-            roles, [n for n in [*roles.disputed, *roles.varying] if quoted(n) in str(error)]
-        )
-        if str(formula).partition("~")[0].strip(" `") not in frame.index.map(str):
+        refuse_left_out(roles, error.columns)
+        if response_name(formula) not in frame.index.map(str):
             raise
+        remedy = Remedy(genes_in_rows=True)
         raise FormulaError(
-            f"The response is a row of the data, not a column. Read the file with "
-            f"genes_in_rows=True. {IN_PANDAS}data.T"
+            "The response is a row of the data, not a column.",
+            advice=f"Read the file with {remedy}.{in_pandas('data.T')}",
+            kind=Fault.RESPONSE_IN_ROWS,
+            remedy=remedy,
         ) from error
+    parsed = _with_covariates(parsed, options.get("unpenalized"), positions, caller)
     sheet = _sheet_terms(parsed.terms, positions, roles, options.get("unpenalized"))
     if sheet:  # those that stay without the dot were named
         try:
@@ -105,6 +111,25 @@ def read_formula(
         named = response.name, column_name(groups), column_name(cohort)
         refuse_repeated(frame, {*predictors.columns, *map(str, named)})
     return response, predictors
+
+
+def response_name(formula: object) -> str:
+    return str(formula).partition("~")[0].strip().strip("`")
+
+
+def _with_covariates(
+    parsed: Formula, unpenalized: Column, positions: Mapping[str, int], caller: Mapping[str, object]
+) -> Formula:
+    """An unpenalised transform that the formula lacks, such as C(batch), replaces its column."""
+    terms, named = parsed.terms, unpenalized_names(unpenalized)
+    for name in named:
+        if name in positions or not _CALL.fullmatch(name):
+            continue
+        if (code := normalise(name)) not in parsed.factors and only_column(code) is None:
+            columns = Expression.bind(code, positions, caller).columns
+            replaced = {(positions[column],) for column in columns if column not in named}
+            terms = [*(term for term in terms if term not in replaced), (code,)]
+    return parsed if terms is parsed.terms else Formula(parsed.response, list(dict.fromkeys(terms)))
 
 
 def from_arrays(options: DataOptions) -> tuple[pd.Series, Predictors]:

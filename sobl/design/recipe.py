@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sobl._errors import IN_PANDAS, FormulaError, InputError, listing, quoted, suggestion
+from sobl._errors import FormulaError, InputError, listing, quoted, suggestion
+from sobl._faults import Fault, Remedy, in_pandas, option
 from sobl._types import Column, Label
 from sobl.core.arrays import Flags, Floats
 from sobl.design.columns import (
@@ -82,7 +83,7 @@ class Source:
                 f"{quoted(self.name)} has the level {listing(labels[unknown].unique())} in row(s) "
                 f"{listing(index[unknown])}, which is not among {listing(self.levels)}. "
                 "Correct it, or leave those rows out. If it is a new cohort or site, fit with that "
-                "column as cohort= instead."
+                f"column as {option('cohort')} instead."
             )
         return codes[:, None]
 
@@ -195,13 +196,19 @@ def absence_error(
     frame: pd.DataFrame, absent: list[str], purpose: str, remedy: str = ""
 ) -> InputError:
     if frame.index.map(str).isin(absent).any():
+        turning = Remedy(genes_in_rows=True)
         return InputError(
             f"The data lack the column(s) {listing(absent)}, needed {purpose}, but have them as "
-            f"rows. Read the file with genes_in_rows=True. {IN_PANDAS}data.T"
+            "rows.",
+            advice=f"Read the file with {turning}.{in_pandas('data.T')}",
+            columns=absent,
+            remedy=turning,
         )
     return InputError(
         f"The data lack the column(s) {listing(absent)}, needed {purpose}. Add them under those "
-        f"names{remedy}.{suggestion(absent[0], frame.columns, words=False)}"
+        f"names{remedy}.{suggestion(absent[0], frame.columns, words=False)}",
+        kind=Fault.UNKNOWN_COLUMN,
+        columns=absent,
     )
 
 

@@ -14,7 +14,8 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from sobl._errors import IN_PANDAS, InputError, listing, quoted
+from sobl._errors import InputError, listing, quoted
+from sobl._faults import Fault, Remedy, in_pandas, option
 from sobl._limits import MAX_CLASSES
 from sobl._types import Column, Label
 from sobl.core.arrays import Floats, Ints
@@ -34,7 +35,7 @@ def distinct(values: pd.Series, what: str) -> list[Label]:
         raise InputError(f"{what} holds values that are not labels ({error}).") from error
 
 
-def refuse_lookalikes(labels: Iterable[Label], what: str, remedy: str) -> None:
+def refuse_lookalikes(labels: Iterable[Label], what: str, remedy: str, column: Label) -> None:
     """Refuse labels that differ only in case or spaces."""
     groups = defaultdict(list)
     for label in labels:
@@ -42,18 +43,21 @@ def refuse_lookalikes(labels: Iterable[Label], what: str, remedy: str) -> None:
     clashes = [label for group in groups.values() if len(group) > 1 for label in group]
     if clashes:
         raise InputError(
-            f"{what} has labels that differ only in case or spaces: {listing(clashes)}. "
-            f"Spell each one way, or {remedy} if they really differ."
+            f"{what} has labels that differ only in case or spaces: {listing(clashes)}.",
+            advice=f"Spell each one way, or {remedy} if they really differ.",
+            kind=Fault.BAD_COLUMN,
+            columns=[column],
         )
 
 
 Merged = tuple[tuple[Label, Label], ...]
 
 
-def merging(order: Column) -> tuple[Sequence[Label] | None, Merged]:
+def merging(order: Column, response: pd.Series) -> tuple[Sequence[Label] | None, Merged]:
     """The classes of an `order`, and if it is a dict, each label with its class."""
     if not isinstance(order, Mapping):
         return order, ()
+    _refuse_ranks(order, distinct(response, f"The response {quoted(response.name)}"))
     pairs = tuple(
         (plain(label), plain(name))
         for name, labels in order.items()
@@ -61,6 +65,19 @@ def merging(order: Column) -> tuple[Sequence[Label] | None, Merged]:
     )
     _checked_order([label for label, _ in pairs])
     return list(order), pairs
+
+
+def _refuse_ranks(order: Mapping[Label, Column], found: list[Label]) -> None:
+    """A dict from each label to its rank would be read as classes in the order written."""
+    is_numbers = all(isinstance(rank, numbers.Real) for rank in order.values())
+    if is_numbers and set(found) <= set(order) and any(k != v for k, v in order.items()):
+        remedy = Remedy(order=[plain(label) for label in sorted(order, key=order.__getitem__)])
+        raise InputError(
+            "order gives each class a rank, but a dict there says which labels to merge.",
+            advice=f"List the classes from low to high: {remedy}",
+            kind=Fault.UNORDERED_CLASSES,
+            remedy=remedy,
+        )
 
 
 def with_merged(response: pd.Series, merged: Merged) -> pd.Series:
@@ -88,21 +105,26 @@ def encode_response(
         all_integers = all(isinstance(value, float) and value.is_integer() for value in values)
         levels = [int(value) if all_integers else value for value in sorted(values)]
     else:
-        refuse_lookalikes(found, what, "list them all in order=")
+        refuse_lookalikes(found, what, f"list them all in {option('order')}", response.name)
         if unknown := [label for label in found if is_usual_code(str(label))]:
             raise InputError(
                 f"{what} has {listing(unknown)}, which stands for a missing value. Make it one, "
-                "and give missing='drop'."
+                f"and give {Remedy(missing='drop')}."
             )
+        guess = Remedy(order=sorted(found, key=_natural))
         raise InputError(
-            f"{what} has text labels, whose order cannot be guessed. List them from low to "
-            f"high; check this before you paste it: order={sorted(found, key=_natural)!r}"
+            f"{what} has text labels, whose order cannot be guessed.",
+            advice=f"List them from low to high; check this before you paste it: {guess}",
+            kind=Fault.UNORDERED_CLASSES,
+            columns=[response.name],
+            alternatives=[guess],
         )
     present = set(found)
     classes = tuple(level for level in levels if level in present)
     remedy = (
         f"the order {listing(levels)}. If it is a class, add it to the order. If it means that the "
-        "class is unknown, read the file with that label in na_values, and give missing='drop'"
+        f"class is unknown, read the file with that label in {option('na_values')}, and give "
+        f"{Remedy(missing='drop')}"
     )
     codes = class_codes(response, classes, remedy)
     _check_class_sizes(codes, classes, what)
@@ -150,7 +172,7 @@ def _merger(classes: Sequence[Label], sizes: Ints) -> str:
         return ""
     labels = [[classes[g] for g in own] for own in sets]
     order = {"|".join(map(str, own)): own for own in labels}
-    return f"; check this before you paste it: order={order!r}"
+    return f"; check this before you paste it: {Remedy(order=order)}"
 
 
 def _refuse_continuous(what: str, found: list[Label], n: int, numeric: bool) -> None:
@@ -159,7 +181,7 @@ def _refuse_continuous(what: str, found: list[Label], n: int, numeric: bool) -> 
     if numeric and len(found) > min(MAX_CLASSES, max(n / 2, 5)):
         raise InputError(
             f"{what} looks continuous: it has {len(found):,} distinct values in {n:,} rows. "
-            f"Group it into ordered classes first. {IN_PANDAS}pandas.qcut(values, 4)"
+            f"Group it into ordered classes first.{in_pandas('pandas.qcut(values, 4)')}"
         )
     if len(found) > MAX_CLASSES:
         raise InputError(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError
+from sobl._faults import Remedy, either, option
 from sobl._limits import MAX_MAGNITUDE
 from sobl._memory import free_memory
 from sobl.core.arrays import Floats, Ints
@@ -73,15 +74,15 @@ def check_dense_size(
     """Refuse to make `p` variables dense, all or what a screen keeps, if memory is too short."""
     needed, free = 8.0 * _COPIES * p * n, free_memory()
     if needed > free:
-        screen = "a smaller screen=" if is_screened else "screen=1000"
+        screen = f"a smaller {option('screen')}" if is_screened else Remedy(screen=1000)
         remedy = (
-            "If they have no gaps, StableSOBL (--method stable) keeps them sparse, and any model "
-            f"with {screen} makes fewer of them dense."
+            f"If they have no missing values, {either('StableSOBL', '--method stable')} keeps them "
+            f"sparse, and any model with {screen} makes fewer of them dense."
         )
         if is_for_cohorts:
             remedy = (
-                "That is because cohort= moves each cohort's zeros. Keep fewer variables, or list "
-                "the cohort in unpenalized instead."
+                f"That is because {option('cohort')} moves each cohort's zeros. Keep fewer "
+                "variables, or list the cohort in unpenalized instead."
             )
         raise InputError(
             f"This model would make {n:,} x {p:,} sparse values dense, which takes about "

@@ -36,6 +36,19 @@ class Block:
     values: np.ndarray
 
 
+def attribute(item: Table, name: str) -> str:
+    """A text attribute of an HDF5 item, or "". Writers store it as text or as bytes."""
+    value = np.ravel(getattr(item, "attrs", {}).get(name, ""))[0]
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def stored_shape(matrix: Table) -> tuple[int, ...]:
+    """Empty where anndata stored None."""
+    shapes = (matrix.attrs.get(name) for name in ("shape", "h5sparse_shape"))
+    declared = next((shape for shape in shapes if shape is not None), None)
+    return tuple(map(int, (getattr(matrix, "shape", None) or ()) if declared is None else declared))
+
+
 def blocks(matrix: Table, wanted: np.ndarray) -> Generator[Block, None, None]:
     """Blocks with none of the `wanted` cells (N,) may be passed over."""
     if isinstance(matrix, OnDisk):
@@ -43,11 +56,13 @@ def blocks(matrix: Table, wanted: np.ndarray) -> Generator[Block, None, None]:
             yield from blocks(file[matrix.key], wanted)
         return
     matrix = getattr(matrix, "group", matrix)  # of a backed AnnData's sparse matrix
-    if (kind := getattr(matrix, "attrs", {}).get("encoding-type")) in ("csr_matrix", "csc_matrix"):
+    # Before anndata 0.7 the attribute had another name, and held "csr" or "csc".
+    kind = (attribute(matrix, "encoding-type") or attribute(matrix, "h5sparse_format"))[:3]
+    if kind in ("csr", "csc"):
         arrays = matrix["indptr"][:], matrix["indices"], matrix["data"]
-        if len(arrays[0]) != matrix.attrs["shape"][int(kind == "csc_matrix")] + 1:
+        if len(arrays[0]) != stored_shape(matrix)[int(kind == "csc")] + 1:
             raise FileFormatError(_DAMAGED)
-        yield from _compressed(kind == "csr_matrix", 0, *arrays, wanted)
+        yield from _compressed(kind == "csr", 0, *arrays, wanted)
     elif hasattr(matrix, "tocsr"):
         yield from _of_sparse(matrix, 0, wanted)
     else:

@@ -11,11 +11,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from sobl._errors import DataWarning, counted, listing, quoted, warn
+from sobl._errors import DataWarning, FileFormatError, counted, listing, quoted, warn
+from sobl._faults import Fault, Remedy
 from sobl.io.grid import Grid, label_text
 from sobl.io.missing import AMONG_NUMBERS, Codes, is_usual_code
 from sobl.io.numbers import as_floats
-from sobl.io.options import ReadOptions
+from sobl.io.options import ReadOptions, names_labels
 from sobl.io.reading import Reading
 
 NUMBER_LIKE = re.compile(r"[-+\u2212<>(]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[%)]?")
@@ -39,7 +40,7 @@ class BadCell:
     decimal: str
 
 
-def describe_bad_cells(cells: Sequence[BadCell]) -> str:
+def bad_cells_error(cells: Sequence[BadCell]) -> FileFormatError:
     places = []
     for cell in cells[:_MOST_NAMED]:
         row, column = (
@@ -50,14 +51,27 @@ def describe_bad_cells(cells: Sequence[BadCell]) -> str:
     if rest := [cell.column for cell in cells[_MOST_NAMED:]]:
         text += f" So do {counted(len(rest), 'more variable')}: {listing(rest, 20)}."
     codes = list(dict.fromkeys(value for cell in cells for value in cell.values))
-    text += " Correct each cell."
+    columns, cases = [cell.column for cell in cells], {}
+    is_one_row = len(cells) > _MOST_NAMED and len({cell.sample for cell in cells}) == 1
+    if is_one_row and len(codes) > 1 and not cells[0].genes_in_rows:  # such as the stage
+        cases["the genes are in rows"] = Remedy(genes_in_rows=True)
     if len(codes) <= _MOST_NAMED and not any(NUMBER_LIKE.fullmatch(code) for code in codes):
-        text += f" If such values are missing, give na_values={codes!r}."
+        cases["such values are missing"] = Remedy(na_values=codes)
     if match := re.fullmatch(r"-?\d{1,3}([,.' ])\d{3}(?:\1\d{3})*(?:[.,]\d+)?", codes[0]):
-        text += f" If that separates thousands, give thousands={match[1]!r}."
+        cases["that separates thousands"] = Remedy(thousands=match[1])
     elif len(cells) <= _MOST_NAMED:
-        text += f" If a column holds labels, give text={[cell.column for cell in cells]!r}."
-    return text
+        cases["a column holds labels"] = Remedy(text=columns)
+    advice = [
+        "Correct each cell.",
+        *(f"If {case}, give {remedy}." for case, remedy in cases.items()),
+    ]
+    return FileFormatError(
+        text,
+        advice=" ".join(advice),
+        kind=Fault.BAD_CELLS,
+        columns=columns,
+        alternatives=cases.values(),
+    )
 
 
 def strings(values: pd.Series, is_missing: Callable[[str], bool] = "".__eq__) -> pd.Series:
@@ -118,6 +132,10 @@ def typed(
             numbers = numbers_in(cells, grid.decimal)
             present = cells.notna() & ~cells.isin(AMONG_NUMBERS)
             others = cells[(present & numbers.isna()).to_numpy()]
+            if not len(others) and names_labels(name, options) and _would_merge(cells, numbers):
+                reading.remarks.append(f"{quoted(name)} kept as text, or its labels would merge")
+                reading.roles.text.append(name)
+                continue
             if not len(others):
                 reading.take_as_missing(cells[(~present).to_numpy()].dropna().tolist())
                 columns[j] = numbers
@@ -131,6 +149,11 @@ def typed(
         if raw[cells.notna().to_numpy()].map(str).nunique() > cells.nunique():
             warn(DataWarning(f"In {quoted(name)}, labels that differ only in spaces were merged."))
     return without_codes(replaced(table, columns), codes, reading), bad
+
+
+def _would_merge(cells: pd.Series, numbers: pd.Series) -> bool:
+    """Whether labels such as 1.1 and 1.10 would become one number. 1 and 1.0 are one label."""
+    return bool(cells.str.removesuffix(".0")[numbers.notna()].nunique() > numbers.nunique())
 
 
 def _in_one_spelling(cells: pd.Series) -> pd.Series:

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from sobl import _limits
-from sobl._errors import FileFormatError, InputError, listing
+from sobl._errors import FileFormatError, InputError, listing, prefixed
 from sobl._types import Table
 from sobl.io.grid import label_text
-from sobl.io.reading import Roles
+from sobl.io.roles import CellSums, Roles
 from sobl.io.sparse import sparse_table
 
 if TYPE_CHECKING:
@@ -35,8 +35,7 @@ class Container:
     annotation: pd.DataFrame | None = None  # indexed by variable
     layer: str | None = None  # which of several matrices this is
     other_layers: tuple[str, ...] = ()
-    varying: dict[str, str] | None = None  # as in `Roles`; None unless cells were summed
-    which_cells: str = ""  # as in `Roles`
+    cells: CellSums | None = None  # where its samples are sums
 
 
 def choose_layer(layers: Collection[str], wanted: str | None) -> str:
@@ -86,7 +85,7 @@ def anndata_table(data: AnnData, layer: str | None) -> pd.DataFrame:
     try:
         table = container_table(from_anndata(data, layer), roles)
     except FileFormatError as error:
-        raise InputError(f"Cannot use this AnnData: {error}") from None
+        raise prefixed("Cannot use this AnnData: ", error, InputError) from None
     roles.attach(table)
     return table
 
@@ -107,9 +106,7 @@ def container_table(container: Container, roles: Roles) -> pd.DataFrame:
     """The sheet's columns, then the variables. `roles` learns which are which."""
     names = variable_names(container)
     roles.layer, roles.other_layers = container.layer, list(container.other_layers)
-    if container.varying is not None:
-        roles.summed, roles.varying = names, container.varying
-        roles.which_cells = container.which_cells
+    roles.cells = container.cells
     if container.annotation is not None and len(container.annotation) == len(names):
         roles.labels = _labels(container.annotation, names)
     return beside(

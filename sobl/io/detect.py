@@ -12,7 +12,7 @@ from sobl.io.formats.counters import as_featurecounts
 from sobl.io.formats.delimited import read_delimited
 from sobl.io.formats.excel import read_excel
 from sobl.io.formats.parquet import read_parquet
-from sobl.io.formats.unsupported import refuse_other_zip, refuse_unsupported
+from sobl.io.formats.unsupported import refuse_other_zip, refuse_unsupported, refuse_zarr
 from sobl.io.grid import Grid
 from sobl.io.lines import Line, decode, records
 from sobl.io.options import ReadOptions
@@ -32,6 +32,7 @@ _TEXT_FORMATS: list[tuple[Callable[[list[Line]], bool], _TextReader]] = [
 
 def open_file(path: Path, options: ReadOptions, reading: Reading) -> Grid | Container:
     if path.is_dir():
+        refuse_zarr(path)
         return tenx.read_tenx(path, reading)
     if starts_with(path, hdf5.MAGIC):  # often large, so it is not first read whole
         return hdf5.read_hdf5(path, options, reading)

@@ -9,11 +9,12 @@ from typing import Any
 
 import pandas as pd
 
-from sobl._errors import FileFormatError, InputError, listing
+from sobl._errors import FileFormatError, InputError, listing, prefixed
+from sobl._faults import option
 from sobl._files import as_path
 from sobl._options import flag
 from sobl._types import FilePath
-from sobl.io.cells import BadCell, describe_bad_cells, typed
+from sobl.io.cells import BadCell, bad_cells_error, typed
 from sobl.io.containers import Container, container_table
 from sobl.io.detect import open_file
 from sobl.io.grid import Grid, label_text
@@ -22,6 +23,16 @@ from sobl.io.join import JoinOptions, join, sample_ids
 from sobl.io.options import ReadOptions, checked_options
 from sobl.io.reading import Reading
 from sobl.io.settle import settle, tidy
+
+JOINING = (
+    "samples",
+    "pair_by_position",
+    "drop_unmatched",
+    "loose_ids",
+    "id_pattern",
+    "samples_name",
+)
+"""The options that are about a second table."""
 
 
 @dataclass(frozen=True)
@@ -37,9 +48,9 @@ class Files:
         faults = []
         for path, cells in self.bad_cells.items():
             if used := [cell for cell in cells if columns is None or cell.column in columns]:
-                faults.append(f"Cannot read {path}: {describe_bad_cells(used)}")
+                faults.append(prefixed(f"Cannot read {path}: ", bad_cells_error(used)))
         if faults:
-            raise FileFormatError(" ".join(faults))
+            raise prefixed("".join(f"{fault} " for fault in faults[:-1]), faults[-1])
 
 
 def read_files(
@@ -62,8 +73,7 @@ def read_files(
     )
     if samples is None and (any(vars(how).values()) or samples_name):
         raise InputError(
-            "pair_by_position, drop_unmatched, loose_ids, id_pattern and samples_name need a "
-            "second table, samples."
+            f"{', '.join(map(option, JOINING[1:]))} need a second table, {option('samples')}."
         )
     sheet_file = None
     if samples is not None and not isinstance(samples, pd.DataFrame):
@@ -93,13 +103,22 @@ def read_files(
         roles.outside_dot = list(dict.fromkeys([*roles.outside_dot, *roles.covariates]))
     if sheet_file is not None:
         bad_cells.setdefault(sheet_file.path, []).extend(sheet_file.bad_cells)
+        roles.text += sheet_file.reading.roles.text
         facts["samples"] = sheet_file.reading.as_attrs(sheet_file.path.name, sheet_file.table)
     absent = [name for name in options.text if name not in table and name != table.index.name]
     if absent and not options.variables:
         raise InputError(f"The data lack the column(s) {listing(absent)}, expected to hold text.")
-    table.attrs["reading"] = facts
-    roles.attach(table)
+    roles.text += [] if options.variables else options.text
+    roles.attach(table, facts)
     return Files(table, bad_cells, data.is_container)
+
+
+def read_sheet(samples: FilePath, samples_name: str | None = None, **given: Any) -> Files:
+    """The second table of `read_files` alone."""
+    options = checked_options(**{name: given[name] for name in given if name not in JOINING})
+    file = _read(samples, options.for_sheet(samples_name))
+    file.reading.roles.attach(file.table, file.reading.as_attrs(file.path.name, file.table))
+    return Files(file.table, {file.path: file.bad_cells})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,7 +151,7 @@ def _read(given: FilePath, options: ReadOptions) -> _File:
             is_by_position=isinstance(content, Grid) and content.is_by_position,
         )
     except FileFormatError as error:
-        raise FileFormatError(f"Cannot read {path}: {error}") from error.__cause__
+        raise prefixed(f"Cannot read {path}: ", error) from error.__cause__
 
 
 def _unpack_container(content: Container, options: ReadOptions, reading: Reading) -> pd.DataFrame:

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from itertools import combinations
 
 from sobl._errors import InputError, quoted
+from sobl._faults import option
 
 _MOST_FIELDS = 6
+_MOST_SEARCHED = 20_000  # IDs; more are cells, which do not come in blocks
+_WORD = re.compile(r"\d+|[A-Z]?[a-z]+|[A-Z]+|.")
 
 
 def checked_pattern(pattern: object) -> str:
@@ -15,10 +20,10 @@ def checked_pattern(pattern: object) -> str:
         if isinstance(pattern, str) and re.compile(pattern).groups == 1:
             return pattern
     except re.error as error:
-        raise InputError(f"id_pattern is no regular expression: {error}.") from error
+        raise InputError(f"{option('id_pattern')} is no regular expression: {error}.") from error
     raise InputError(
-        "id_pattern must be a regular expression with one group in brackets, round the part that "
-        f"the sheet has, not {quoted(pattern)}."
+        f"{option('id_pattern')} must be a regular expression with one group in brackets, round "
+        f"the part that the sheet has, not {quoted(pattern)}."
     )
 
 
@@ -32,10 +37,44 @@ def find_pattern(ids: Sequence[str], known: Collection[str]) -> str | None:
     """The pattern that matches most of the `ids` to `known` ones, if that is half or more."""
     if not ids or not known:
         return None
-    counts = {p: sum(part_of(name, p) in known for name in ids) for p in _candidates(ids, known)}
+    counts = {p: sum(_holds(name, p, known) for name in ids) for p in _candidates(ids, known)}
     best, as_they_are = max(counts, key=counts.__getitem__), sum(name in known for name in ids)
     is_enough = counts[best] >= min(len(ids), len(known)) / 2
     return best if is_enough and counts[best] > as_they_are else None
+
+
+def _holds(name: str, pattern: str, known: Collection[str]) -> bool:
+    """D10 does not hold D1."""
+    part = part_of(name, pattern)
+    after = name.partition(part)[2]
+    return part in known and not (part[-1:].isdigit() and after[:1].isdigit())
+
+
+def find_blocks(ids: Sequence[str], known: Collection[str]) -> list[tuple[str, str]]:
+    """The texts before and after the `known` IDs, for each block of `ids` that has most of them.
+
+    MaxQuant, for one, writes every sample once for each kind of measurement.
+    """
+    members: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for name in ids[:_MOST_SEARCHED]:
+        ends = [0, *(word.end() for word in _WORD.finditer(name))]
+        for start, end in combinations(ends, 2):
+            if name[start:end] in known:
+                members[name[:start], name[end:]].add(name[start:end])
+    return [block for block, own in members.items() if len(own) > max(len(known) / 2, 2)]
+
+
+def block_pattern(before: str, after: str) -> str:
+    return f"^{_escaped(before)}(.+){_escaped(after)}$"
+
+
+def _escaped(text: str) -> str:
+    """With no backslash where brackets will do, since shells and Python treat it differently."""
+    return (
+        re.sub(r"\\([.+*?(){}|$])", r"[\1]", re.escape(text))
+        .replace("\\ ", " ")
+        .replace("\\-", "-")
+    )
 
 
 def _candidates(ids: Sequence[str], known: Collection[str]) -> Iterator[str]:

@@ -18,6 +18,7 @@ _ONLY_IDS = re.compile(
 _PERHAPS_IDS = re.compile(
     r"((case|cell|array|row)s?)?[ _.-]?(ids?|names?)?|gsm|index", re.IGNORECASE
 )
+_ROW_NUMBERS = re.compile(r"(Unnamed: \d+|X)(\.\d+)?|\.\.\.\d+|index|level_0|")
 _GENE_HEADER = re.compile(
     r"(hugo|hgnc|gene|probe|symbol|feature|ensembl|entrez|transcript|protein|otu|taxon)s?"
     r"([ _.-]?(gene|ids?|names?|symbols?|set|stable|transcript|version))*",
@@ -50,19 +51,27 @@ def _counts_rows(cells: list[str | None]) -> bool:
     return any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
 
 
-def starts_with_row_numbers(names: list[str], body: pd.DataFrame, genes_in_rows: bool) -> bool:
-    """Whether the first column is the numbering that R and pandas write, which is no ID."""
-    first = strings(body.iloc[:, 0]).tolist()
-    if len(names) < 2 or not all(re.fullmatch(r"0|[1-9]\d*", cell or "") for cell in first):
-        return False
-    has_other_ids = any(name and is_id_name(name) for name in names[1:100])
-    if names[0] in ("index", "Unnamed: 0"):
-        return _counts_rows(first) and has_other_ids
-    if names[0]:
-        return False
-    if genes_in_rows:
-        return not strings(body.iloc[:, 1]).str.fullmatch(NUMBER_LIKE, na=True).any()
-    return _counts_rows(first) or has_other_ids
+def n_row_numbers(names: list[str], body: pd.DataFrame, genes_in_rows: bool) -> int:
+    """How many of the first columns are the numbering that R and pandas write, which is no ID.
+
+    Each trip through either of them can add another.
+    """
+    count, first = 0, []
+    while count < len(names) - 1 and _ROW_NUMBERS.fullmatch(names[count]):
+        cells = strings(body.iloc[:, count]).tolist()
+        if not all(re.fullmatch(r"0|[1-9]\d*", cell or "") for cell in cells):
+            break
+        count, first = count + 1, cells
+    if not count:
+        return 0
+    if genes_in_rows:  # the last may hold the genes' IDs, such as Entrez numbers
+        has_names = not strings(body.iloc[:, count]).str.fullmatch(NUMBER_LIKE, na=True).any()
+        is_numbering = has_names or (_counts_rows(first) and is_corner(names[count]))
+    else:
+        has_other_ids = any(name and is_id_name(name) for name in names[count:100])
+        clues = _counts_rows(first), has_other_ids
+        is_numbering = all(clues) if count == 1 and names[0] else any(clues)
+    return count if is_numbering else count - 1
 
 
 def named_position(names: list[str], index_col: str) -> int:

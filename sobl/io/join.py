@@ -10,18 +10,19 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, InputError, listing, warn
+from sobl._faults import Fault, Remedy, option
 from sobl.io.grid import label_text
-from sobl.io.id_patterns import find_pattern, part_of
+from sobl.io.id_patterns import block_pattern, find_blocks, find_pattern, part_of
 from sobl.io.ids import is_id_name, loosely
-from sobl.io.reading import Roles
+from sobl.io.roles import Roles
 
 
 @dataclass(frozen=True, kw_only=True)
 class JoinOptions:
-    by_position: bool
-    drop_unmatched: bool
-    loose_ids: bool
-    id_pattern: str | None
+    by_position: bool = False
+    drop_unmatched: bool = False
+    loose_ids: bool = False
+    id_pattern: str | None = None
 
 
 def sample_ids(samples: pd.DataFrame) -> frozenset[str]:
@@ -86,7 +87,10 @@ def _with_patients(samples: pd.DataFrame, keys: pd.Index, name: str, roles: Role
         DataWarning(
             f"Several samples join one row of the samples table, as for "
             f"{listing(keys[keys.duplicated()].unique(), 3)}. They are not independent, so give "
-            f"the model groups={name!r}."
+            f"the model {Remedy(groups=name)}.",
+            kind=Fault.REPEATED_DONORS,
+            columns=[name],
+            remedy=Remedy(groups=name),
         )
     )
     return samples.assign(**{name: keys})
@@ -137,23 +141,57 @@ def _possible_keys(samples: pd.DataFrame, ids: pd.Index) -> dict[str, pd.Index]:
     }
 
 
+def _key_sets(samples: pd.DataFrame, ids: pd.Index) -> list[pd.Index]:
+    """The sheet's IDs and columns that the data's `ids` could hold."""
+    own = [samples.index] if _has_ids(samples.index) else []
+    found = [*own, *_possible_keys(samples, ids).values()] if _has_ids(ids) else []
+    # A column such as the stage may be part of the IDs too, but has few values.
+    return [keys for keys in found if keys.nunique() > max(len(keys) / 3, 2)]
+
+
 def _pattern(samples: pd.DataFrame, ids: pd.Index) -> tuple[str, pd.Index] | None:
     """One that would match the data's IDs to some of the sheet's, and those."""
-    own = [samples.index] if _has_ids(samples.index) else []
-    for keys in [*own, *_possible_keys(samples, ids).values()] if _has_ids(ids) else ():
-        # A column such as the stage may be part of the IDs too, but has few values.
-        could_be = keys.nunique() > len(keys) / 3 and keys.nunique() > 2
-        if could_be and (pattern := find_pattern(ids.tolist(), set(keys))):
+    for keys in _key_sets(samples, ids):
+        if pattern := find_pattern(ids.tolist(), set(keys)):
             return pattern, keys
     return None
 
 
-def _offer(pattern: str, ids: pd.Index) -> str:
+def _offer(finding: str, pattern: str, ids: pd.Index) -> InputError:
     example = next(name for name in ids if part_of(name, pattern) != name)
-    return (
-        f"The data's IDs hold the sheet's, as {example!r} holds {part_of(example, pattern)!r}. To "
-        f"join them, give id_pattern={pattern!r}."
+    remedy = Remedy(id_pattern=pattern)
+    return InputError(
+        f"{finding} The data's IDs hold the sheet's, as {example!r} holds "
+        f"{part_of(example, pattern)!r}.",
+        advice=f"To join them, give {remedy}.",
+        kind=Fault.IDS_WITHIN_IDS,
+        remedy=remedy,
     )
+
+
+def _refuse_blocks(samples: pd.DataFrame, ids: pd.Index) -> None:
+    """Only the user knows which of several blocks of columns holds the measurements."""
+    for keys in _key_sets(samples, ids):
+        blocks = find_blocks(ids.tolist(), set(keys))
+        if len(blocks) == 1:
+            return
+        choices = {
+            repr(f"{before}{keys[0]}{after}"): Remedy(id_pattern=block_pattern(before, after))
+            if before or after
+            else Remedy(drop_unmatched=True)
+            for before, after in blocks
+        }
+        pattern = find_pattern(ids.tolist(), set(keys)) if blocks else None
+        if pattern and sum(part_of(name, pattern) in keys for name in ids) > len(keys):
+            choices["all of them, as repeated samples"] = Remedy(id_pattern=pattern)
+        if blocks:
+            offers = "; ".join(f"for {name}, {remedy}" for name, remedy in choices.items())
+            raise InputError(
+                f"The data have {len(blocks):,} blocks of IDs that each hold the sheet's.",
+                advice=f"Choose the block that has the measurements. Give, {offers}.",
+                kind=Fault.SEVERAL_BLOCKS,
+                alternatives=choices.values(),
+            )
 
 
 def _numbers(ids: pd.Index) -> list[list[str]]:
@@ -169,16 +207,14 @@ def _paired(samples: pd.DataFrame, ids: pd.Index, keys: pd.Index) -> pd.DataFram
     if found := _pattern(samples, keys):
         parts = keys.map(lambda name: part_of(name, found[0]))
         if ((parts != found[1]) & parts.isin(found[1])).any():
-            raise InputError(
-                "The IDs show that the tables are in another order, so leave out pair_by_position. "
-                + _offer(found[0], keys)
-            )
+            finding = "The IDs show that the tables are in another order, so leave out"
+            raise _offer(f"{finding} {option('pair_by_position')}.", found[0], keys)
     if _has_ids(samples.index) and _has_ids(ids):
         is_moved = samples.index.map(loosely) != keys.map(loosely)
         if (is_moved & _alike(samples.index, keys)).any():
-            remedy = "Leave out pair_by_position"
+            remedy = f"Leave out {option('pair_by_position')}"
             if _respellings(samples.index, keys):
-                remedy += ", and give loose_ids=True to join them though they are spelt differently"
+                remedy += f", and give {Remedy(loose_ids=True)} to join them despite their spelling"
             raise InputError(f"The tables have the same IDs in another order. {remedy}.")
         ours, theirs = _numbers(keys), _numbers(samples.index)
         if ours != theirs and sorted(ours) == sorted(theirs):
@@ -198,18 +234,23 @@ def _matched(
 ) -> np.ndarray:
     """Which of the data's samples the sheet has. `keys` are their `ids` as it writes them."""
     matched = np.asarray(keys.isin(samples.index)) & _has_ids(samples.index)
-    if not matched.all() and (found := _pattern(samples, ids)):
-        n_then = sum(part_of(name, found[0]) in found[1] for name in ids)
-        if n_then > matched.sum() and not (drop_unmatched and matched.any()):
-            raise InputError(f"Sample IDs differ. {_offer(found[0], ids)}")
-    by_position = "if their rows are known to be in the same order, give pair_by_position=True."
-    for index, where, remedy in (
-        (ids, "data", "Name their column with index_col"),
+    if not matched.all() and not (drop_unmatched and matched.any()):
+        if keys.equals(ids) or not matched.any():
+            _refuse_blocks(samples, ids)
+        found = _pattern(samples, ids)
+        if found and sum(part_of(name, found[0]) in found[1] for name in ids) > matched.sum():
+            raise _offer("Sample IDs differ.", found[0], ids)
+    pairing = Remedy(pair_by_position=True)
+    by_position = f"if their rows are known to be in the same order, give {pairing}."
+    for index, where, advice in (
+        (ids, "data", f"Name their column with {option('index_col')}"),
         (samples.index, "samples table", "Head their column 'sample'"),
     ):
         if not _has_ids(index):
             raise InputError(
-                f"No sample IDs were found in the {where}. {remedy}; or, {by_position}"
+                f"No sample IDs were found in the {where}.",
+                advice=f"{advice}; or, {by_position}",
+                kind=Fault.NO_SHARED_IDS,
             )
     if len(repeated := ids[ids.duplicated() & matched].unique()):
         raise InputError(f"Sample IDs repeat in the data: {listing(repeated)}. Make them distinct.")
@@ -217,22 +258,28 @@ def _matched(
     most = 20 if matched.any() else 3
     unmatched = " ".join(unmatched_in(where, own, most) for where, own in sides.items() if len(own))
     if respelt := _respellings(samples.index.unique(), keys.unique()):
-        theirs, ours = next(iter(respelt.items()))
-        spelling = (
-            f"{len(respelt):,} of the IDs differ only in dots and dashes, other punctuation, case "
-            f"or a leading X or 0, as {ours!r} and {theirs!r} do. To join them, give "
-            "loose_ids=True."
+        (theirs, ours), remedy = next(iter(respelt.items())), Remedy(loose_ids=True)
+        unmatched += (
+            f" {len(respelt):,} of the IDs differ only in dots and dashes, other punctuation, case "
+            f"or a leading X or 0, as {ours!r} and {theirs!r} do. To join them, give {remedy}."
         )
         if not drop_unmatched or not matched.any():
-            raise InputError(f"Sample IDs differ. {unmatched} {spelling}")
-        unmatched += f" {spelling}"
+            raise InputError(
+                f"Sample IDs differ. {unmatched}", kind=Fault.IDS_RESPELT, remedy=remedy
+            )
     if not matched.any():
         raise InputError(
-            f"The tables share no sample ID. {unmatched} Check genes_in_rows; or, {by_position}"
+            f"The tables share no sample ID. {unmatched}",
+            advice=f"Check {option('genes_in_rows')}; or, {by_position}",
+            kind=Fault.NO_SHARED_IDS,
         )
     if unmatched and not drop_unmatched:
+        remedy = Remedy(drop_unmatched=True)
         raise InputError(
-            f"Sample IDs differ. {unmatched} Correct them, or give drop_unmatched=True."
+            f"Sample IDs differ. {unmatched}",
+            advice=f"Correct them, or give {remedy}.",
+            kind=Fault.UNMATCHED_IDS,
+            remedy=remedy,
         )
     if unmatched:
         warn(DataWarning(f"Unmatched samples were left out. {unmatched}"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,11 +22,20 @@ def are_listed(names: Sequence[str], options: ReadOptions) -> list[bool]:
 
 
 def to_keep(names: Sequence[str], options: ReadOptions, reading: Reading) -> np.ndarray:
-    """All the samples, unless those that the sheet lacks are to go."""
-    listed = np.array(are_listed(names, options) if options.only_listed else [], dtype=bool)
-    if listed.all() or not listed.any():
-        return np.ones(len(names), dtype=bool)
-    reading.n_unmatched = int(np.sum(~listed))
-    others = list(dict.fromkeys(np.array(names, dtype=object)[~listed]))
-    warn(DataWarning(f"Unmatched samples were left out. {unmatched_in('data', others)}"))
-    return listed
+    """All the samples, but for columns outside a chosen block, and any others that are to go."""
+    kept, ids = np.ones(len(names), dtype=bool), np.array(names, dtype=object)
+    is_block = options.id_pattern is not None and reading.genes_in_rows
+    listed = np.array(are_listed(names, options) if options.only_listed or is_block else [], bool)
+    if not listed.any():
+        return kept
+    if is_block:
+        fits = np.array([bool(re.search(str(options.id_pattern), name)) for name in names])
+        chosen = {part_of(name, options.id_pattern) for name in ids[fits]}
+        kept = fits | (listed & ~np.isin(ids, list(chosen)))
+        reading.leave_out(ids[~kept].tolist())
+    if options.only_listed and len(others := ids[kept & ~listed]):
+        reading.n_unmatched = len(others)
+        unmatched = unmatched_in("data", list(dict.fromkeys(others)))
+        warn(DataWarning(f"Unmatched samples were left out. {unmatched}"))
+        return listed
+    return kept

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
@@ -14,6 +15,11 @@ from sobl.io.id_patterns import checked_pattern
 
 Duplicates = Literal["first", "mean", "sum"]
 Dot = Literal["all", "measured"]
+_LABELS = re.compile(
+    r"(donor|patient|subject|participant|individual|animal|mouse|sample|batch|plate|site|cohort"
+    r"|group)([ _.]?id)?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +46,7 @@ class ReadOptions:
     samples: frozenset[str] = frozenset()  # the IDs in the sheet
     only_listed: bool = False  # samples that the sheet lacks are to be left out
     variables: frozenset[str] = frozenset()  # a saved model's columns, which are never IDs
+    keys: frozenset[str] = frozenset()  # columns that name groups, cohorts or the samples of cells
     levels: frozenset[str] = frozenset()  # its factors' levels, which are never missing values
     response: str = "class"  # the name for a column of classes that the file leaves nameless
     usual_layer: str | None = None  # a saved model's layer, for a file that has layers
@@ -56,9 +63,15 @@ class ReadOptions:
             encoding=self.encoding,
             is_sheet=True,
             variables=self.variables,
+            keys=self.keys,
             levels=self.levels,
             response=self.response,
         )
+
+
+def names_labels(name: str, options: ReadOptions) -> bool:
+    """Whether a column's cells name things, so that each spelling is another thing."""
+    return name in options.keys or bool(_LABELS.fullmatch(name))
 
 
 def checked_options(

@@ -1,50 +1,15 @@
-"""What a reader decided, and how that stays with the table.
-
-pandas copies `attrs` at every step and writes them to parquet, so they hold only small, plain
-values. The long ones are packed into one string, which is never copied.
-"""
+"""What a reader decided about a file."""
 
 from __future__ import annotations
 
-import json
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from sobl._errors import DataWarning, counted, listing, warn
+from sobl.io.roles import Roles
 
-CELLS = "n_cells"
-"""The column that counts the cells of a sum."""
 _MOST_KEPT = 20
-
-
-@dataclass(kw_only=True)
-class Roles:
-    """What a table's columns are for."""
-
-    covariates: list[str] = field(default_factory=list)  # from a sheet of samples: never counts
-    outside_dot: list[str] = field(default_factory=list)  # those that enter only by name
-    labels: dict[str, str] = field(default_factory=dict)  # the variables' annotation
-    layer: str | None = None
-    other_layers: list[str] = field(default_factory=list)
-    disputed: list[str] = field(default_factory=list)  # left out: a sheet's repeated rows differ
-    which_cells: str = ""  # that were summed, in words, where they were chosen by their labels
-    summed: list[str] = field(default_factory=list)  # the columns that hold sums of cells
-    is_guessed: bool = False  # they came from a table, which may not say which are genes
-    # Left out of summed cells, each with a sample within which it varies and two of its values.
-    varying: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def is_summed(self) -> bool:
-        return bool(self.summed)
-
-    def attach(self, table: pd.DataFrame) -> None:
-        if self != Roles():
-            table.attrs["sobl"] = json.dumps(vars(self))
-
-    @classmethod
-    def of(cls, table: pd.DataFrame) -> Roles:
-        return cls(**json.loads(table.attrs.get("sobl", "{}")))
 
 
 @dataclass(kw_only=True)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, FileFormatError, listing, quoted, warn
+from sobl._faults import Remedy
 from sobl.io import ids
 from sobl.io.cells import DATE, NUMBER_LIKE, BadCell, replaced, strings, typed
 from sobl.io.containers import beside
@@ -87,9 +88,9 @@ def _indexed(grid: Grid, options: ReadOptions, reading: Reading) -> pd.DataFrame
 
     is_declared = grid.id_position is not None and options.index_col is not False
     is_asked_for = names[0] == options.index_col or names[0] in options.variables
-    if not is_declared and not is_asked_for and ids.starts_with_row_numbers(names, body, flipped):
+    if not (is_declared or is_asked_for) and (count := ids.n_row_numbers(names, body, flipped)):
         reading.remarks.append("row numbers passed over")
-        names, body = names[1:], body.iloc[:, 1:]
+        names, body = names[count:], body.iloc[:, count:]
     position: int | None
     if isinstance(options.index_col, str):
         position = ids.named_position(names, options.index_col)
@@ -173,7 +174,7 @@ def _merged(table: pd.DataFrame, repeated: list[str], how: Duplicates) -> pd.Dat
         if not all(pd.api.types.is_numeric_dtype(dtype) for dtype in copies.dtypes):
             raise FileFormatError(
                 f"the repeated column {quoted(name)} holds text, so it has no {how}. Rename it, or "
-                "give duplicates='first'."
+                f"give {Remedy(duplicates='first')}."
             )
         values = pd.DataFrame(as_floats(copies))
         merged = values.mean(axis=1) if how == "mean" else values.sum(axis=1, skipna=False)

@@ -79,7 +79,8 @@ def read_table(
         a container's always do. With "all" they enter too, with a warning.
     id_pattern : str, optional
         A regular expression whose one group is the part of the data's sample IDs that the sheet
-        has, such as the patient in a barcode. Several samples may then join one row.
+        has, such as the patient in a barcode. Several samples may then join one row. With
+        genes in rows, columns that it does not fit are left out. It is run as code is.
     thousands : str, optional
         The separator in numbers such as 1,008, in a text file.
 

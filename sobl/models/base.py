@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,9 @@ from sobl.design.response import labelled
 from sobl.io.sparse import sparse_table
 from sobl.results.results import Results
 
+Keywords = ParamSpec("Keywords")
+Built = TypeVar("Built", bound="Model")
+
 
 class Model:
     """The data of a model. Subclasses add their options and `fit`."""
@@ -32,31 +35,46 @@ class Model:
     def __init__(self, options: DataOptions) -> None:
         self._design = build_design(options, self._stays_sparse)
 
-    @classmethod
-    def from_formula(cls, formula: str, data: Table, subset: Column = None, **options: Any) -> Self:
-        """Build the model from a formula and a table.
+    if TYPE_CHECKING:  # a checker learns that the keywords are those of each class's constructor
 
-        Parameters
-        ----------
-        formula : str
-            Such as ``"stage ~ ."`` or ``"stage ~ . - id + np.log(age)"``. The dot is every
-            other column, and backticks quote a name. A formula is run as code.
-        data : pandas.DataFrame or anndata.AnnData
-            Samples in rows. It is copied and never changed. In a container the dot is the measured
-            variables, and the columns of its sheet enter only by name.
-        subset : array_like, optional
-            A boolean mask over the rows, or labels of the index.
-        **options
-            The keyword arguments of the model's constructor.
+        @classmethod
+        def from_formula(
+            cls: Callable[Concatenate[Any, Any, Keywords], Built],
+            formula: str,
+            data: Table,
+            subset: Column = None,
+            *_: Keywords.args,
+            **options: Keywords.kwargs,
+        ) -> Built: ...
 
-        Returns
-        -------
-        model
-        """
-        refuse_unknown(options, keywords(cls.__init__), cls.__name__)
-        caller = caller_variables(1)
-        construct: Callable[..., Self] = cls  # every subclass takes endog, exog and keywords
-        return construct(*read_formula(formula, data, subset, caller, options), **options)
+    else:
+
+        @classmethod
+        def from_formula(
+            cls, formula: str, data: Table, subset: Column = None, **options: Any
+        ) -> Self:
+            """Build the model from a formula and a table.
+
+            Parameters
+            ----------
+            formula : str
+                Such as ``"stage ~ ."`` or ``"stage ~ . - id + np.log(age)"``. The dot is every
+                other column, and backticks quote a name. A formula is run as code.
+            data : pandas.DataFrame or anndata.AnnData
+                Samples in rows. It is copied and never changed. In a container the dot is the
+                measured variables, and the sample metadata enter only by name.
+            subset : array_like, optional
+                A boolean mask over the rows, or labels of the index.
+            **options
+                The keyword arguments of the model's constructor.
+
+            Returns
+            -------
+            model
+            """
+            refuse_unknown(options, keywords(cls.__init__), cls.__name__)
+            caller = caller_variables(1)
+            return cls(*read_formula(formula, data, subset, caller, options), **options)
 
     @property
     def classes(self) -> pd.Index:

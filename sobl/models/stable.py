@@ -72,7 +72,7 @@ class StableFit(FitOptions):
 
 @documented
 class StableSOBL(Model):
-    """A gene list that is empty on noise and the same for every seed, with honest probabilities.
+    """A gene list that is the same for every seed, and seldom has a false positive in noise.
 
     This is sobl's own extension, not the paper's procedure. It solves `SOBL`'s problem on the
     variables that pass a test of order, lowers the penalty until the panel is full, and

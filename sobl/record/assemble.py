@@ -232,8 +232,8 @@ def _data_facts(evidence: Evidence) -> DataFacts:
         folds=evidence.folds,
         booleans=design.booleans,
         from_sheet=design.from_sheet,
-        is_summed=design.is_summed,
-        which_cells=design.which_cells,
+        cells=design.cells and design.cells.for_record(str(design.response)),
+        logged=design.logged,
         depth_ratio=None if design.is_resample else depth_ratio(design),
     )
 
@@ -256,6 +256,7 @@ def _cohort_facts(evidence: Evidence, selected: Ints) -> CohortFacts | None:
     return CohortFacts(
         name=design.cohorts.name,
         labels=tuple(design.cohorts.labels[code] for code in known),
+        is_recoded=design.cohorts.is_recoded,
         class_counts=counts,
         scales=scales.take(selected),
         replication=evidence.replication and evidence.replication.take(selected),

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from sobl._errors import FileFormatError, InputError, quoted
+from sobl._faults import Remedy
 from sobl._types import Label
 from sobl.design.expression import Expression, Module, is_literal
 from sobl.design.recipe import Part, Recipe, Source
@@ -90,7 +91,7 @@ def _source_from_json(
     if not trusted and (stored["outside"] or not expression.is_ordinary()):
         raise FileFormatError(
             f"its term {quoted(expression.code)} would run code beyond the ordinary transforms. "
-            "If you trust the file's author, load it with trusted=True."
+            f"If you trust the file's author, load it with {Remedy(trusted=True)}."
         )
     for name in stored["outside"]:
         if name not in caller:

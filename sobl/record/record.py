@@ -26,6 +26,7 @@ from sobl.design.design import Cleaning
 from sobl.design.folds import FoldFacts
 from sobl.design.options import Missing
 from sobl.design.recipe import Recipe, has_no_factor
+from sobl.io.roles import CellSums, Logged
 
 Kind = Literal["SOBL", "OSBL", "SparseLDA", "FWOC", "PCLM", "StableSOBL", "R"]
 
@@ -116,8 +117,8 @@ class DataFacts:
     groups: GroupFacts | None = None
     booleans: tuple[int, ...] = ()  # variables
     from_sheet: tuple[int, ...] = ()  # variables that are facts about the samples
-    is_summed: bool = False  # a sample is the sum of its cells
-    which_cells: str = ""  # such as "type = T", where they were chosen by their labels
+    cells: CellSums | None = None  # where a sample is the sum of its cells
+    logged: Logged | None = None  # raw cohorts that were taken to logs before the fit
     depth_ratio: float | None = None  # deepest class to shallowest, where low counts follow it
 
 
@@ -155,6 +156,7 @@ class CohortFacts:
     scales: CohortScales
     replication: Replication | None  # None where the order test was not made
     flat: Ints  # (m, 2) a variable, of all, and a cohort in which it is constant or absent
+    is_recoded: bool = False  # the training table's column of that name held other labels
 
 
 @dataclass(frozen=True, kw_only=True)

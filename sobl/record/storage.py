@@ -21,7 +21,7 @@ from sobl.core.arrays import Flags, Floats, Ints
 from sobl.design.expression import is_literal
 from sobl.design.recipe import Recipe
 from sobl.io.unpack import read_bytes
-from sobl.record import version1
+from sobl.record import version1, version2
 from sobl.record.archive import Json, expect, pack, unpack
 from sobl.record.checks import check_labels, check_record
 from sobl.record.recipe_format import recipes_from_json, recipes_to_json
@@ -30,7 +30,7 @@ from sobl.record.record import Record
 if TYPE_CHECKING:
     from cattrs import Converter
 
-VERSION = 2
+VERSION = 3
 _ARRAY_KINDS: dict[object, str] = {Floats: "f", Ints: "i", Flags: "b", Ints | Floats: "if"}
 _RECIPES = dict[str, Recipe]
 
@@ -70,13 +70,14 @@ def read_record(path: FilePath, trusted: bool, caller: Mapping[str, object]) -> 
 
 def _record(data: bytes, trusted: bool, caller: Mapping[str, object]) -> Record:
     document, arrays = unpack(data, VERSION)
-    if document["version"] == 1:
+    version = document["version"]
+    expect(version in range(1, VERSION + 1), "version")
+    if version == 1:
         stored, arrays = version1.migrate(document, arrays)
     else:
-        expect(document["version"] == VERSION, "version")
         stored = document["record"]
-        # Some files have null for the columns that a fit lacks.
-        stored["tests"] = {name: key for name, key in stored["tests"].items() if key is not None}
+    if version <= 2:
+        stored = version2.migrate(stored)
 
     def look_up(name: str, kind: object) -> np.ndarray:
         expect(arrays[name].dtype.kind in _ARRAY_KINDS[kind], name)

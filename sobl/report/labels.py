@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._types import Label
+from sobl.core.arrays import Flags
 from sobl.design.recipe import columns_needed
 from sobl.record.record import Record
 from sobl.report.escape import shortened
@@ -51,6 +52,28 @@ def unpenalised(record: Record) -> tuple[str, ...]:
     return tuple(columns_needed(record.names[in_order], record.recipes))
 
 
+def covariates_in_words(record: Record) -> list[str]:
+    """Each unpenalised term once, with how it entered."""
+    found = {}
+    for position in np.argsort(record.selection.index):
+        name = str(record.selected[position])
+        sources = [part.source for part in record.recipes.get(name, ())]
+        if not record.selection.free[position]:
+            continue
+        if len(sources) == 1 and sources[0].levels:
+            found[sources[0].name] = f" ({len(sources[0].levels):,} levels)"
+        else:
+            found[name] = " (as a number)" if record.is_numeric[position] else ""
+    return [name + how for name, how in found.items()]
+
+
+def is_listed(record: Record) -> Flags:
+    """The selected variables that tables show. An unpenalised factor's levels would crowd them."""
+    if record.order is None or not record.data.has_penalised:
+        return np.ones(len(record.selected), dtype=bool)
+    return record.is_numeric | ~record.selection.free | ~record.selected.isin(list(record.recipes))
+
+
 def with_labels(record: Record, names: pd.Index) -> list[Label]:
     """For prose: each name, with its label in brackets."""
     if record.labels is None:
@@ -69,5 +92,5 @@ def in_words(items: Sequence[object], most: int = _MOST_NAMED) -> str:
 
 def its_cells(record: Record) -> str:
     """What a summed sample is made of."""
-    which = record.data.which_cells
+    which = record.data.cells and record.data.cells.which
     return f"its cells with {which}" if which else "its cells"

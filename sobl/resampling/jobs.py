@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from sobl._errors import EmptyModelWarning, InputError, collect_warnings, warn
+from sobl._errors import (
+    EmptyModelWarning,
+    InputError,
+    SoblWarning,
+    collect_warnings,
+    prefixed,
+    warn,
+)
+from sobl._faults import is_on_command_line, wording
 from sobl._options import checked_seed, keywords, refuse_unknown
 from sobl._parallel import checked_jobs, one_blas_thread
 from sobl._progress import shown
@@ -75,8 +83,10 @@ def checked_model(model: object) -> Model:
     return model
 
 
-def _quietly(function: Callable[..., T], *arguments: object) -> tuple[T, list[Warning]]:
-    with one_blas_thread, collect_warnings() as warnings:
+def _quietly(
+    on_command_line: bool, function: Callable[..., T], *arguments: object
+) -> tuple[T, list[SoblWarning]]:
+    with one_blas_thread, wording(on_command_line), collect_warnings() as warnings:
         return function(*arguments), warnings
 
 
@@ -87,7 +97,7 @@ def run(
     n_jobs: int | None,
     progress: bool | None,
 ) -> list[T]:
-    """Call `function` on each task, in order. Warnings come back once each, with a count.
+    """Call `function` on each task, in order. One warning of each kind comes back, with a count.
 
     Empty models are not warned of: the results count them.
     """
@@ -98,10 +108,15 @@ def run(
     can_stream = getattr(get_active_backend()[0], "supports_return_generator", False)
     parallel = Parallel(checked_jobs(n_jobs), return_as="generator" if can_stream else "list")
     with shown(label, progress, len(tasks)) as bar:
-        outcomes = list(bar.counted(parallel(delayed(_quietly)(function, *task) for task in tasks)))
-    seen: Counter[tuple[type[Warning], str]] = Counter()
+        calls = (delayed(_quietly)(is_on_command_line(), function, *task) for task in tasks)
+        outcomes = list(bar.counted(parallel(calls)))
+    by_kind: dict[object, list[SoblWarning]] = defaultdict(list)
     for _, warnings in outcomes:
-        seen.update({(type(w), str(w)) for w in warnings if not isinstance(w, EmptyModelWarning)})
-    for (category, message), count in sorted(seen.items(), key=lambda item: item[0][1]):
-        warn(category(f"In {count} of {len(tasks)} resamples: {message}"))
+        # Only R's warnings have no kind, and so nothing but their text to go by.
+        own = {(type(w), w.kind or w.args): w for w in warnings}
+        for key, warning in own.items():
+            by_kind[key].append(warning)
+    for first, *others in by_kind.values():
+        if not isinstance(first, EmptyModelWarning):
+            warn(prefixed(f"In {len(others) + 1} of {len(tasks)} resamples: ", first))
     return [value for value, _ in outcomes]

@@ -17,7 +17,7 @@ from sobl.core.classify.rule import loss_matrix
 from sobl.core.data.training import TrainingSet
 from sobl.core.options import LOSSES, Loss
 from sobl.core.testing.marginal import is_monotone
-from sobl.design.cohorts import Cohorts, can_leave_out
+from sobl.design.cohorts import Cohorts
 from sobl.design.design import Design
 from sobl.design.folds import outer_cv
 from sobl.design.groups import kept_together
@@ -174,10 +174,7 @@ class CrossValidation(Performance):
             unit="sample" if groups is None else "group",
             loss=outcomes[0].loss,
             cohorts=_novelty(cohorts, flat) if cohorts else None,
-            can_leave_out=bool(
-                design.cohorts
-                and can_leave_out(design.cohorts.class_counts(design.y, len(classes)))
-            ),
+            can_leave_out=design.can_leave_out,
             has_priors=design.priors is not None,
             n_empty=0 if design.free.all() else sum(not len(one.support) for one in outcomes),
             covariates=covariates_of(design),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sobl._errors import DataWarning, InputError, collect_warnings, warn
+from sobl._errors import InputError, collect_warnings, warn
 from sobl._options import flag, one_of
 from sobl._types import Column, Table
 from sobl.core.arrays import Ints
@@ -18,7 +18,7 @@ from sobl.design.groups import group_codes
 from sobl.design.labels import column_name, column_of
 from sobl.design.recipe import find_columns
 from sobl.record.record import Record
-from sobl.report.advice import Note
+from sobl.report.advice import Note, as_warning
 from sobl.report.checks import Provenance
 from sobl.report.labels import unpenalised
 from sobl.report.text.fit_header import title
@@ -100,7 +100,7 @@ def evaluate(
         found = predictor.examined(frame, flag("align", align), cohort)
     x, index = found.x, frame.index
     notes: list[Note] = [*map(str, warnings), *found.notes]
-    for warning in [*warnings, *(DataWarning(str(note)) for note in found.notes)]:
+    for warning in [*warnings, *map(as_warning, found.notes)]:
         warn(warning)
     used = np.flatnonzero((observed >= 0) & ~np.isnan(x).any(axis=0))
     if not len(used):

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from sobl._errors import InputError
+from sobl._errors import InputError, quoted
+from sobl._faults import option
 from sobl._types import Column
 from sobl.core.arrays import Floats
 from sobl.core.classify.shift import FEWEST_SAMPLES
@@ -28,6 +29,11 @@ def cohorts_of(facts: CohortFacts, frame: pd.DataFrame, cohort: Column) -> Cohor
         is_there = bool(positions) or name in map(str, frame.index.names)
         if cohort is None and not is_there:
             return None
+        if cohort is None and facts.is_recoded:
+            raise InputError(
+                f"The model's cohorts were made from the column {quoted(name)}, and are not its "
+                f"own values. Give each row's cohort again with {option('cohort')}."
+            )
         if is_there or name not in facts.labels:
             cohort = column_of(frame, positions, name, "cohort")
         else:

@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, InputError, listing, warn
+from sobl._faults import Remedy
 from sobl.core.arrays import Flags, Floats
 from sobl.core.classify.shift import FEWEST_SAMPLES, find_shift, standard_scores
 from sobl.core.data.counts import Normalizer
 from sobl.core.data.sparse import Values, subset
 from sobl.design import columns
 from sobl.design.counts import check_counts
+from sobl.design.missing import missing_error
 from sobl.design.options import FILLING
 from sobl.design.recipe import absence_error, columns_needed, find_columns, rebuild
 from sobl.design.sparse import read_block
 from sobl.record.record import Record
 from sobl.report.advice import Note
 from sobl.report.text import new_data as words
-
-_IF_GENES_ARE_ABSENT = ", or fit with missing='mean' to predict without them"
 
 
 def selected_variables(record: Record, frame: pd.DataFrame) -> Floats:
@@ -77,14 +77,15 @@ def _read(
     if lacking and not present:
         raise absence_error(frame, lacking, purpose)
     if lacking and record.missing not in FILLING:
-        raise absence_error(frame, lacking, purpose, _IF_GENES_ARE_ABSENT)
+        remedy = f", or fit with {Remedy(missing='mean')} to predict without them"
+        raise absence_error(frame, lacking, purpose, remedy)
     x = rebuild(frame, names, record.recipes)
     incomplete = columns.find_gaps(x, names, frame.index)
     if len(incomplete) and record.missing == "raise":
-        raise columns.missing_error(
+        raise missing_error(
             frame.index[np.isnan(x).any(axis=0)],
             columns_needed(names[incomplete], record.recipes),
-            "Supply them, or fit with missing='mean' or missing='drop'.",
+            f"Supply them, or fit with {Remedy(missing='mean')} or {Remedy(missing='drop')}.",
         )
     absent = np.zeros(len(names), dtype=bool)
     for j in incomplete:

@@ -12,6 +12,7 @@ from sobl.core.arrays import Floats, row_norms
 from sobl.core.solving.choice import PathEnded, Setting
 from sobl.core.solving.tuning import Learner, candidates, find_unsolved, n_converged
 from sobl.record.tables import over_all
+from sobl.report.advice import as_warning
 from sobl.report.text.solver_failures import unsolved_message
 
 
@@ -43,7 +44,7 @@ class SolutionPath:
         if not size:
             raise PathEnded(grid[0], path.stop)
         if unsolved := find_unsolved([path.stop], len(grid) - size, lams is None):
-            warn(ConvergenceWarning(str(unsolved_message(unsolved))))
+            warn(as_warning(unsolved_message(unsolved), ConvergenceWarning))
         self.lam, self.kkt_violation = path.lams[:size], path.kkt[:size]
         self.n_selected = path.n_selected[:size]
         self._z, self._names, self._columns = path.z[:size], names, columns

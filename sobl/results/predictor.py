@@ -2,31 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from sobl._errors import DataWarning, InputError, warn
+from sobl._errors import InputError, warn
+from sobl._faults import Remedy, option
 from sobl._types import Column, Table
 from sobl.core.arrays import Floats, Ints
 from sobl.core.classify.rule import decide
 from sobl.core.data.sparse import on_samples, subset
 from sobl.core.options import Loss
-from sobl.design import columns, frames
+from sobl.design import frames
 from sobl.design.design import Design
+from sobl.design.missing import missing_error
 from sobl.design.mistakes import refuse_left_out, refuse_summed
 from sobl.design.options import FILLING
 from sobl.design.recipe import columns_needed, pick_columns
 from sobl.design.response import class_codes, with_merged
 from sobl.io.containers import is_anndata
-from sobl.io.reading import CELLS, Roles
+from sobl.io.roles import CELLS, Roles
 from sobl.record import tables
 from sobl.record.record import Record
-from sobl.report.advice import Note
+from sobl.report.advice import Note, as_warning
 from sobl.report.checks import Novelty
-from sobl.report.text.new_data import NOT_SUMMED, other_cells
+from sobl.report.text.new_data import not_summed, other_cells
 from sobl.results import new_cohorts, new_data
+from sobl.results.new_scales import on_training_scale
 
 NO_SAMPLES = (
     "A loaded model holds no training samples. Pass data where the call takes it, or fit the "
@@ -41,6 +45,17 @@ class Examined:
     x: Floats
     notes: list[Note]
     cohorts: Novelty | None
+
+
+def _of_cells(record: Record, frame: pd.DataFrame) -> Iterator[Note]:
+    if (trained := record.data.cells) is None:
+        return
+    if CELLS not in frame.columns:
+        yield not_summed()
+    elif trained.which:
+        given = Roles.of(frame).cells
+        if (which := given.which if given else "") != trained.which:
+            yield other_cells(trained.which, which)
 
 
 class Predictor:
@@ -92,7 +107,7 @@ class Predictor:
         frame = self.as_frame(data)
         found = self.examined(frame, align, cohort, impute)
         for note in found.notes:
-            warn(DataWarning(str(note)))
+            warn(as_warning(note))
         return found.x, frame.index
 
     def examined(
@@ -102,24 +117,21 @@ class Predictor:
         record, notes, novelty = self.record, list[Note](), None
         if cohort is not None and record.cohorts is None:
             raise InputError(
-                "This model was fitted without cohort=. For a new one, give align=True."
+                f"This model was fitted without {option('cohort')}. For a new one, give "
+                f"{Remedy(align=True)}."
             )
+        cohorts = new_cohorts.cohorts_of(record.cohorts, frame, cohort) if record.cohorts else None
+        notes += _of_cells(record, frame)
+        frame, raw = on_training_scale(record, frame, cohorts)
         x = new_data.selected_variables(record, frame)
-        if record.data.is_summed and CELLS not in frame.columns:
-            notes.append(NOT_SUMMED)
-        elif trained := record.data.which_cells:
-            given = Roles.of(frame).which_cells
-            if given != trained:
-                notes.append(other_cells(trained, given))
         if record.cohorts:
-            moved, novelty = new_cohorts.move(
-                record, x, new_cohorts.cohorts_of(record.cohorts, frame, cohort), impute
-            )
+            moved, novelty = new_cohorts.move(record, x, cohorts, impute)
             notes += moved
         if align:
             x = new_data.aligned(record, x)
         if shift := new_data.shift_note(record, x, align):
             notes.append(shift)
+        notes += raw
         is_filled = impute and record.missing in FILLING
         return Examined(self._filled(x) if is_filled else x, notes, novelty)
 
@@ -150,7 +162,7 @@ class Predictor:
         response = with_merged(response, self.record.merged)
         gaps = response.isna().to_numpy()
         if gaps.any() and self.record.missing not in ("drop", "drop-mean"):
-            raise columns.missing_error(response.index[gaps], [name], "Leave those rows out.")
+            raise missing_error(response.index[gaps], [name], "Leave those rows out.")
         codes = np.full(len(response), -1)
         codes[~gaps] = class_codes(response[~gaps], self.record.classes, "the model's classes")
         return codes
@@ -173,7 +185,7 @@ class Predictor:
         if (layer := self.record.layer) in (roles := Roles.of(frame)).other_layers:
             raise InputError(
                 f"The model was fitted on the layer {layer!r}, and this table holds "
-                f"{roles.layer or 'X'!r}. Read it with layer={layer!r}."
+                f"{roles.layer or 'X'!r}. Read it with {Remedy(layer=layer)}."
             )
         if isinstance(data, pd.DataFrame | dict) or hasattr(data, "to_pandas"):
             return frame

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import sobl
 from benchmarks import depth
 from sobl import DataWarning, StableSOBL
-from sobl.io.reading import Roles
+from sobl.io.roles import CellSums, Roles
 
 quiet = pytest.mark.filterwarnings("ignore::sobl.SoblWarning")
 UNEQUAL = "10 to 300 cells a donor"
@@ -72,7 +72,7 @@ def test_cells_with_groups_are_tested_as_their_sums_are(cells, test, form, case)
         for name in data.columns.drop(["donor", "stage"])
     }
     sums = data.groupby(["donor", "stage"]).agg(how).reset_index()
-    Roles(summed=list(sums.filter(regex=r"^g\d"))).attach(sums)
+    Roles(cells=CellSums(genes=list(sums.filter(regex=r"^g\d")))).attach(sums)
     found, expected = fit(form(data), **options), fit(sums, **options)
     assert_allclose(
         found.tests[TESTS].drop("age", errors="ignore"),

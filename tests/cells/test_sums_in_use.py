@@ -63,3 +63,39 @@ def test_the_sums_of_several_files_keep_the_guard_against_depth(tmp_path):
     p = pd.read_csv(tests, index_col=0).loc[genes, "order_p"]
     assert p["g0"] < 0.001
     assert list(p[is_rare]) == [1, 1, 1, 1]
+
+
+def test_classes_that_vanish_with_their_small_samples_are_named(tmp_path):
+    donor = np.repeat(np.arange(9), [2, 2, 2, 12, 12, 12, 12, 12, 12])
+    counts = np.random.default_rng(0).poisson(30, (len(donor), 12))
+    cells = pd.DataFrame(counts).add_prefix("g").assign(donor=donor, stage=donor // 3)
+    with pytest.warns(sobl.SoblWarning):
+        sums = sobl.pseudobulk(cells, "donor")
+        sobl.StableSOBL.from_formula("stage ~ .", sums, normalize="total").fit().save(
+            tmp_path / "m"
+        )
+    results = sobl.load(tmp_path / "m")
+    results.report(tmp_path / "r.html")
+    for text in (" ".join(results.summary().notes), (tmp_path / "r.html").read_text()):
+        assert "3 samples with fewer than 10 cells left out. That removed every sample of" in text
+
+
+@pytest.mark.filterwarnings("ignore::anndata.OldFormatWarning")
+@pytest.mark.parametrize("is_old", [False, True])
+def test_a_backed_matrix_is_summed_however_its_kind_is_stored(tmp_path, is_old):
+    anndata, h5py = pytest.importorskip("anndata"), pytest.importorskip("h5py")
+    from scipy import sparse
+
+    counts, path = np.random.default_rng(0).poisson(1, (30, 8)), tmp_path / "cells.h5ad"
+    obs = pd.DataFrame({"donor": np.arange(30) % 3}).rename(index=str)
+    anndata.AnnData(sparse.csr_matrix(counts), obs).write_h5ad(path)
+    with h5py.File(path, "r+") as file:
+        attributes = file["X"].attrs
+        attributes["encoding-type"] = np.bytes_(b"csr_matrix")
+        if is_old:
+            attributes["h5sparse_format"], attributes["h5sparse_shape"] = "csr", attributes["shape"]
+            for name in ("encoding-type", "encoding-version", "shape"):
+                del attributes[name]
+    expected = [counts[donor::3].sum(axis=0).tolist() for donor in range(3)]
+    for data in (path, anndata.read_h5ad(path, backed="r")):
+        assert sobl.pseudobulk(data, "donor").iloc[:, -8:].to_numpy().tolist() == expected

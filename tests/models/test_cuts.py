@@ -67,10 +67,8 @@ def test_the_interval_is_wilsons_at_delongs_variance(results, new, k, r):
     variance, low, auc, high = r("c(pROC::var(curve), pROC::ci.auc(curve))")
     ends = found.cuts.loc[k, ["auc_low", "auc_high"]]
     assert found.cuts.loc[k, "auc"] == pytest.approx(auc)
-    # DeLong divides by one less than each side's size, so ours lies between these two.
-    sizes = auc * (1 - auc) / variance / np.array([1, 1 - 1 / y.value_counts().min()])
-    wide, narrow = np.transpose(sm.stats.proportion_confint(auc * sizes, sizes, method="wilson"))
-    assert wide[0] < ends.iloc[0] < narrow[0] < narrow[1] < ends.iloc[1] < wide[1]
+    size = auc * (1 - auc) / variance
+    assert_allclose(ends, sm.stats.proportion_confint(auc * size, size, method="wilson"))
     assert_allclose(ends, [low, high], atol=0.015)
 
 

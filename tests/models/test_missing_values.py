@@ -15,7 +15,9 @@ from sobl.core.testing.order import OrderTest
 from sobl.models.interface import design_of
 from tests.helpers import DATA
 
-pytestmark = pytest.mark.filterwarnings("ignore::sobl.EmptyModelWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sobl.EmptyModelWarning", "ignore:.*constant or absent in a cohort"
+)
 EFFECT = ["effect", "effect_low", "effect_high"]
 OWN = ["order_p", "order_share", "dip", "F", "F_p", "trend_p", *EFFECT, "step_share"]
 Y = np.tile(np.arange(4), 12)
@@ -233,9 +235,9 @@ def test_no_fold_selects_a_variable_that_is_mostly_missing(monkeypatch):
 def test_a_gene_that_is_constant_in_a_cohort_counts_as_missing_there(test):
     x, cohort = proteins(250, 0), ROW // 16
     absent = x.assign(g0=x["g0"].where(cohort != 1))
-    with pytest.warns(sobl.DataWarning, match="counted as missing there"):
-        expected = fit(absent, cohort=cohort, test=test)
-        found = StableSOBL(Y, absent.fillna(0), cohort=cohort, test=test).fit(calibrate=False)
+    expected = fit(absent, cohort=cohort, test=test)
+    found = StableSOBL(Y, absent.fillna(0), cohort=cohort, test=test).fit(calibrate=False)
+    assert "counted as missing there" in notes(found)
     pd.testing.assert_frame_equal(found.tests, expected.tests)
     pd.testing.assert_frame_equal(found.table, expected.table)
     assert found.tests.loc["g0", "n_observed"] == 32
@@ -249,10 +251,22 @@ def test_a_gene_that_is_constant_in_a_cohort_counts_as_missing_there(test):
 def test_a_gene_that_one_cohort_alone_has_rests_on_it():
     x, cohort = proteins(30, 0), (ROW >= 36) * 1
     x.loc[cohort == 1, "g0"] = 5.0
-    with pytest.warns(sobl.DataWarning):
-        results = fit(x, cohort=cohort)
+    results = fit(x, cohort=cohort)
     assert np.isnan(results.tests.loc["g0", "replicated_p"])
     assert "or no result: 'g0'" in notes(results)
+
+
+def test_two_values_in_each_cohort_do_not_agree_without_noise():
+    y, cohort = np.arange(20) % 2, np.arange(20) // 10
+    x = proteins(y=y, share=0).assign(few=pd.Series({0: 1.0, 1: 1.5, 10: 3.0, 11: 9.0}))
+    assert np.isnan(fit(x, y, cohort=cohort).tests.loc["few", "order_p"])
+
+
+def test_a_cohort_that_lacks_a_variable_does_not_count_for_its_presence():
+    y = np.repeat([0, 1, 2, 0, 1], [6, 6, 6, 30, 10])
+    x, cohort = proteins(y=y, share=0), np.repeat([0, 1], [18, 40])
+    x["on"], x["platform"] = x["g5"].where(y == 2), x["g6"].where(cohort == 0)
+    assert "Absent in 0 and present in 2: on. " in notes(fit(x, y, cohort=cohort))
 
 
 def test_variables_at_one_end_alone_are_described(tmp_path):
@@ -284,7 +298,7 @@ def test_a_model_that_was_saved_with_tests_of_imputed_values_says_so():
 
 
 @pytest.mark.parametrize("test", ["classical", "robust"])
-@pytest.mark.parametrize("pattern", list(missing.PATTERNS)[:7])
+@pytest.mark.parametrize("pattern", list(missing.PATTERNS)[:8])
 def test_noise_with_missing_values_seldom_gives_a_false_positive(pattern, test):
     draws = (missing.PATTERNS[pattern](np.random.default_rng(run), 300) for run in range(20))
     found = pd.DataFrame([promises.on_noise(null, test) for null in draws]).mean()

@@ -287,3 +287,10 @@ def test_a_gene_that_is_nearly_always_zero_is_not_clipped_to_a_constant():
     results = StableSOBL(y, x).fit(calibrate=False)
     expected = LinearDiscriminantAnalysis().fit(x[:, None], y).predict_proba(x[:, None])
     assert_allclose(results.predict(which="prob"), expected, atol=2e-3)
+
+
+@pytest.mark.parametrize("seed", [148, 179])
+def test_a_variable_that_only_just_enters_does_not_overfill_the_panel(seed):
+    rng, y = np.random.default_rng(seed), np.arange(8) % 4
+    x = rng.normal(size=(8, 200)) * 0.3 + np.outer(y, rng.normal(size=200))
+    assert len(StableSOBL(y, x, test="robust").fit(calibrate=False).selected) == 15

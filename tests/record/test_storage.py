@@ -177,8 +177,8 @@ def test_cut_off_foreign_newer_and_huge_files(data, path, monkeypatch):
         with pytest.raises(FileFormatError, match=message):
             sobl.load(path)
     path.write_bytes(whole)
-    rewrite(path, lambda document: document.update(version=3))
-    with pytest.raises(FileFormatError, match="version 3.*Upgrade"):
+    rewrite(path, lambda document: document.update(version=4))
+    with pytest.raises(FileFormatError, match="version 4.*Upgrade"):
         sobl.load(path)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("model.json", bytes(2**21))

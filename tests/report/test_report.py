@@ -32,7 +32,7 @@ def test_the_first_screen_states_the_finding(leukaemia, written):
     assert (
         f"{kappa['estimate']:.2f} (95% interval {kappa['low']:.2f} to {kappa['high']:.2f})" in top
     )
-    assert f"{error['estimate']:.0%} are wrong" in top
+    assert f"The error rate is {error['estimate']:.0%}" in top
     assert "against 60% for guessing" in top
     assert "Class B4 " in top
     assert f"{(results.tests['order_q'] <= 0.05).sum()} variables pass a test" in top

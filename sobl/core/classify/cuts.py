@@ -36,7 +36,13 @@ class Cut:
         return self.rows.ranked(np.arange(self.rows.n_classes) >= self.lowest)
 
     def auc(self) -> Interval:
-        return wilson(self.rows, concordance(self.is_above.astype(np.intp), self.score), 0, 1)
+        """At DeLong's variance, which divides each side's sum of squares by its size less 1."""
+        side = self.is_above.astype(np.intp)
+        estimate, influence = concordance(side, self.score)
+        sizes = np.array([len(np.unique(self.rows.sample[side == own])) for own in (0, 1)])
+        if sizes.min() < 2:
+            return Interval(estimate, np.nan, np.nan)
+        return wilson(self.rows, (estimate, influence * np.sqrt(sizes / (sizes - 1))[side]), 0, 1)
 
     def found(self, above: bool) -> float:
         """The sensitivity, or the specificity. A chance of exactly a half counts as above."""

@@ -70,6 +70,11 @@ class Data:
         own = replace(self, x=x, y=self.y[first], groups=self.groups[first], cohorts=cohorts)
         return replace(own, is_summed=True), unit
 
+    def normalised(self) -> Data:
+        """With counts as logs, by the size factors of all rows, and summed first if they are."""
+        data = self.summed[0] if self.summed else self
+        return replace(data, x=_normalised(data, np.arange(len(data.y)))[0], normalize=None)
+
     @cached_property
     def pattern(self) -> Pattern:
         return Pattern.of(self.x, self.incomplete, self.empty)

@@ -148,7 +148,12 @@ def _lower_lambda(
         return Choice(search.solution(), lam_rule=rule)
     # Another step back, so that no solver's tolerance decides whether one more variable enters.
     lam = search.lam if low is None else search.lam * (1 + _BRACKET / 10)
-    return Choice(solve_at(learner, PLAIN, lam, tol), lam_rule=rule)
+    solution, step = solve_at(learner, PLAIN, lam, tol), _BRACKET
+    # The search's looser tolerance can miss a variable that has only just entered.
+    while solution.n_selected[0] > limit:
+        lam, step = lam * (1 + step), 2 * step
+        solution = solve_at(learner, PLAIN, lam, tol)
+    return Choice(solution, lam_rule=rule)
 
 
 class _Search:

@@ -13,6 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints, chunks, divide, flipped
+from sobl.core.classify.shift import FEWEST_SAMPLES
 from sobl.core.data.moments import Moments
 from sobl.core.data.observed import Observed
 from sobl.core.data.training import TrainingSet
@@ -89,12 +90,16 @@ class AdjustedFitter:
         self._values, self._observed, self._units = training.values, observed, units
         self._rows, self._correlations = training.rows[units.order], np.array(correlations)
         self._nuisance = np.vstack([np.ones(len(self._rows)), covariates])
+        self._scaled = None  # the samples (n, C) of each cohort that was scaled by its own spread
+        if training.scales and training.cohorts is not None:
+            self._scaled = training.cohorts[self._rows, None] == training.scales.known
         k = len(training.moments.counts)
         self.width = (len(self._nuisance) + k) * len(self._rows) + k**3
 
     def __call__(self, places: Ints) -> Fits:
         pattern, moments = self._observed.pattern, self._observed.moments
-        units = self._units.of_observed(pattern.is_known[places].take(self._rows, axis=1))
+        is_known = pattern.is_known[places].take(self._rows, axis=1)
+        units = self._units.of_observed(is_known)
         sd = moments.sd[places, None]
         x = self._values[pattern.index[places]].take(self._rows, axis=1)
         values = units.average(divide(x - moments.mean[places, None], sd)[:, None])
@@ -111,6 +116,8 @@ class AdjustedFitter:
         coef = scores @ np.linalg.inv(model.gram)
         squares = (adjusted - coef @ model.steps)[:, 0] ** 2 @ np.eye(len(moments.counts))[units.y]
         df = (model.n - np.count_nonzero(model.counts, axis=1)) * is_estimable
+        if self._scaled is not None:
+            df -= _spent_on_scales(is_known.astype(float) @ self._scaled)
         return Fits(
             geometry=geometry_of(model, units, len(self._correlations) > 1),
             residual_df=_usable(df, model.counts),
@@ -119,6 +126,15 @@ class AdjustedFitter:
             within=(squares * sd**2).sum(axis=1),
             squares=squares * sd**2,
         )
+
+
+def _spent_on_scales(sizes: Floats) -> Ints:
+    """The df that scaling takes from each variable, whose values in each cohort are `sizes`.
+
+    Any two values are scaled to the same two, so that small cohorts would agree without noise.
+    """
+    n_small = np.sum((sizes > 0) & (sizes < FEWEST_SAMPLES), axis=1)
+    return np.asarray(np.minimum(n_small, np.count_nonzero(sizes, axis=1) - 1).clip(0))
 
 
 def _own_layouts(units: Units, nuisance: Floats, correlation: Floats) -> tuple[Layout, Flags]:

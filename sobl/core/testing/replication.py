@@ -30,11 +30,12 @@ def replicate(data: Data, pooled: OrderTest) -> Replication:
     codes, tested = np.unique(data.cohorts), np.flatnonzero(~data.free)
     rises, scales = pooled.statistics.rises, pooled.training.scales
     without, *effects = np.full((4, len(codes), len(rises)), np.nan)
+    logs = data.normalised()  # a cohort's own size factors would give its effects another scale
     for c, code in enumerate(codes):
         if test := _test_on(data, np.flatnonzero(data.cohorts != code)):
             agrees = test.statistics.rises[tested] == rises[tested]
             without[c, tested] = np.maximum(test.pvalues(tested), ~agrees)
-        if test := _test_on(data, np.flatnonzero(data.cohorts == code)):
+        if test := _test_on(logs, np.flatnonzero(logs.cohorts == code)):
             columns = effect_columns(test, tested)
             for values, name in zip(effects, ("effect", "effect_low", "effect_high"), strict=True):
                 values[c, tested] = columns[name]

@@ -12,11 +12,12 @@ from itertools import islice
 import pandas as pd
 
 from sobl._errors import DataWarning, FileFormatError, counted, quoted, warn
+from sobl._faults import Remedy
 from sobl.io.grid import Grid
 from sobl.io.ids import id_candidates, is_corner
 from sobl.io.lines import Line, is_comment
 from sobl.io.missing import Codes
-from sobl.io.options import ReadOptions
+from sobl.io.options import ReadOptions, names_labels
 from sobl.io.reading import Reading
 from sobl.io.unpack import check_size
 
@@ -69,7 +70,9 @@ def parse_rows(
             f"{width:,}. Quote any name that holds {sep!r}, or give the separator."
         )
     as_text = id_candidates(names, options.index_col)
-    as_text += [j for j, name in enumerate(names) if name in options.text]
+    as_text += [
+        j for j, name in enumerate(names) if name in options.text or names_labels(name, options)
+    ]
     check_size(8 * width * len(rows))
     other = {",": ".", ".": ","}.get(options.thousands or "")
     decimal, codes = options.decimal or other or _decimal_mark(rows, sep), Codes(options, missing)
@@ -189,7 +192,7 @@ def _header_position(lines: list[Line], sep: str, width: int) -> int:
         if _share(_FRACTION, cells) >= 0.3 or (position and _share(_NUMBER, cells) == 1):
             raise FileFormatError(
                 f"line {number} holds numbers where a header should be. Add a header; or, if it "
-                f"is one, give skip_rows={number - 1}."
+                f"is one, give {Remedy(skip_rows=number - 1)}."
             )
         if fits or sep != " ":
             return position
@@ -235,6 +238,7 @@ def _decimal_mark(rows: list[str], sep: str) -> str:
         if beside_integers or (mark == "," and sep != ";"):
             raise FileFormatError(
                 f"{fractions[0]!r} may have a thousands separator or a decimal mark. If it is over "
-                f"a thousand, give thousands={mark!r}; if it is a fraction, give decimal={mark!r}."
+                f"a thousand, give {Remedy(thousands=mark)}; if it is a fraction, give "
+                f"{Remedy(decimal=mark)}."
             )
     return mark

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 
 from sobl._errors import DataWarning, listing, require, warn
 from sobl.io.formats.delimited import read_delimited
-from sobl.io.formats.libraries import name_option, parsing, pick
+from sobl.io.formats.libraries import choosing, parsing, pick
+from sobl.io.formats.unsupported import refuse_olink
 from sobl.io.grid import Grid
 from sobl.io.lines import records
 from sobl.io.options import ReadOptions
@@ -38,7 +39,7 @@ def read_excel(data: bytes, options: ReadOptions, reading: Reading) -> Grid:
             warn(
                 DataWarning(
                     f"The first of the sheets {listing(sheets)} was read. For another, give "
-                    f"{name_option(options)}={list(sheets)[1]!r}."
+                    f"{choosing(list(sheets)[1], options)}."
                 )
             )
         sheet = pick(sheets, name, "sheet", options)
@@ -47,6 +48,7 @@ def read_excel(data: bytes, options: ReadOptions, reading: Reading) -> Grid:
             rows.append(row)
             width = max(width, len(row))
             check_size(8 * width * len(rows))
+    refuse_olink([row[0] for row in rows[:10] if row])
     reading.format = f"xlsx, sheet {sheet.title!r}"
     # Typed numbers have no decimal mark to guess. Only numbers kept as text do.
     is_typed = any(isinstance(value, float) for row in rows for value in row)

@@ -6,8 +6,9 @@ import io
 from pathlib import Path
 
 from sobl._errors import FileFormatError, require
+from sobl._faults import either
 from sobl._types import Table
-from sobl.io.blocks import OnDisk
+from sobl.io.blocks import OnDisk, attribute, stored_shape
 from sobl.io.containers import Container, choose_layer, from_anndata
 from sobl.io.formats.libraries import parsing, pick
 from sobl.io.formats.tenx import read_tenx_h5
@@ -22,7 +23,7 @@ def read_hdf5(source: Path | io.BytesIO, options: ReadOptions, reading: Reading)
     h5py = require("h5py", "io", install="anndata")
     reading.format = "h5ad"
     with parsing("HDF5"), h5py.File(source, "r") as file:
-        is_current = "obs" in file and file["obs"].attrs.get("encoding-type") == "dataframe"
+        is_current = "obs" in file and attribute(file["obs"], "encoding-type") == "dataframe"
         if options.summed and is_current and isinstance(source, Path):
             return _left_on_disk(file, source, options.layer or options.usual_layer)
         sizes: list[int] = []
@@ -30,7 +31,8 @@ def read_hdf5(source: Path | io.BytesIO, options: ReadOptions, reading: Reading)
         try:
             check_size(sum(sizes))
         except FileFormatError as error:
-            raise FileFormatError(f"{error} pseudobulk sums an h5ad file of any size.") from None
+            advice = f"{either('pseudobulk', '--pseudobulk')} sums an h5ad file of any size."
+            raise FileFormatError(error.finding, advice=advice) from None
         if "obs" not in file or "var" not in file:
             groups = {
                 n: g for n, g in file.items() if isinstance(g, h5py.Group) and "barcodes" in g
@@ -54,19 +56,14 @@ def _left_on_disk(file: Table, path: Path, layer: str | None) -> Container:
     read = (anndata.io if hasattr(anndata, "io") else anndata.experimental).read_elem
     keys = {"X": "X", **{name: f"layers/{name}" for name in file.get("layers", ())}}
     keys.setdefault("raw", "raw/X")
-    keys = {name: key for name, key in keys.items() if key in file and _shape(file[key])}
+    keys = {name: key for name, key in keys.items() if key in file and stored_shape(file[key])}
     layer = choose_layer(keys, layer)
     var = read(file["raw/var" if keys[layer] == "raw/X" else "var"])
     return Container(
-        values=OnDisk(path, keys[layer], _shape(file[keys[layer]])),
+        values=OnDisk(path, keys[layer], stored_shape(file[keys[layer]])),
         variables=var.index.tolist(),
         sheet=read(file["obs"]),
         annotation=var,
         layer=None if layer == "X" else layer,
         other_layers=tuple(name for name in keys if name != layer),
     )
-
-
-def _shape(matrix: Table) -> tuple[int, ...]:
-    """Empty where anndata stored None."""
-    return tuple(map(int, matrix.attrs.get("shape", getattr(matrix, "shape", None) or ())))

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from sobl._errors import FileFormatError, SoblError, listing, one_line
+from sobl._faults import Remedy
 from sobl.io.options import ReadOptions
 
 T = TypeVar("T")
@@ -26,8 +27,8 @@ def parsing(kind: str) -> Iterator[None]:
         raise FileFormatError(f"it is not a readable {kind} file ({one_line(error)}).") from error
 
 
-def name_option(options: ReadOptions) -> str:
-    return "samples_name" if options.is_sheet else "name"
+def choosing(name: str, options: ReadOptions) -> Remedy:
+    return Remedy(samples_name=name) if options.is_sheet else Remedy(name=name)
 
 
 def pick(found: Mapping[str, T], name: str | None, kind: str, options: ReadOptions) -> T:
@@ -38,6 +39,7 @@ def pick(found: Mapping[str, T], name: str | None, kind: str, options: ReadOptio
     if name not in found:
         raise FileFormatError(
             f"it holds these {kind}s: {listing(found)}. Choose one, as in "
-            f"{name_option(options)}={next(iter(found))!r}."
+            f"{choosing(next(iter(found)), options)}.",
+            alternatives=[choosing(own, options) for own in found],
         )
     return found[str(name)]

@@ -45,6 +45,12 @@ def _unsupported(objects: dict[str, RValue]) -> str:
         remedy = (
             "In R, with the object as x: saveRDS(Seurat::as.SingleCellExperiment(x), 'sce.rds')"
         )
+    elif "phyloseq" in kinds:
+        remedy = (
+            "In R, with the object as x, write the counts and the sample metadata: "
+            "write.csv(as(phyloseq::otu_table(x), 'matrix'), 'counts.csv'); "
+            "write.csv(as(phyloseq::sample_data(x), 'data.frame'), 'samples.csv')"
+        )
     elif any(parts):
         remedy = (
             f"Save one of its tables, {listing(parts)}. In R, with the list as x: "
@@ -135,6 +141,9 @@ def _container(
             "R, make it a matrix or a dgCMatrix."
         )
     rows, columns = assay.dimnames()
+    sheet = _in_order(sheet, columns, "samples", reading)
+    if annotation is not None:
+        annotation = _in_order(annotation, names or rows, "genes", reading)
     if isinstance(sheet.index, pd.RangeIndex):
         sheet = sheet.set_axis(columns or pd.RangeIndex(1, len(sheet) + 1, name="row"))
     return Container(
@@ -145,3 +154,33 @@ def _container(
         layer=layer if len(assays) > 1 else None,
         other_layers=tuple(name for name in assays if name != layer),
     )
+
+
+def _in_order(
+    table: pd.DataFrame, ids: list[str] | None, what: str, reading: Reading
+) -> pd.DataFrame:
+    """R's lists do not keep a table in step with their matrix, so its rows are matched by ID.
+
+    The IDs are its row names, or without those the first column that holds them. A table that has
+    none of the matrix's IDs is taken to be in the matrix's order.
+    """
+    wanted = pd.Index(ids or [])
+    candidates = [] if isinstance(table.index, pd.RangeIndex) else [table.index]
+    candidates += [pd.Index(values) for _, values in table.items() if values.dtype.kind == "O"]
+    for own in (keys.astype(str) for keys in candidates):
+        if own.equals(wanted) or not wanted.is_unique:
+            break
+        if own.is_unique and len(wanted) and wanted.isin(own).all():
+            reading.remarks.append(f"its table of {what} matched by ID")
+            return table.iloc[own.get_indexer(wanted)].set_axis(wanted)
+        is_shared = own.isin(wanted) if len(own) == len(wanted) else np.zeros(0, bool)
+        if (
+            what == "samples"
+            and is_shared.sum() > len(own) / 2
+            and (own != wanted)[is_shared].any()
+        ):
+            raise FileFormatError(
+                "its table of samples has most of the matrix's IDs, in another order, and lacks "
+                f"{listing(wanted.difference(own))}. Correct the IDs in R."
+            )
+    return table

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from scipy.sparse import sparray
 
 T = TypeVar("T")
+_DIGITS = 15
 _NULL_SLOT = b"\x01NULL\x01"
 _NUMBER_TYPES = {"REAL": "float64", "INT": "Int32", "LGL": "boolean"}
 
@@ -44,6 +45,24 @@ def parse(data: bytes) -> RValue:
         name: counted_out(expand) if b"compact" in name else expand
         for name, expand in parser.DEFAULT_ALTREP_MAP.items()
     }
+    as_text = parser.DEFAULT_ALTREP_MAP[b"deferred_string"]
+
+    def deferred_string(state: RObject) -> tuple[object, list[RObject]]:
+        """rdata writes integers as R writes doubles, so that 200000 would become 2e+05."""
+        numbers = state.value[0].value
+        is_missing = np.ma.getmaskarray(numbers)
+        state.value[0].value = np.ma.filled(numbers, 0)
+        info, cells = as_text(state)
+        for cell, number, is_na in zip(cells, state.value[0].value, is_missing, strict=True):
+            if is_na:
+                cell.value = None
+            elif numbers.dtype.kind == "i":
+                cell.value = str(number).encode()
+            elif len(cell.value) > _DIGITS:  # R rounds to 15 digits, and rdata does not
+                cell.value = format(number, f".{_DIGITS}g").encode()
+        return info, cells
+
+    compact[b"deferred_string"] = deferred_string
     extension = ".rda" if data.startswith(b"RD") else ".rds"
     return RValue(
         parser.parse_data(data, extension=extension, altrep_constructor_dict=compact).object

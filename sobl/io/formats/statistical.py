@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from sobl._errors import DataWarning, listing, quoted, require, warn
+from sobl._faults import option
 from sobl.io.formats.libraries import parsing
 from sobl.io.grid import Grid, grid_of, label_text
 from sobl.io.reading import Reading
@@ -74,7 +75,8 @@ def _labelled(values: pd.Series, meaning: dict[object, str]) -> pd.Series:
         warn(
             DataWarning(
                 f"In {quoted(values.name)} only some values have labels ({shown}), so it keeps its "
-                "numbers. If a label means that the value is missing, give its number in na_values."
+                "numbers. If a label means that the value is missing, give its number in "
+                f"{option('na_values')}."
             )
         )
     return values

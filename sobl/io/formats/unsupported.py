@@ -4,12 +4,23 @@ from __future__ import annotations
 
 import io
 import zipfile
+from collections.abc import Sequence
+from pathlib import Path
 
 from sobl._errors import FileFormatError
 from sobl.io.lines import is_binary
 
 _ADAT = (
     "SomaScan's ADAT. In R, with its name for f: write.csv(SomaDataIO::read_adat(f), 'soma.csv')"
+)
+_ZARR = (
+    "a zarr store. In Python, with its path for f{unzip}: "
+    "anndata.read_zarr(f).write_h5ad('data.h5ad')"
+)
+_ZARR_FILES = {".zgroup", ".zarray", "zarr.json"}
+_OLINK = (
+    "Olink's wide export. In R, with its name for f: x <- OlinkAnalyze::read_NPX(f); "
+    "write.csv(tapply(x$NPX, x[c('SampleID', 'OlinkID')], mean), 'npx.csv')"
 )
 _KINDS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel or Office file. Save it as plain xlsx",
@@ -41,12 +52,26 @@ def refuse_unsupported(data: bytes, has_encoding: bool) -> None:
         raise FileFormatError(f"its format is unsupported: it is {kind}.")
 
 
+def refuse_zarr(folder: Path) -> None:
+    if any((folder / name).exists() for name in _ZARR_FILES):
+        raise FileFormatError(f"its format is unsupported: it is {_ZARR.format(unzip='')}")
+
+
+def refuse_olink(first_cells: Sequence[object]) -> None:
+    """Its header takes several rows, which these cells begin."""
+    if {"Panel", "Assay", "OlinkID"} <= {str(cell).strip() for cell in first_cells}:
+        raise FileFormatError(f"its format is unsupported: it is {_OLINK}")
+
+
 def refuse_other_zip(data: bytes) -> None:
     """Only a workbook is read among zip archives. One that is damaged is left to that reader."""
     try:
         names = zipfile.ZipFile(io.BytesIO(data)).namelist()
     except Exception:
         return
+    if not _ZARR_FILES.isdisjoint(name.rpartition("/")[2] for name in names):
+        kind = _ZARR.format(unzip=" once it is unzipped")
+        raise FileFormatError(f"its format is unsupported: it is {kind}")
     if not any(name.startswith("xl/") for name in names):
         raise FileFormatError(
             "its format is unsupported: it is a zip archive, and no xlsx workbook. Unpack it, or "

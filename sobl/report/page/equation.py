@@ -11,7 +11,7 @@ from sobl.design.options import FILLING
 from sobl.design.recipe import has_state
 from sobl.record.record import Record
 from sobl.report.labels import in_words, its_cells, sheet_names
-from sobl.report.text.cohorts import several
+from sobl.report.text.cohorts import several, taken_to_logs
 
 _HEADINGS = {"clip_low": "Lower limit", "clip_high": "Upper limit"}
 _TO_PROBABILITIES = {
@@ -58,8 +58,10 @@ def steps(record: Record, equation: pd.DataFrame, found: pd.DataFrame) -> Iterat
     """`found` is the `table` of the `equation`."""
     if record.layer is not None:
         yield f"Take the values from the layer {record.layer}."
-    if record.data.is_summed:
+    if record.data.cells:
         yield f"For each sample, sum the raw counts of {its_cells(record)}, as was done here."
+    if record.data.logged:
+        yield " ".join(["Start from logs.", *taken_to_logs(record)])
     yield from _normalising(record)
     if derived := [name for name in map(str, record.selected) if name in record.recipes]:
         yield from _deriving(record, derived)

@@ -16,6 +16,7 @@ from sobl.report.checks import Frequencies, Measured, Study
 from sobl.report.labels import in_words, its_cells, shown, unpenalised
 from sobl.report.text import cohorts, fit_notes, missing_values, order_test
 from sobl.report.text.check_summaries import empty_halves, seldom_found, uneven_folds
+from sobl.report.text.data_warnings import data_warnings
 from sobl.report.text.empty_fit import why_empty
 
 _WORSE = 1.1  # times the log loss of guessing
@@ -32,7 +33,7 @@ def samples(record: Record) -> str:
     sizes, groups = record.class_sizes, record.data.groups
     classes = [f"{label} ({n:,})" for label, n in zip(record.classes, sizes, strict=True)]
     source = f" from {counted(groups.count, 'group')}" if groups and groups.is_repeated else ""
-    source += f", each the sum of {its_cells(record)}," if record.data.is_summed else ""
+    source += f", each the sum of {its_cells(record)}," if record.data.cells else ""
     facts = cohorts.several(record)
     places = f" The cohorts are {cohorts.with_sizes(facts)}." if facts else ""
     return (
@@ -162,7 +163,7 @@ def cautions(study: Study) -> Iterator[str]:
         *fit_notes.solver_trouble(record),
         *order_test.untested(record),
         *order_test.doubts(record),
-        *fit_notes.data_warnings(record),
+        *data_warnings(record),
         *fit_notes.data_notes(record),
         *fit_notes.fold_notes(record),
     ]

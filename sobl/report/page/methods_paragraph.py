@@ -13,7 +13,7 @@ from sobl.record.record import Record
 from sobl.report.checks import Study
 from sobl.report.labels import in_words, its_cells, unpenalised
 from sobl.report.page.first_screen import variables
-from sobl.report.text.cohorts import several
+from sobl.report.text.cohorts import several, taken_to_logs
 from sobl.report.text.fit_header import title
 from sobl.report.text.missing_values import MOSTLY_MISSING, has_missing_values
 
@@ -47,7 +47,7 @@ def _data(record: Record) -> Iterator[str]:
         f"{record.response} ({len(record.classes)} ordered classes) in "
         f"{record.class_sizes.sum():,} samples to {variables(record)}."
     )
-    if record.data.is_summed:
+    if record.data.cells:
         yield f"Each sample was a pseudobulk: the summed raw counts of {its_cells(record)}."
     if cleaning.n_dropped_rows:
         yield f"We left out {counted(cleaning.n_dropped_rows, 'sample')} with missing values."
@@ -60,6 +60,7 @@ def _data(record: Record) -> Iterator[str]:
         if normalizer.method == "total":
             how = "size factors proportional to each sample's total"
         yield f"Counts were divided by {how}, and the base-2 logarithm was taken after adding one."
+    yield from taken_to_logs(record)
     if facts := several(record):
         yield (
             f"Within each of {len(facts.labels):,} cohorts, each variable was standardised without "

@@ -9,8 +9,8 @@ from sobl.record import tables
 from sobl.record.columns import COLUMNS
 from sobl.record.record import Record
 from sobl.report.checks import Measured, Study
-from sobl.report.labels import sheet_names, shown
-from sobl.report.text.missing_values import at_one_end
+from sobl.report.labels import is_listed, sheet_names, shown
+from sobl.report.text.missing_values import at_one_end, at_the_ends
 from sobl.report.text.order_test import adjusted_directions
 from sobl.report.text.thresholds import cut_names
 
@@ -50,9 +50,9 @@ def genes(study: Study) -> pd.DataFrame:
     if "weight" in table and (table["weight"][~free] != 1).any():
         columns["Ordinal weight"] = table["weight"]
     means = tables.class_means(record).rename(columns=lambda label: f"Mean in {label}")
-    return pd.concat([pd.DataFrame(columns, table.index), means], axis=1).iloc[
-        np.argsort(free, kind="stable")
-    ]
+    rows = np.argsort(free, kind="stable")
+    whole = pd.concat([pd.DataFrame(columns, table.index), means], axis=1)
+    return whole.iloc[rows[is_listed(record)[rows]]]
 
 
 def presence(record: Record) -> list[list[str]]:
@@ -60,12 +60,15 @@ def presence(record: Record) -> list[list[str]]:
     index = np.concatenate([own[:_MOST_AT_ONE_END] for own in at_one_end(record)])
     if not len(index):
         return []
-    names, sizes, tests = record.names[index], record.class_sizes, record.tests
-    labels, totals = shown(record, names), (sizes[0], sizes[-1], sizes.sum())
-    counts = [tests["observed_lowest"] * sizes[0], tests["observed_highest"] * sizes[-1]]
+    names, (counts, sizes) = record.names[index], at_the_ends(record)
+    labels, n = shown(record, names), record.class_sizes.sum()
     rows = [
-        [str(labels.get(name, name)), *map("{:,.0f} of {:,}".format, own, totals)]
-        for name, own in zip(names, np.array([*counts, tests["n_observed"]]).T[index], strict=True)
+        [
+            str(labels.get(name, name)),
+            *map("{:,.0f} of {:,.0f}".format, counts[:, j], sizes[:, j]),
+            f"{record.tests['n_observed'][j]:,.0f} of {n:,}",
+        ]
+        for j, name in zip(index, names, strict=True)
     ]
     ends = [f"Observed in {label}" for label in (record.classes[0], record.classes[-1])]
     return [["Variable", *ends, "Observed in all"], *rows]

@@ -14,6 +14,8 @@ from sobl.report.labels import in_words
 from sobl.report.text import cohorts
 from sobl.report.text.check_summaries import commonest
 
+_VISIBLE = 0.005  # an interval that is printed as reaching 0.00 shows no difference
+
 
 def gain(study: Study) -> Iterator[str]:
     """What the variables add to the covariates, which comes before all else."""
@@ -46,7 +48,7 @@ def clear_change(added_value: pd.DataFrame, metrics: pd.DataFrame) -> int:
     chance, which useless covariates fall below when samples are left out one at a time.
     """
     c_index, kappa = (
-        int(row["low"] > 0) - int(row["high"] < 0)
+        int(row["low"] >= _VISIBLE) - int(row["high"] <= -_VISIBLE)
         for _, row in added_value.loc[["c_index", "kappa"]].iterrows()
     )
     is_hollow = c_index > 0 and not metrics.loc["c_index", "low"] > 0.5
@@ -105,9 +107,9 @@ def _verdict(where: str, measured: Measured) -> str:
     done = measured.provenance
     kappa, error = (measured.performance.metrics.loc[name] for name in ("kappa", "error"))
     verdict = "are not clearly better than guessing"
-    if kappa["low"] > 0:
+    if kappa["low"] >= _VISIBLE:
         verdict = "are better than guessing"
-    elif kappa["high"] < 0:
+    elif kappa["high"] <= -_VISIBLE:
         verdict = "are worse than guessing"
     agreement = (
         f"Kappa is {kappa['estimate']:z.2f}{_interval(kappa['low'], kappa['high'], 'z.2f')}, "
@@ -119,7 +121,7 @@ def _verdict(where: str, measured: Measured) -> str:
     rival = "or" if f"{always:.0%}" == f"{error['baseline']:.0%}" else f"and {always:.0%}"
     text = (
         f"{where}, the predictions{', covariates included,' if done.covariates else ''} {verdict}. "
-        f"{agreement} {error['estimate']:.0%} are wrong"
+        f"{agreement} The error rate is {error['estimate']:.0%}"
         f"{_interval(error['low'], error['high'], '.0%')}, against {error['baseline']:.0%} for "
         f"guessing {rival} for always naming the commonest class, {label}."
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import counted, listing
+from sobl._faults import Remedy, either
 from sobl._types import Label
 from sobl.core.arrays import Floats, Ints
 from sobl.core.options import DIRECTIONS, LOSSES
@@ -88,7 +89,7 @@ def _performance(found: Scored, done: Provenance) -> tuple[list[Table], list[str
     always = f"Always naming {label}, the commonest class here, has an error of {error:.3f}."
     notes = [f"{_MEASURES_NOTE} {always}", _CUTS_NOTE]
     if seldom := list(seldom_found(found)):
-        advice = [] if done.has_priors else ["priors='equal' favours small classes."]
+        advice = [] if done.has_priors else [f"{Remedy(priors='equal')} favours small classes."]
         notes.append(" ".join([*seldom, *advice]))
     return tables, notes
 
@@ -144,7 +145,7 @@ def cross_validation(
             Table.from_frame("By cohort", by_cohort, "cohort", dict.fromkeys(by_cohort, ".3f"))
         )
         is_advised = done.cohorts == "known" and done.can_leave_out
-        advice = " For a new cohort, give cv='cohort'." if is_advised else ""
+        advice = either(" For a new cohort, give cv='cohort'.") if is_advised else ""
         notes.insert(0, _COHORTS_NOTES[done.cohorts] + advice)
     means = pd.DataFrame({"mean": losses.mean(), "se": losses.sem()})
     n_folds = len(losses)
@@ -233,7 +234,7 @@ def permutation(done: Provenance, statistic: float, null: Floats, pvalue: float)
         note = (
             f"The null hypothesis is that the class is unrelated to all the variables, and to "
             f"{in_words(done.covariates)} too. Those alone can give a small p: to test the "
-            "variables, give given_covariates=True."
+            f"variables, give {Remedy(given_covariates=True)}."
         )
     note += " The test says nothing of any one variable."
     if done.cohorts:

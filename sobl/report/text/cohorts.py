@@ -7,9 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from sobl._errors import counted, listing, quoted
+from sobl._faults import Fault, option
 from sobl._types import Label
 from sobl.core.classify.shift import FEWEST_SAMPLES
 from sobl.core.testing.order import LEVEL
+from sobl.design.raw_values import how_logged
 from sobl.record.record import CohortFacts, Record
 from sobl.report.advice import Advised, Note
 from sobl.report.labels import in_words, with_labels
@@ -100,7 +102,15 @@ def flat_somewhere(record: Record) -> Iterator[Note]:
         if not uses_observed_values(record):
             use = "given the common mean there, which pulls the effect towards 0"
         count = counted(len(np.unique(facts.flat[:, 0])), "variable")
-        yield f"{count} constant or absent in a cohort, and {use}: {in_words(pairs, 3)}."
+        finding = f"{count} constant or absent in a cohort, and {use}: {in_words(pairs, 3)}."
+        yield Advised(finding, kind=Fault.CONSTANT_IN_COHORT)
+
+
+def taken_to_logs(record: Record) -> Iterator[str]:
+    if logged := record.data.logged:
+        for label, kind in logged.kinds.items():
+            how = how_logged(kind, logged.totals.get(label))
+            yield f"The raw {kind} of the cohort {quoted(label)} {how}."
 
 
 def _new(facts: CohortFacts, label: str | None) -> str:
@@ -111,7 +121,7 @@ def _new(facts: CohortFacts, label: str | None) -> str:
 
 
 def _if_known(facts: CohortFacts) -> str:
-    return f"If they are from {listing(facts.labels)}, say which with cohort=."
+    return f"If they are from {listing(facts.labels)}, say which with {option('cohort')}."
 
 
 def moved(facts: CohortFacts, label: str | None, size: int) -> Note:

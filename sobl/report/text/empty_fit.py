@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sobl._errors import counted
+from sobl._faults import Remedy, option
 from sobl.core.solving import panel
 from sobl.core.solving.choice import LamRule
 from sobl.core.testing.order import LEVEL
@@ -28,7 +29,7 @@ def _panel_cause(record: Record, options: PanelFacts) -> tuple[str, str]:
         return (
             f"More than {options.max_selected} candidates enter at once, as copies of one variable "
             "in other units do.",
-            "Raise max_selected, or keep one of the copies.",
+            f"Raise {option('max_selected')}, or keep one of the copies.",
         )
     if record.order is None:  # a resample keeps no table of tests
         return "No variable passed the order test.", ""
@@ -51,7 +52,8 @@ def _panel_cause(record: Record, options: PanelFacts) -> tuple[str, str]:
     start = f"{counted(n_significant, 'variable')} passed the test at order q <= {options.fdr:g}"
     passes = (q <= options.fdr) & (p <= bound)
     if not passes.any():
-        return f"{start}, but none has order p <= {bound:.2g}.", "Raise max_selected or fdr."
+        advice = f"Raise {option('max_selected')} or {option('fdr')}."
+        return f"{start}, but none has order p <= {bound:.2g}.", advice
     passes[list(options.mostly_missing)] = False
     if not passes.any():
         return f"{start}, but each of the strongest is {MOSTLY_MISSING}.", "See results.tests."
@@ -59,8 +61,8 @@ def _panel_cause(record: Record, options: PanelFacts) -> tuple[str, str]:
         return f"{start}, but screening kept none of them.", "Leave out screen."
     return (
         f"{start}, but the class means of the strongest rise and fall.",
-        "Check the order of the "
-        "classes; SparseLDA (--method sparse-lda) finds differences of any shape.",
+        "Check the order of the classes; SparseLDA (--method sparse-lda) finds "
+        "differences of any shape.",
     )
 
 
@@ -88,9 +90,8 @@ def _cause(record: Record) -> tuple[str, str]:
 def _alternative(record: Record) -> str:
     q = record.tests.get("order_q")
     if q is None or np.isnan(q).all():
-        return (
-            "Try weighting='kendall', or more samples." if record.problem else "Try more samples."
-        )
+        other = f"{Remedy(weighting='kendall')}, or " if record.problem else ""
+        return f"Try {other}more samples."
     if count := int(np.sum(q <= LEVEL)):
         return f"Try {STABLE}: the order test finds {counted(count, 'variable')} at q <= {LEVEL}."
     return (

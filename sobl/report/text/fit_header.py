@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
 from sobl._errors import counted, listing
 from sobl.core.options import DIRECTIONS
 from sobl.core.solving.choice import LamRule, SettingRule
+from sobl.core.solving.panel import largest_pvalue
 from sobl.record import tables
 from sobl.record.record import PanelFacts, ProblemFacts, Record
 from sobl.report.escape import shortened
-from sobl.report.labels import its_cells
+from sobl.report.labels import covariates_in_words, in_words, its_cells
 from sobl.report.text.cohorts import cohorts_fact
-from sobl.report.text.order_test import groups_fact, order_fact
+from sobl.report.text.order_test import groups_fact, n_tested, order_fact
 
 Fact = tuple[str, str]
 
@@ -82,7 +84,7 @@ def _data(record: Record) -> Iterator[Fact]:
         yield "Response", str(record.response)
     sizes = record.class_sizes
     yield "Data", f"{sizes.sum():,} samples, {len(record.names):,} variables"
-    if record.data.is_summed:
+    if record.data.cells:
         yield "Cells", f"a sample is the sum of {its_cells(record)}"
     classes = [f"{label} ({n})" for label, n in zip(record.classes, sizes, strict=True)]
     if len(classes) > _MOST_CLASSES:
@@ -124,7 +126,11 @@ def _panel(record: Record, problem: ProblemFacts, options: PanelFacts) -> Iterat
     size = f"at most {counted(options.max_selected, 'variable')}"
     yield "Method", f"StableSOBL, our extension of SOBL; {size}, ridge {problem.ridge:g}"
     count = np.count_nonzero(np.asarray(record.weights))
-    yield "Candidates", f"{count:,} pass the order test at fdr {options.fdr:g} and follow the order"
+    bound = largest_pvalue(n_tested(record), options.max_selected, options.fdr)
+    passing = f"order q <= {options.fdr:g}" + (
+        f" and order p <= {bound:.2g}" if bound < options.fdr else ""
+    )
+    yield "Candidates", f"{count:,} have {passing}, and follow the order closely"
 
 
 def _calibration(record: Record) -> Iterator[Fact]:
@@ -174,8 +180,11 @@ def _folds(record: Record) -> str:
 
 
 def _selection(record: Record) -> Iterator[Fact]:
-    found = record.selection.direction
+    free, is_old = record.selection.free, record.order is None  # version 1 keeps its words
+    is_counted = ~free if record.data.has_penalised and not is_old else np.ones_like(free)
+    found = list(compress(record.selection.direction, is_counted))
     ways = ", ".join(f"{found.count(way)} {way}" for way in DIRECTIONS if way in found)
     yield "Selected", f"{len(found):,} ({ways})" if found else "none"
-    if record.selection.free.any():
-        yield "Unpenalised", listing(record.selected[record.selection.free])
+    if free.any():
+        terms = in_words(covariates_in_words(record), 30)
+        yield "Unpenalised", listing(record.selected[free]) if is_old else terms

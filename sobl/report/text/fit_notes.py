@@ -6,23 +6,24 @@ from collections.abc import Iterator
 
 from sobl._errors import (
     ConvergenceWarning,
-    DataWarning,
     EmptyModelWarning,
     SoblWarning,
     counted,
     listing,
     quoted,
 )
+from sobl._faults import Fault, option
 from sobl._types import Label
 from sobl.core.arrays import Ints
 from sobl.core.solving.choice import LamRule, SettingRule
 from sobl.record.record import Record
-from sobl.report.advice import Advised, Note
+from sobl.report.advice import Advised, Note, as_warning
 from sobl.report.labels import sheet_names
 from sobl.report.text import cohorts, missing_values
+from sobl.report.text.data_warnings import data_warnings
 from sobl.report.text.empty_fit import why_empty
 from sobl.report.text.order_test import order_notes
-from sobl.report.text.solver_failures import REMEDY, unsolved_message
+from sobl.report.text.solver_failures import solver_advice, unsolved_message
 
 _TUNING_NOTES = {
     LamRule.CV_AT_ETA_ONE: (
@@ -40,10 +41,11 @@ _TUNING_NOTES = {
 
 
 def fit_warnings(record: Record) -> list[SoblWarning]:
-    found: list[SoblWarning] = [ConvergenceWarning(str(note)) for note in solver_trouble(record)]
-    found += [EmptyModelWarning(str(note)) for note in _emptiness(record)]
-    found += [DataWarning(str(note)) for note in data_warnings(record)]
-    return found
+    found: list[SoblWarning] = [
+        as_warning(note, ConvergenceWarning) for note in solver_trouble(record)
+    ]
+    found += [as_warning(note, EmptyModelWarning) for note in _emptiness(record)]
+    return found + [as_warning(note) for note in data_warnings(record)]
 
 
 def notes(record: Record) -> list[Note]:
@@ -67,52 +69,6 @@ def _emptiness(record: Record) -> Iterator[Note]:
         yield why_empty(record)
 
 
-def data_warnings(record: Record) -> Iterator[Note]:
-    cleaning = record.data.cleaning
-    if cleaning.looks_like_counts:
-        yield Advised(
-            "The variables look like raw counts, in which a sample's depth can pass for an effect "
-            "of its class.",
-            "If they are, give normalize='median-ratio', or normalize='total' for "
-            "single cells and microbiomes.",
-        )
-    if cleaning.looks_like_cells and record.data.groups is None:
-        yield Advised(
-            "These look like single cells, and each was counted as an independent sample. Cells of "
-            "one donor are not, so the p-values and the accuracy are then far too good.",
-            "Sum each donor's cells with pseudobulk, or name the donors with groups=.",
-        )
-    elif cleaning.repeated_in and record.data.groups is None:
-        yield Advised(
-            f"Several samples share a {quoted(cleaning.repeated_in)}, but each was counted as "
-            "independent. If they are not, the p-values are too small, and folds that split them "
-            "flatter the model.",
-            "Name that column with groups=. Single cells are better summed with pseudobulk.",
-        )
-    if ratio := record.data.depth_ratio:
-        effect = "both the tests and the predictions can take depth for an effect"
-        if record.order and record.order.is_summed:
-            effect = "a cell's prediction can lean on depth, though the tests use summed counts"
-        cells = "" if record.data.is_summed else " For single cells, fit the table of pseudobulk."
-        yield Advised(
-            "The counts are low, and their depth follows the class: one class's totals are "
-            f"{ratio:.1f} times another's. Normalising does not take that out, so {effect}.",
-            f"Leave out rare variables, or thin the samples to one depth.{cells}",
-        )
-    if record.normalizer and cleaning.n_counts_outside > max(len(record.normalizer.counts), 10):
-        yield Advised(
-            f"Size factors come from the {len(record.normalizer.counts):,} counts in the formula "
-            f"alone, and the table has {cleaning.n_counts_outside:,} more numeric columns.",
-            "If those are counts too, use the dot.",
-        )
-    yield from cohorts.flat_somewhere(record)
-    if record.calibration and not record.calibration.n_folds:
-        yield (
-            "No calibration fold had enough samples of every class to be fitted, so the "
-            "probabilities are not calibrated and are likely too confident."
-        )
-
-
 def solver_trouble(record: Record) -> Iterator[Note]:
     if record.kind == "R":  # R's own warnings have been passed on
         return
@@ -122,12 +78,14 @@ def solver_trouble(record: Record) -> Iterator[Note]:
         yield Advised(
             f"The solver did not converge at lambda = {solution.lam:.4g}: the KKT violation is "
             f"{solution.kkt_violation:.1e}, so these numbers are not the solution.",
-            REMEDY,
+            solver_advice(),
+            Fault.NOT_CONVERGED,
         )
     if record.likelihood and record.likelihood.is_separated:
-        yield (
+        yield Advised(
             "Unpenalised variables fit some samples with certainty. If they separate the classes "
-            "there is no finite estimate, and their coefficients mean nothing: penalise them."
+            "there is no finite estimate, and their coefficients mean nothing: penalise them.",
+            kind=Fault.SEPARATED,
         )
 
 
@@ -148,14 +106,16 @@ def _method(record: Record) -> Iterator[Note]:
     if solution.ended_early:
         yield (
             "Tuning ended where the path passed 1,000 variables, as the held-out loss was clearly "
-            "worse there than at its best. Give lam= a grid to try smaller penalties."
+            f"worse there than at its best. Give {option('lam')} a grid to try smaller penalties."
         )
     if record.likelihood:
         yield "A positive beta favours the lower classes."
 
 
-def data_notes(record: Record) -> Iterator[str]:
+def data_notes(record: Record) -> Iterator[Note]:
     cleaning = record.data.cleaning
+    yield from _small_samples(record)
+    yield from cohorts.taken_to_logs(record)
     if names := list(sheet_names(record)):
         yield f"Selected from the sample sheet, and no measured variable: {listing(names, 30)}."
     if record.panel and record.panel.copies:
@@ -177,6 +137,17 @@ def data_notes(record: Record) -> Iterator[str]:
     if exact := _with_enough_values(record, record.data.constant_within):
         shown = listing(exact)
         yield f"Constant within every class, and so perhaps a copy of the outcome: {shown}."
+
+
+def _small_samples(record: Record) -> Iterator[Note]:
+    if (cells := record.data.cells) and cells.n_small:
+        lost = cells.lost.get(str(record.response))
+        classes = f" That removed every sample of the class(es) {listing(lost)}." if lost else ""
+        yield Advised(
+            f"{counted(cells.n_small, 'sample')} with fewer than {cells.min_cells:,} cells left "
+            f"out.{classes}",
+            f"To keep them, lower {option('min_cells')}.",
+        )
 
 
 def _with_enough_values(record: Record, index: Ints) -> list[Label]:

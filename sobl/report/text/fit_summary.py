@@ -11,7 +11,7 @@ from sobl.core.testing.layout import Grouping
 from sobl.record import tables
 from sobl.record.columns import COLUMNS, Family, names_of
 from sobl.record.record import Record
-from sobl.report.labels import sheet_names
+from sobl.report.labels import is_listed, sheet_names
 from sobl.report.text.fit_header import facts, title
 from sobl.report.text.fit_notes import notes
 from sobl.report.text.order_test import not_adjusted
@@ -34,9 +34,9 @@ _DESCRIPTIVE = ["tau", *names_of(Family.EFFECT, Family.OBSERVED)]  # the other c
 def summarise(record: Record, max_rows: int | None) -> Summary:
     parts = [Table("", facts(record))]
     legend = []
-    if len(record.selected):
+    if (listed := is_listed(record)).any():
         heading, table = Table.first_rows(
-            "Selected variables", _informative(record).rename(sheet_names(record)), max_rows
+            "Selected variables", _informative(record)[listed].rename(sheet_names(record)), max_rows
         )
         if "effect" in record.tests:  # a fit saved without it keeps its columns
             table = _narrowed(table)
@@ -107,12 +107,16 @@ def _tests_legend(record: Record, columns: pd.Index) -> Iterator[str]:
 
 def _details(record: Record, shown: pd.DataFrame) -> Iterator[Table]:
     labels, selection = [str(label) for label in record.classes], record.selection
+    listed = is_listed(record)
     means = (
-        tables.class_means(record).set_axis(labels, axis=1).iloc[: len(shown)].set_axis(shown.index)
+        tables.class_means(record)[listed]
+        .set_axis(labels, axis=1)
+        .iloc[: len(shown)]
+        .set_axis(shown.index)
     )
     if "label" in shown:
         means.insert(0, "label", shown["label"].to_numpy(), allow_duplicates=True)
     yield Table.from_frame("Class means", means, "variable", dict.fromkeys(labels, "#.4g"))
     if record.rule.link == "cumulative":
         beta = pd.DataFrame(selection.params, record.selected, list(selection.param_names))
-        yield Table.from_frame("Coefficients", beta.iloc[: len(shown)], "variable")
+        yield Table.from_frame("Coefficients", beta[listed].iloc[: len(shown)], "variable")

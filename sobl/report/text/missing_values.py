@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sobl._errors import counted
-from sobl.core.arrays import Ints
+from sobl.core.arrays import Floats, Ints
 from sobl.record.record import Record
 from sobl.report.labels import in_words, shown
 
@@ -46,8 +46,8 @@ def notes(record: Record) -> Iterator[str]:
     if record.order and (count := record.order.n_too_few):
         yield (
             f"Not tested, for too few values: {counted(count, 'variable')}. The order test and the "
-            "effect need a value in the lowest class, a value in the highest, and more values than "
-            "there are classes and covariates to estimate."
+            "effect need a value in the lowest class, a value in the highest, and enough values to "
+            "estimate the noise and to tell the classes from any covariates or groups."
         )
     if record.panel and (count := len(record.panel.mostly_missing)):
         yield (
@@ -58,20 +58,34 @@ def notes(record: Record) -> Iterator[str]:
 def at_one_end(record: Record) -> tuple[Ints, Ints]:
     """The variables that are seen at the high end and not at the low, and the reverse.
 
-    The clearest come first. One that a whole cohort lacks says more of the cohort than the class.
+    The clearest come first. A cohort that lacks a variable altogether does not count for it.
     """
     nothing = np.empty(0, np.intp)
     if not uses_observed_values(record):
         return nothing, nothing
-    low, high = record.tests["observed_lowest"], record.tests["observed_highest"]
+    counts, sizes = at_the_ends(record)
+    with np.errstate(invalid="ignore"):
+        low, high = counts / sizes
     order = np.lexsort((-record.tests["n_observed"], -np.abs(high - low).round(9)))
-    lacking = record.cohorts.flat[:, 0] if record.cohorts else nothing
-    order = order[~np.isin(order, [*lacking, *record.selection.index[record.selection.free]])]
+    order = order[~np.isin(order, record.selection.index[record.selection.free])]
     appear, vanish = (
         order[(absent[order] <= _ABSENT) & (present[order] >= _PRESENT)]
         for absent, present in ((low, high), (high, low))
     )
     return appear, vanish
+
+
+def at_the_ends(record: Record) -> tuple[Floats, Floats]:
+    """In the two end classes (2, p): the values observed, and the samples that could have one."""
+    ends = record.class_sizes[[0, -1], None].astype(float)
+    counts = (
+        np.array([record.tests["observed_lowest"], record.tests["observed_highest"]]) * ends
+    ).round()
+    sizes = np.repeat(ends, len(record.names), axis=1)
+    if facts := record.cohorts:
+        variables, cohorts = facts.flat.T
+        np.subtract.at(sizes.T, variables, facts.class_counts[cohorts][:, [0, -1]])
+    return counts, sizes
 
 
 def presence(record: Record) -> Iterator[str]:

@@ -5,21 +5,39 @@ from __future__ import annotations
 import numpy as np
 
 from sobl._errors import counted, listing, quoted
+from sobl._faults import Fault, Remedy
 from sobl.core.arrays import Ints
 from sobl.core.classify.shift import Shift
 from sobl.record.record import Record
 from sobl.report.advice import Advised, Note
 from sobl.report.labels import with_labels
+from sobl.report.text.data_warnings import summing
 
 ALIGNED = (
     "Each selected variable was moved to its training mean and standard deviation. That assumes a "
     "mix of classes similar to the training data's."
 )
-NOT_SUMMED = Advised(
-    "The model is of sums of cells, and these data do not say that they are sums.",
-    "If they are single cells, sum them with pseudobulk as the training data were.",
-)
 _MOST_NAMED = 3
+
+
+def not_summed() -> Note:
+    return Advised(
+        "The model is of sums of cells, and these data do not say that they are sums.",
+        f"If they are single cells, sum them with {summing()} as the training data were.",
+    )
+
+
+def raw_cohort(label: str | None, kind: str, how: str | None) -> Note:
+    """`how` they were taken to logs, if they were."""
+    subject = "These data look" if label is None else f"The cohort {quoted(label)} looks"
+    finding = f"{subject} like raw {kind}, and the model was fitted on logs."
+    if how:
+        return Advised(f"{finding} As in training, the values {how}.", kind=Fault.RAW_VALUES)
+    return Advised(
+        f"{finding} So the predictions may be wrong.",
+        "Prepare the values as the training data were prepared.",
+        Fault.RAW_VALUES,
+    )
 
 
 def other_cells(trained: str, given: str) -> Note:
@@ -45,7 +63,8 @@ def shifted(record: Record, shift: Shift, rows: Ints, can_align: bool) -> Note:
     remedy = "Check the units and the preprocessing."
     if can_align:
         remedy += (
-            " For a cohort from another platform, with a similar mix of classes, give align=True."
+            " For a cohort from another platform, with a similar mix of classes, give "
+            f"{Remedy(align=True)}."
         )
     return Advised(
         f"These data are far from the training data, so predictions may be confidently wrong: "

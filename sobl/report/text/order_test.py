@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import counted, listing
+from sobl._faults import either
 from sobl._types import Label
 from sobl.core.data.sums import FEWEST_COUNTS, UNEVEN
 from sobl.core.testing.layout import Grouping
@@ -18,8 +19,8 @@ from sobl.report.advice import Advised, Note
 from sobl.report.labels import in_words, with_labels
 from sobl.report.text.cohorts import several, unequal_ranges
 
-STABLE = "StableSOBL (--method stable)"
 _FEWEST_UNITS = 12  # with so many, the robust test holds its level on real values
+STABLE = "StableSOBL (--method stable)"
 _USE_ROBUST = "Give test='robust' (--test robust)."
 _GROUPINGS = {
     Grouping.BETWEEN: "the tests compare the groups' means",
@@ -60,6 +61,10 @@ def n_supported(record: Record) -> tuple[int, int] | None:
     return int(np.sum(record.tests["order_q"][index] <= LEVEL)), len(index)
 
 
+def n_tested(record: Record) -> int:
+    return int(np.sum(~np.isnan(record.tests["order_q"])))
+
+
 def order_fact(record: Record) -> Iterator[tuple[str, str]]:
     if record.order is None:
         return
@@ -68,7 +73,7 @@ def order_fact(record: Record) -> Iterator[tuple[str, str]]:
         yield "Order test", "could not be made; see the notes"
         return
     q = record.tests["order_q"]
-    overall = f"{np.sum(q <= LEVEL):,} of {counted(int(np.sum(~np.isnan(q))), 'variable')}"
+    overall = f"{np.sum(q <= LEVEL):,} of {counted(n_tested(record), 'variable')}"
     text = f"order q <= {LEVEL} for {overall}"
     if support[1]:
         text += f", and for {support[0] or 'none'} of the {support[1]:,} selected"
@@ -138,12 +143,13 @@ def one_step(record: Record) -> Iterator[Note]:
     subject = f"{counts[step]:,} of the {len(index):,} selected variables make"
     if len(index) == 1:
         subject = "the selected variable makes"
+    with_subset = either(", as with subset=")
     low, high = classes[step], classes[step + 1]
     rest = classes[step + 1 :] if 2 * step + 2 <= len(classes) else classes[: step + 1]
     yield Advised(
         f"Much of the change lies in one step: {subject} at least {least:.0%} of it between {low} "
         f"and {high}. So the list says less of how the other classes differ.",
-        f"To ask about {in_words(rest)} alone, fit only their samples, as with subset=.",
+        f"To ask about {in_words(rest)} alone, fit only their samples{with_subset}.",
     )
 
 
@@ -172,7 +178,7 @@ def order_notes(record: Record) -> Iterator[Note]:
     yield from untested(record)
     support = n_supported(record)
     if support and support[1] and record.kind != "StableSOBL":
-        advice = f"{STABLE} gives a list that is empty on noise and the same for every seed."
+        advice = f"{STABLE} seldom selects anything in noise, and is the same for every seed."
         if support[0]:
             yield f"This method names variables even in pure noise. {advice}"
         else:

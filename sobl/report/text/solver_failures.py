@@ -6,11 +6,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from sobl._errors import InputError
+from sobl._faults import Fault, Remedy, option
 from sobl.core.solving.choice import NeedsPenalty, NoCandidateSolved, PathEnded, Unsolved
 from sobl.core.solving.working_set import Stop
 from sobl.report.advice import Advised, Note
+from sobl.report.text.order_test import STABLE
 
-REMEDY = "Use a larger lam, a larger ridge, or screen=."
 _STOPS = {
     Stop.DONE: "the path was complete",
     Stop.SUPPORT: "the support grew past its limit",
@@ -23,9 +24,15 @@ def _reasons(stops: Iterable[Stop]) -> str:
     return "; ".join(sorted(_STOPS[stop] for stop in stops))
 
 
+def solver_advice() -> str:
+    return f"Use a larger lam, a larger ridge, or {option('screen')}."
+
+
 def unsolved_message(unsolved: Unsolved) -> Note:
-    reasons = _reasons(unsolved.stops)
-    return Advised(f"The {unsolved.count} smallest candidate(s) were left out: {reasons}.", REMEDY)
+    finding = (
+        f"The {unsolved.count} smallest candidate(s) were left out: {_reasons(unsolved.stops)}."
+    )
+    return Advised(finding, solver_advice(), Fault.UNSOLVED)
 
 
 @contextmanager
@@ -34,19 +41,19 @@ def explained() -> Iterator[None]:
     try:
         yield
     except PathEnded as failure:
-        raise InputError(f"At lam={failure.lam:.4g} {_STOPS[failure.stop]}. {REMEDY}") from None
+        finding = f"At lambda = {failure.lam:.4g} {_STOPS[failure.stop]}."
+        raise InputError(finding, advice=solver_advice()) from None
     except NoCandidateSolved as failure:
         if failure.stops == (Stop.SUPPORT,):
             raise InputError(
                 "There are too few samples to tune on: in some fold, even the largest lambda "
-                "selects more variables than there are samples. Use StableSOBL (--method stable), "
-                "which tunes nothing, or give lam."
+                f"selects more variables than there are samples. Use {STABLE}, which tunes "
+                "nothing, or give lam."
             ) from None
-        raise InputError(
-            f"No candidate lam could be solved in every fold: {_reasons(failure.stops)}. {REMEDY}"
-        ) from None
+        finding = f"No candidate lam could be solved in every fold: {_reasons(failure.stops)}."
+        raise InputError(finding, advice=solver_advice()) from None
     except NeedsPenalty as failure:
-        message = "lam=0 needs fewer variables than samples. Use a positive lam."
+        message = "needs fewer variables than samples. Use a positive lam."
         if failure.ridge_would_do:
-            message = "lam=0 has no single solution here. Use a positive lam or ridge."
-        raise InputError(message) from None
+            message = "has no single solution here. Use a positive lam or ridge."
+        raise InputError(f"{Remedy(lam=0)} {message}") from None

@@ -1,0 +1,1 @@
+"""Several cohorts' tables in, one table out."""
