@@ -107,6 +107,8 @@ def cross_check(results: Results, references: Sequence[str] | None = None) -> Cr
     """
     if not isinstance(results, Results) or isinstance(results, RResults):
         raise InputError("cross_check takes the results of one of sobl's own models.")
+    if record_of(results).is_dense:
+        raise InputError("No R package fits DenseOBL, so there is nothing to check it against.")
     names = [references] if isinstance(references, str) else references
     names = _REFERENCES if names is None else [one_of("references", n, _REFERENCES) for n in names]
     checker = _Checker(results)

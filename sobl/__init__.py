@@ -18,6 +18,7 @@ from sobl._version import __version__
 from sobl.cells.pseudobulk import pseudobulk
 from sobl.combining.combine import combine
 from sobl.io.table import read_table
+from sobl.models.dense import DenseOBL
 from sobl.models.pclm import PCLM
 from sobl.models.relatives import FWOC, OSBL, SparseLDA
 from sobl.models.sobl import SOBL
@@ -40,6 +41,7 @@ __all__ = [
     "ConvergenceWarning",
     "CrossValidation",
     "DataWarning",
+    "DenseOBL",
     "DiscriminantResults",
     "EmptyModelWarning",
     "Evaluation",

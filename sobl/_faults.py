@@ -40,6 +40,7 @@ class Fault(Enum):
     SEPARATED = auto()
     SEVERAL_BLOCKS = auto()
     SINGLE_CELLS = auto()
+    TOO_LARGE = auto()
     UNCALIBRATED = auto()
     UNKNOWN_COLUMN = auto()
     UNMATCHED_IDS = auto()

@@ -57,11 +57,15 @@ def checked_jobs(n_jobs: int | None) -> int | None:
     return None if n_jobs is None else int(n_jobs)
 
 
+def n_workers(n_jobs: int | None) -> int:
+    count = checked_jobs(n_jobs) or 1
+    return count if count > 0 else max((os.cpu_count() or 1) + 1 + count, 1)
+
+
 @contextmanager
 def threads(n_jobs: int | None) -> Iterator[Mapper]:
     """A `map` on threads. Leaving early, as on Ctrl-C, ends their work at its next pulse."""
-    count = checked_jobs(n_jobs) or 1
-    count = count if count > 0 else max((os.cpu_count() or 1) + 1 + count, 1)
+    count = n_workers(n_jobs)
     with one_blas_thread:
         if count == 1:
             yield map

@@ -134,7 +134,9 @@ def _present(results: sobl.Results, fit_options: Options, options: Options) -> O
     checks: dict[str, Callable[..., Summarised]] = {}
     if "evaluate" in options:  # with several cohorts, the accuracy that matters is on a new one
         validate = partial(sobl.cross_validate, cv="cohort" if design.can_leave_out else 5)
-        checks = {"cross_validation": validate, "stability": sobl.stability}
+        checks = {"cross_validation": validate}
+        if not record_of(results).is_dense:
+            checks["stability"] = sobl.stability
     if "permutations" in options:
         given = options.get("given_covariates", design.has_covariates)
         checks["permutation_test"] = partial(

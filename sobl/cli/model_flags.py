@@ -20,6 +20,7 @@ Flags = dict[str, tuple[str, dict[str, Any]]]
 METHODS: dict[str, Any] = {
     "sobl": sobl.SOBL,
     "stable": sobl.StableSOBL,
+    "dense": sobl.DenseOBL,
     "osbl": sobl.OSBL,
     "sparse-lda": sobl.SparseLDA,
     "fwoc": sobl.FWOC,
@@ -94,8 +95,12 @@ def _help(text: str, defaults: Mapping[str, object]) -> str:
 def _defaults(by_model: Mapping[str, object]) -> str:
     """Such as " (0.001; stable: 0.1)"."""
     usual = Counter(by_model.values()).most_common(1)[0][0]
-    others = [f"{word}: {value}" for word, value in by_model.items() if value != usual]
+    others = [f"{word}: {_short(value)}" for word, value in by_model.items() if value != usual]
     return "" if usual in (None, ()) else f" ({'; '.join([str(usual), *others])})"
+
+
+def _short(value: object) -> object:
+    return f"{value:.3g}" if isinstance(value, float) else value
 
 
 MODEL = _flags("__init__", _NOT_FLAGS)

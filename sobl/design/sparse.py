@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError
-from sobl._faults import Remedy, either, option
+from sobl._faults import Fault, Remedy, either, option
 from sobl._limits import MAX_MAGNITUDE
 from sobl._memory import free_memory
 from sobl.core.arrays import Floats, Ints
@@ -86,5 +86,12 @@ def check_dense_size(
             )
         raise InputError(
             f"This model would make {n:,} x {p:,} sparse values dense, which takes about "
-            f"{needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. {remedy}"
+            f"{needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free.",
+            advice=f"{remedy} {fewer_samples()}",
+            kind=Fault.TOO_LARGE,
         )
+
+
+def fewer_samples() -> str:
+    summing = either("sobl.pseudobulk", "--pseudobulk")
+    return f"If the samples are single cells, sum them by donor with {summing}."

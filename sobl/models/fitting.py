@@ -19,7 +19,7 @@ from sobl.core.solving.tuning import FOLD_TOL, Learner, Tuner, held_out_scores, 
 from sobl.design.design import Design
 from sobl.design.folds import TuningFolds, calibration_folds, checked_cv
 from sobl.design.groups import with_groups
-from sobl.models.options import FitOptions, checked_tol
+from sobl.models.options import DEFAULT_TOL, FitOptions, FoldOptions, checked_tol
 from sobl.models.testing import Tested, all_tests
 from sobl.record.assemble import Estimate, Evidence, assemble
 from sobl.record.record import Record
@@ -31,12 +31,12 @@ class Fit:
     """One call of `fit`: its options, the training set before and after screening, its folds."""
 
     def __init__(
-        self, design: Design, options: FitOptions, mapper: Mapper, progress: Progress
+        self, design: Design, options: FoldOptions, mapper: Mapper, progress: Progress
     ) -> None:
         self.design = with_groups(design, options.groups)
         self.loss = one_of("loss", options.loss, LOSSES)
         self.seed = checked_seed(options.seed)
-        self.tol = checked_tol(options.tol)
+        self.tol = checked_tol(options.tol if isinstance(options, FitOptions) else DEFAULT_TOL)
         self._cv = checked_cv(options.cv)
         self._calibrate = flag("calibrate", options.calibrate)
         self._progress = progress
@@ -51,7 +51,7 @@ class Fit:
 
     @classmethod
     @contextmanager
-    def start(cls, design: Design, options: FitOptions) -> Iterator[Fit]:
+    def start(cls, design: Design, options: FoldOptions) -> Iterator[Fit]:
         with (
             threads(options.n_jobs) as mapper,
             explained(),

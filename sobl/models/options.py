@@ -73,7 +73,7 @@ class SeededFit:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FitOptions(SeededFit):
+class FoldOptions(SeededFit):
     """
     Parameters
     ----------
@@ -83,8 +83,6 @@ class FitOptions(SeededFit):
         Each sample's group, if the model has none. ``results.model`` keeps them.
     loss : {"l0", "l1", "l2"}
         The loss to tune on and to predict by.
-    tol : float
-        The largest relative KKT violation allowed in the final solution.
     n_jobs : int, optional
         Workers for the folds; -1 is every core. Results do not depend on it.
     progress : bool, optional
@@ -94,9 +92,20 @@ class FitOptions(SeededFit):
     cv: int | Splitter = 5
     groups: Column = None
     loss: Loss = "l0"
-    tol: float = DEFAULT_TOL
     n_jobs: int | None = None
     progress: bool | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOptions(FoldOptions):
+    """
+    Parameters
+    ----------
+    tol : float
+        The largest relative KKT violation allowed in the final solution.
+    """
+
+    tol: float = DEFAULT_TOL
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from sobl.core.testing.layout import COHORT, Confounded, NoResidual
 from sobl.core.testing.marginal import descriptive, f_statistic, f_test, observed_shares, trend_test
 from sobl.core.testing.order import OrderTest, order_columns
 from sobl.core.testing.replication import Replication, replicate
+from sobl.core.testing.shrinkage import planning_columns
 from sobl.design.design import Design
 from sobl.record.columns import Family, names_of
 from sobl.record.record import OrderFacts
@@ -65,6 +66,7 @@ def all_tests(design: Design, training: TrainingSet) -> Tested:
         for name, values in (order_columns(order, tested) | effect_columns(order, tested)).items():
             tests[name] = np.full(len(design.names), np.nan)
             tests[name][tested] = values
+        tests |= planning_columns(tests)
         facts = replace(
             facts,
             n_mostly_tied=int(np.sum(_is_mostly_tied(order.training) & ~order.too_rare)),

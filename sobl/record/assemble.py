@@ -90,7 +90,7 @@ def assemble(estimate: Estimate, evidence: Evidence) -> Record:
         weights = np.zeros(len(design.names))
         weights[training.kept] = estimate.weights
     fitted = decide(rule.probabilities(training.values[estimate.index]), evidence.loss)
-    names = [str(name) for name in design.names[selection.index]]
+    derived = selection.index[selection.index >= len(design.names) - len(design.recipes)]
     return Record(
         kind=estimate.kind,
         response=design.response,
@@ -106,7 +106,7 @@ def assemble(estimate: Estimate, evidence: Evidence) -> Record:
         weights=weights,
         selection=selection,
         rule=rule,
-        recipes={name: design.recipes[name] for name in names if name in design.recipes},
+        recipes={name: design.recipes[name] for name in design.names[derived]},
         confusion=confusion(design.y, fitted, len(design.classes)),
         solution=estimate.solution,
         tuning=estimate.tuning,
@@ -115,7 +115,7 @@ def assemble(estimate: Estimate, evidence: Evidence) -> Record:
         problem=estimate.problem,
         likelihood=estimate.likelihood,
         wording=estimate.wording,
-        order=_with_doubts(evidence, selection),
+        order=evidence.order if estimate.kind == "DenseOBL" else _with_doubts(evidence, selection),
         panel=estimate.panel,
         normalizer=training.normalizer,
         labels=design.labels,
@@ -171,6 +171,8 @@ def tuning_of(choice: Choice, kind: Kind) -> Tuning | None:
 
 def _strongest_first(estimate: Estimate, training: TrainingSet) -> Estimate:
     strength = row_norms(estimate.params) * training.moments.sd[estimate.index]
+    if estimate.kind == "DenseOBL" and estimate.weights is not None:
+        strength = estimate.weights[estimate.index]
     order = np.argsort(-strength, kind="stable")
     return replace(
         estimate,

@@ -18,6 +18,7 @@ class Family(Enum):
     EFFECT = "effect"
     COHORT = "cohort"
     OBSERVED = "observed"
+    PLANNING = "planning"  # for the next study, and for gene-set tools
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +31,7 @@ class TestColumn:
     silent: float | None = None  # a column of this value alone says nothing
     expendable: int = 0  # a summary that is too wide drops the highest first, and never a 0
     is_count: bool = False  # shown as whole numbers
+    follows: str | None = None  # in summaries and the report; by default the column before it
     in_table: bool = True  # of the selected variables
     words: Callable[[Sequence[Label]], list[str]] | None = None  # by the classes, for codes 0, 1...
 
@@ -128,8 +130,27 @@ COLUMNS = {
     ),
     "observed_lowest": TestColumn(family=Family.OBSERVED, in_table=False),
     "observed_highest": TestColumn(family=Family.OBSERVED, in_table=False),
+    "effect_shrunk": TestColumn(
+        family=Family.PLANNING,
+        heading="shrunk",
+        plain_heading="Shrunken effect",
+        spec="z#.3g",
+        legend="shrunk: the effect to expect in new samples; plan a validation study with it.",
+        follows="effect_high",
+    ),
+    "order_z": TestColumn(family=Family.PLANNING, in_table=False),
 }
 
 
 def names_of(*families: Family) -> list[str]:
     return [name for name, column in COLUMNS.items() if column.family in families]
+
+
+def in_shown_order() -> dict[str, TestColumn]:
+    """New columns go at the end of a frame, but are shown beside those that they belong with."""
+    names = list(COLUMNS)
+    for name, column in COLUMNS.items():
+        if column.follows:
+            names.remove(name)
+            names.insert(names.index(column.follows) + 1, name)
+    return {name: COLUMNS[name] for name in names}

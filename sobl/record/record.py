@@ -28,7 +28,7 @@ from sobl.design.options import Missing
 from sobl.design.recipe import Recipe, has_no_factor
 from sobl.io.roles import CellSums, Logged
 
-Kind = Literal["SOBL", "OSBL", "SparseLDA", "FWOC", "PCLM", "StableSOBL", "R"]
+Kind = Literal["SOBL", "OSBL", "SparseLDA", "FWOC", "PCLM", "StableSOBL", "DenseOBL", "R"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -219,6 +219,11 @@ class Record:
     @property
     def selected(self) -> pd.Index:
         return self.names[self.selection.index]
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether it predicts from every variable, so that `selection` is no gene list."""
+        return self.kind == "DenseOBL"
 
     @property
     def is_numeric(self) -> Flags:

@@ -14,6 +14,7 @@ from sobl.design.recipe import columns_needed
 from sobl.record.record import Record
 from sobl.report.escape import shortened
 
+MOST_OF_DENSE = 15
 _MOST_NAMED = 10
 _LONGEST_NAME = 40
 
@@ -30,7 +31,7 @@ def display_names(names: Sequence[Label], labels: Sequence[str]) -> dict[Label, 
 
 def shown(record: Record, names: Iterable[Label] | None = None) -> dict[Label, Label]:
     """For renaming `names`, by default the selected variables."""
-    names = list(record.selected if names is None else names)
+    names = list(record.selected[is_leading(record)] if names is None else names)
     found = sheet_names(record)
     if record.labels is None:
         return found
@@ -55,11 +56,10 @@ def unpenalised(record: Record) -> tuple[str, ...]:
 def covariates_in_words(record: Record) -> list[str]:
     """Each unpenalised term once, with how it entered."""
     found = {}
-    for position in np.argsort(record.selection.index):
-        name = str(record.selected[position])
+    by_place = np.argsort(record.selection.index)
+    for position in by_place[record.selection.free[by_place]]:
+        name = str(record.names[record.selection.index[position]])
         sources = [part.source for part in record.recipes.get(name, ())]
-        if not record.selection.free[position]:
-            continue
         if len(sources) == 1 and sources[0].levels:
             found[sources[0].name] = f" ({len(sources[0].levels):,} levels)"
         else:
@@ -72,6 +72,18 @@ def is_listed(record: Record) -> Flags:
     if record.order is None or not record.data.has_penalised:
         return np.ones(len(record.selected), dtype=bool)
     return record.is_numeric | ~record.selection.free | ~record.selected.isin(list(record.recipes))
+
+
+def is_leading(record: Record) -> Flags:
+    """The selected variables that reports and plots show: of DenseOBL's, the largest weights."""
+    count = len(record.selection.index)
+    return (
+        np.arange(count) < (MOST_OF_DENSE if record.is_dense else count)
+    ) | record.selection.free
+
+
+def is_drawn(record: Record) -> Flags:
+    return record.is_numeric & is_leading(record)
 
 
 def with_labels(record: Record, names: pd.Index) -> list[Label]:

@@ -16,6 +16,7 @@ from sobl.core.options import DIRECTIONS
 from sobl.design.folds import make_folds, seeds
 from sobl.design.groups import kept_together
 from sobl.models.base import Model
+from sobl.models.dense import DenseOBL
 from sobl.models.interface import design_of
 from sobl.report.checks import Fingerprint, Provenance
 from sobl.report.labels import display_names
@@ -150,7 +151,7 @@ def stability(
     Parameters
     ----------
     model : model
-        Any model of `sobl` or `r_compat`, not yet fitted.
+        Any model of `sobl` or `r_compat` that selects variables, not yet fitted.
     n_subsamples : int
         The number of half-samples.
     seed, groups, fit_options, n_jobs, progress
@@ -161,6 +162,11 @@ def stability(
     Stability
     """
     design = design_of(checked_model(model))
+    if isinstance(model, DenseOBL):
+        raise InputError(
+            "DenseOBL uses every variable and selects none, so it has no selection frequencies. "
+            "Measure the stability of StableSOBL, or the accuracy of DenseOBL with cross_validate."
+        )
     codes = kept_together(design, groups)
     refitter = Refitter.of(model, fit_options, seed, codes).uncalibrated()
     draws = seeds(seed, integer("n_subsamples", n_subsamples, 1))

@@ -75,7 +75,10 @@ class ResultsBase:
 
     @property
     def selected(self) -> pd.Index:
-        """pandas.Index: The selected variables, unpenalised ones included, by falling ``norm``."""
+        """pandas.Index: The selected variables, unpenalised ones included, by falling ``norm``.
+
+        `DenseOBL` selects nothing. Its variables are all here, by falling ``weight``.
+        """
         return self._record.selected
 
     @property
@@ -138,6 +141,10 @@ class ResultsBase:
         ``observed_highest`` are the shares measured in the lowest and the highest class. The tests
         and effects use those values alone, and are NaN where they are too few. ``tau``,
         ``tau_means`` and ``mvsis`` serve the paper's weights and screening, and use imputed values.
+
+        ``effect_shrunk`` is the effect to expect in new samples, since the largest of many effects
+        are overstated. Plan a validation study with it. ``order_z`` is the normal score of
+        ``order_p``, positive for a variable that rises: the ranking that gene-set tools take.
 
         Tau is never adjusted, and F only with repeated samples, when the trend test is empty. The
         q-values are Benjamini-Hochberg over all tested variables. None tests a coefficient.
@@ -288,4 +295,5 @@ class ResultsBase:
 
     def __repr__(self) -> str:
         record = self._record
-        return f"<{title(record)}: {len(record.selected):,} of {len(record.names):,} selected>"
+        verb = "used" if record.is_dense else "selected"
+        return f"<{title(record)}: {len(record.selected):,} of {len(record.names):,} {verb}>"

@@ -19,6 +19,7 @@ from sobl.design.recipe import absence_error, columns_needed, find_columns, rebu
 from sobl.design.sparse import read_block
 from sobl.record.record import Record
 from sobl.report.advice import Note
+from sobl.report.labels import is_drawn
 from sobl.report.text import new_data as words
 
 
@@ -53,7 +54,7 @@ def aligned(record: Record, x: Floats) -> Floats:
 
 
 def shift_note(record: Record, x: Floats, is_aligned: bool) -> Note | None:
-    rows = np.flatnonzero(record.is_numeric)
+    rows = np.flatnonzero(is_drawn(record))  # among thousands, some variable is always far off
     centre, sd = record.rule.centre[rows], record.selection.sd[rows]
     class_means = (record.selection.class_means[:, rows] - centre) / sd
     between = record.class_sizes @ class_means**2 / record.class_sizes.sum()

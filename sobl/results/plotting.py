@@ -1,4 +1,7 @@
-"""The plots of results. Each draws on `ax`, or on new axes."""
+"""The plots of results. Each draws on `ax`, or on new axes.
+
+Of DenseOBL's variables they show those with the largest weights.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ from sobl.core.arrays import Floats
 from sobl.core.solving.choice import LamRule
 from sobl.design.response import labelled
 from sobl.record.record import Record
-from sobl.report.labels import shown
+from sobl.report.labels import is_drawn, is_leading, shown
 from sobl.report.plots import by_class, fits, forest
 from sobl.report.plots.axes import of_training
 from sobl.report.text.order_test import adjustments
@@ -63,7 +66,7 @@ class ResultsPlots(ResultsBase):
         """
         record = self._record
         means = _standardised(record, record.selection.shown_means, self.classes)
-        drawn = record.is_numeric
+        drawn = is_drawn(record)
         return of_training(fits.class_means(means.loc[:, drawn], _directions(record)[drawn], ax))
 
     def plot_heatmap(self, data: Table = None, *, ax: Axes | None = None) -> Axes:
@@ -84,7 +87,7 @@ class ResultsPlots(ResultsBase):
         predictor = self._predictor
         x, index = predictor.variables(data, impute=False)
         by_tau = np.argsort(self.table["tau"].to_numpy())
-        by_tau = by_tau[predictor.record.is_numeric[by_tau]]
+        by_tau = by_tau[is_drawn(predictor.record)[by_tau]]
         values = _standardised(predictor.record, x.T, index).iloc[:, by_tau]
         classes = labelled(predictor.observed(data), predictor.record.classes, index, None)
         ax = fits.heatmap(values, classes, ax)
@@ -114,7 +117,7 @@ class ResultsPlots(ResultsBase):
         matplotlib.figure.Figure
         """
         predictor, selected = self._predictor, self.selected
-        numbers = selected[predictor.record.is_numeric]
+        numbers = selected[is_drawn(predictor.record)]
         names = list(numbers[:MOST_PANELS])
         if variables is not None:
             names = [variables] if isinstance(variables, str) else list(variables)
@@ -143,7 +146,7 @@ class ResultsPlots(ResultsBase):
         -------
         matplotlib.axes.Axes
         """
-        table = self.table[self._record.is_numeric].rename(_drawn_names(self._record))
+        table = self.table[is_drawn(self._record)].rename(_drawn_names(self._record))
         table = table.sort_values("tau", ascending=False)
         title = "Rank correlation"
         label = tau_label(self._record)
@@ -161,7 +164,7 @@ class ResultsPlots(ResultsBase):
         matplotlib.axes.Axes
         """
         effects, record = self.cohort_effects, self._record
-        tested = self.table[~record.selection.free]
+        tested = self.table[~record.selection.free & is_leading(record)]
         pooled, title = tested.head(MOST_PANELS), "Effects by cohort"
         if len(pooled) < len(tested):
             title += f", the first {len(pooled)}"

@@ -8,6 +8,7 @@ from typing import Any
 from sobl._errors import InputError, listing
 from sobl.record.record import Record
 from sobl.report.checks import Fingerprint, Frequencies, Measured, Shuffles, Study
+from sobl.report.labels import is_leading
 from sobl.report.page import captions
 from sobl.report.page.render import Picture, Section, page, panels, picture
 from sobl.report.plots import forest
@@ -93,7 +94,9 @@ def _of_variables(results: ResultsPlots) -> Iterator[Picture]:
     if record_of(results).is_empty or not record_of(results).is_numeric.any():
         return
     if facts := several(record_of(results)):
-        height = forest.height(min(len(results.selected), MOST_PANELS), len(facts.labels))
+        height = forest.height(
+            min(int(is_leading(record_of(results)).sum()), MOST_PANELS), len(facts.labels)
+        )
         yield picture(captions.COHORTS, results.plot_cohorts, height)
     if predictor_of(results).design is None:  # a loaded fit has no samples
         yield picture(captions.CLASS_MEANS, results.plot_class_means)

@@ -12,6 +12,7 @@ from sobl._types import Column, FilePath, Table
 from sobl.core.options import Loss
 from sobl.record import tables
 from sobl.record.record import Likelihood
+from sobl.report.labels import is_leading
 from sobl.report.plots import fits
 from sobl.report.plots.axes import of_training
 from sobl.results.evaluation import Evaluation, evaluate
@@ -89,7 +90,7 @@ class Results(ResultsPlots):
 
 
 class DiscriminantResults(Results):
-    """Results of `SOBL`, `StableSOBL`, `OSBL`, `SparseLDA` and `FWOC`.
+    """Results of `SOBL`, `StableSOBL`, `DenseOBL`, `OSBL`, `SparseLDA` and `FWOC`.
 
     `params` is Z, which selects the variables. `equation` is what predicts.
     """
@@ -122,7 +123,8 @@ class DiscriminantResults(Results):
         """
         table = self.tests.assign(weight=self.weights).iloc[self._record.screened]
         label = tau_label(self._record)
-        return of_training(fits.weights(table, self.table["direction"], label, ax))
+        marked = self.table["direction"][is_leading(self._record)]
+        return of_training(fits.weights(table, marked, label, self._record.is_dense, ax))
 
 
 class PCLMResults(Results):

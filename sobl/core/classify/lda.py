@@ -80,6 +80,24 @@ def _quantiles(x: Floats, levels: Floats) -> Floats:
     return ordered[below] + (places - below)[:, None] * (ordered[below + 1] - ordered[below])
 
 
+def clipping_bounds(x: Floats, counts: Floats) -> Floats:
+    """The limits (2, s) at which to winsorise each row of `x`, for classes of these sizes."""
+    tail = min(_WINSORISED, counts.min() / counts.sum() / 4)
+    bounds = _quantiles(x, np.array([tail, 1 - tail]))
+    bounds[:, bounds[0] == bounds[1]] = [[-np.inf], [np.inf]]
+    return bounds
+
+
+def plain_lda(scores: Floats, y: Ints) -> tuple[Floats, Floats]:
+    """The coefficients (q, K) and intercepts (K,) of LDA on a few standardised scores (n, q)."""
+    counts = np.bincount(y)
+    means = np.eye(len(counts))[y].T @ scores / counts[:, None]
+    residuals = scores - means[y]
+    within = residuals.T @ residuals / max(len(y) - len(counts), 1)
+    coef = np.asarray(np.linalg.solve(within + _MIN_WITHIN * np.eye(len(within)), means.T))
+    return coef, np.log(counts / len(y)) - np.einsum("kq,qk->k", means, coef) / 2
+
+
 def steady_lda(training: TrainingSet, index: Ints) -> Rule:
     """LDA on a few variables themselves, made steady against outliers and chance correlations.
 
@@ -90,9 +108,8 @@ def steady_lda(training: TrainingSet, index: Ints) -> Rule:
     moments, y, free = training.moments, training.y[training.rows], training.free[index]
     centre, sd = moments.mean[index], moments.sd[index]
     x = training.on(index, training.rows)
-    tail = min(_WINSORISED, moments.counts.min() / moments.n / 4)
-    bounds = _quantiles(x, np.array([tail, 1 - tail]))
-    bounds[:, free | (bounds[0] == bounds[1])] = [[-np.inf], [np.inf]]
+    bounds = clipping_bounds(x, moments.counts)
+    bounds[:, free] = [[-np.inf], [np.inf]]
     x = (x.clip(bounds[0, :, None], bounds[1, :, None]) - centre[:, None]) / sd[:, None]
 
     means = (x @ np.eye(len(moments.counts))[y] / moments.counts).T

@@ -51,6 +51,10 @@ def found(study: Study) -> Iterator[str]:
         yield without_advice(why_empty(record))
         if record.panel:
             yield "Order q is the false discovery rate at which a variable passes a test of order."
+    elif record.is_dense and not free.all():
+        count = counted(int(np.sum(~free)), "variable")
+        yield f"This model is a predictor, and not a gene list. It uses {count}."
+        yield "Only those with the largest weights are shown. Noise has largest weights too."
     elif not free.all():
         yield from _size(record)
         yield from _by_direction(record, "up", "Rising", "with the class")
@@ -100,7 +104,7 @@ def _by_direction(record: Record, way: Direction, verb: str, how: str) -> Iterat
 def evidence(study: Study) -> Iterator[str]:
     """For the list of variables. All of a panel pass the test, as `found` says."""
     record = study.record
-    if not record.selection.free.all():
+    if not record.selection.free.all() and not record.is_dense:
         if record.panel is None:
             yield from _tested(record)
         if study.frequencies:

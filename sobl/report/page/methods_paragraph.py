@@ -94,6 +94,11 @@ def _selection(record: Record) -> Iterator[str]:
         if "effect" in record.tests:
             alike = ", adjusted alike" if terms else ""
             yield f"Effects are differences of the highest and lowest class means{alike}."
+        if "effect_shrunk" in record.tests:
+            yield "They were also shrunk by empirical Bayes, after Stephens (2017)."
+    if record.is_dense:
+        yield dense_method(record)
+        return
     if record.panel and record.problem:
         yield (
             "Candidates for selection had to "
@@ -124,13 +129,25 @@ def _selection(record: Record) -> Iterator[str]:
         yield f"The penalty was tuned on the {_LOSSES[record.loss]} over {over}."
 
 
+def dense_method(record: Record) -> str:
+    return (
+        "Class scores were regressed on all variables, winsorised and standardised, with a ridge "
+        f"penalty of {record.solution.lam:.3g} that was smaller for variables that follow the "
+        "order of the classes (DenseOBL, the package's extension of sparse ordinal basis "
+        f"learning; {_PAPER})."
+    )
+
+
 def _prediction(record: Record) -> Iterator[str]:
     if record.is_empty:
         yield "No variable was selected."
         return
-    yield f"This selected {counted(int(np.sum(~record.selection.free)), 'variable')}."
+    if not record.is_dense:
+        yield f"This selected {counted(int(np.sum(~record.selection.free)), 'variable')}."
     if record.rule.link == "softmax" and record.kind != "R":
         on = "the data projected on the learnt basis"
+        if record.is_dense:
+            on = "the training samples' leave-out scores"
         if record.panel:
             on = "the selected variables, winsorised and with shrunken correlations"
         yield f"Class probabilities came from linear discriminant analysis of {on}."

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sobl.record import tables
-from sobl.record.columns import COLUMNS
+from sobl.record.columns import COLUMNS, in_shown_order
 from sobl.record.record import Record
 from sobl.report.checks import Measured, Study
-from sobl.report.labels import is_listed, sheet_names, shown
+from sobl.report.labels import is_leading, is_listed, sheet_names, shown
 from sobl.report.text.missing_values import at_one_end, at_the_ends
 from sobl.report.text.order_test import adjusted_directions
 from sobl.report.text.thresholds import cut_names
@@ -25,8 +25,9 @@ _MEASURES = {
     "rps": "Ranked probability score (lower is better)",
     "log_loss": "Log loss (lower is better)",
 }
-TESTS = {name: column.plain_heading for name, column in COLUMNS.items() if column.plain_heading}
+TESTS = {name: c.plain_heading for name, c in in_shown_order().items() if c.plain_heading}
 FORMATS = {"Selection frequency": ".0%", "Weight in prediction": ".2f", "Ordinal weight": ".2f"}
+FORMATS["Share of the weight"] = ".2%"
 FORMATS |= {heading: COLUMNS[name].spec for name, heading in TESTS.items()}
 
 
@@ -46,13 +47,16 @@ def genes(study: Study) -> pd.DataFrame:
     if study.frequencies:
         shares = study.frequencies.by_variable
         columns["Selection frequency"] = shares.reindex(table.index, fill_value=0.0).mask(free)
-    columns["Weight in prediction"] = record.rule.influence(record.selection.sd)
-    if "weight" in table and (table["weight"][~free] != 1).any():
-        columns["Ordinal weight"] = table["weight"]
+    if record.is_dense:
+        columns["Share of the weight"] = table["weight"].mask(free)
+    else:
+        columns["Weight in prediction"] = record.rule.influence(record.selection.sd)
+        if "weight" in table and (table["weight"][~free] != 1).any():
+            columns["Ordinal weight"] = table["weight"]
     means = tables.class_means(record).rename(columns=lambda label: f"Mean in {label}")
     rows = np.argsort(free, kind="stable")
     whole = pd.concat([pd.DataFrame(columns, table.index), means], axis=1)
-    return whole.iloc[rows[is_listed(record)[rows]]]
+    return whole.iloc[rows[(is_listed(record) & is_leading(record))[rows]]]
 
 
 def presence(record: Record) -> list[list[str]]:

@@ -112,11 +112,10 @@ def _equation(study: Study) -> dict[str, object] | None:
     if not len(study.record.selected):
         return None
     table = equation.table(study.record, study.equation)
-    return {
-        "steps": list(equation.steps(study.record, study.equation, table)),
-        "cells": equation.cells(table),
-        "download": _download(table, "Term"),
-    }
+    steps = list(equation.steps(study.record, study.equation, table))
+    if study.record.is_dense:  # its table would be nearly all of the file
+        return {"steps": steps, "cells": equation.cells(table.head(6)), "download": None}
+    return {"steps": steps, "cells": equation.cells(table), "download": _download(table, "Term")}
 
 
 def _cells(columns: pd.Index, row: Sequence[object]) -> list[tuple[str, float | None]]:

@@ -121,15 +121,18 @@ def heatmap(values: pd.DataFrame, labels: pd.Series, ax: Axes | None) -> Axes:
     return ax
 
 
-def weights(table: pd.DataFrame, direction: pd.Series, xlabel: str, ax: Axes | None) -> Axes:
+def weights(
+    table: pd.DataFrame, direction: pd.Series, xlabel: str, is_share: bool, ax: Axes | None
+) -> Axes:
     """Every variable's ``weight`` against its ``tau``, with the selected ones marked."""
     ax = prepared(ax, "Ordinal weights", xlabel, "Weight")
     ax.scatter(table["tau"], table["weight"], s=9, color=FAINT, linewidths=0, rasterized=True)
     chosen, colours = table.loc[direction.index], [DIRECTION_COLOURS[way] for way in direction]
     ax.scatter(chosen["tau"], chosen["weight"], s=36, color=colours, edgecolors="white", lw=0.4)
-    ax.set_ylim(-0.05, 1.05)
+    top = table["weight"].max() if is_share else 1.0
+    ax.set_ylim(-0.05 * top, 1.05 * top)
     dot = {"marker": "o", "ls": ""}
-    faint = ("not selected", {"color": FAINT, "ms": 3, **dot})
+    faint = ("others" if is_share else "not selected", {"color": FAINT, "ms": 3, **dot})
     axes.legend(ax, [*axes.direction_entries(direction, **dot), faint])
     return ax
 

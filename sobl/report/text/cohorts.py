@@ -59,7 +59,7 @@ def cautions(record: Record) -> list[Note]:
 def _unreplicated(record: Record) -> Iterator[Note]:
     """The selected variables that rest on one cohort, or go the other way in one."""
     facts = several(record)
-    if facts is None or facts.replication is None:
+    if facts is None or facts.replication is None or record.is_dense:
         return
     found, names = facts.replication, with_labels(record, record.selected)
     # A variable with too few values outside a cohort rests on that cohort too.

@@ -70,6 +70,8 @@ def _cause(record: Record) -> tuple[str, str]:
     problem, rule = record.problem, record.solution.lam_rule
     if len(record.data.constant) >= len(record.names) - len(record.selected):
         return "No variable varies.", "Check that the right columns were read."
+    if record.is_dense:
+        return "Every variable has the same mean in all classes.", "Check the response."
     is_weighted = record.kind in ("SOBL", "OSBL") and problem is not None
     if is_weighted and problem and problem.weighting == "two-step" and not np.any(record.weights):
         return (

@@ -27,6 +27,7 @@ _TITLES = {
     "FWOC": "Feature-Weighted Ordinal Classification",
     "PCLM": "Penalised Cumulative Logit Model",
     "StableSOBL": "Stable Sparse Ordinal Basis Learning",
+    "DenseOBL": "Dense Ordinal Basis Learning",
     "R": "A Model in R",
 }
 _BASES = {"mgsda": "MGSDA", "msda": "MSDA", "fastpoi": "fastPOI"}
@@ -109,6 +110,10 @@ def _preparation(record: Record) -> Iterator[Fact]:
 
 
 def _method(record: Record) -> Iterator[Fact]:
+    if record.is_dense:
+        ridge = f"ridge {record.solution.lam:.3g}"
+        yield "Method", f"DenseOBL, our predictor from every variable; {ridge}"
+        return
     if record.problem and record.panel:
         yield from _panel(record, record.problem, record.panel)
     elif record.problem:
@@ -184,7 +189,10 @@ def _selection(record: Record) -> Iterator[Fact]:
     is_counted = ~free if record.data.has_penalised and not is_old else np.ones_like(free)
     found = list(compress(record.selection.direction, is_counted))
     ways = ", ".join(f"{found.count(way)} {way}" for way in DIRECTIONS if way in found)
-    yield "Selected", f"{len(found):,} ({ways})" if found else "none"
+    if record.is_dense:
+        yield "Uses", f"{counted(len(found), 'variable')}; it is a predictor, and not a gene list"
+    else:
+        yield "Selected", f"{len(found):,} ({ways})" if found else "none"
     if free.any():
         terms = in_words(covariates_in_words(record), 30)
         yield "Unpenalised", listing(record.selected[free]) if is_old else terms

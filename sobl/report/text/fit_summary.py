@@ -9,7 +9,7 @@ import pandas as pd
 
 from sobl.core.testing.layout import Grouping
 from sobl.record import tables
-from sobl.record.columns import COLUMNS, Family, names_of
+from sobl.record.columns import Family, in_shown_order, names_of
 from sobl.record.record import Record
 from sobl.report.labels import is_listed, sheet_names
 from sobl.report.text.fit_header import facts, title
@@ -17,7 +17,7 @@ from sobl.report.text.fit_notes import notes
 from sobl.report.text.order_test import not_adjusted
 from sobl.report.text.summary import Summary, Table
 
-_SHOWN = {name: column for name, column in COLUMNS.items() if column.heading}
+_SHOWN = {name: column for name, column in in_shown_order().items() if column.heading}
 _LEADING = ["label", "direction", "weight", "norm"]
 _FORMATS = {"weight": ".2f", "norm": "#.3g"} | {str(c.heading): c.spec for c in _SHOWN.values()}
 _SILENT = {"weight": 1.0} | {name: c.silent for name, c in _SHOWN.items() if c.silent is not None}
@@ -25,10 +25,15 @@ _LEGEND = (
     "direction: how the class means move from the lowest class to the highest. norm: the size of "
     "the standardised loading."
 )
+_DENSE_LEGEND = "The weights sum to 1. The coefficients that predict are in .equation."
+_OF_DENSE = ["label", "weight", "order_q", "effect", "effect_low", "effect_high", "effect_shrunk"]
 _NOT_WEIGHTS = "Loadings select the variables; the weights that predict are in .equation."
 
 
-_DESCRIPTIVE = ["tau", *names_of(Family.EFFECT, Family.OBSERVED)]  # the other columns are tests
+_DESCRIPTIVE = [
+    "tau",
+    *names_of(Family.EFFECT, Family.OBSERVED, Family.PLANNING),
+]  # the other columns are tests
 
 
 def summarise(record: Record, max_rows: int | None) -> Summary:
@@ -36,14 +41,17 @@ def summarise(record: Record, max_rows: int | None) -> Summary:
     legend = []
     if (listed := is_listed(record)).any():
         heading, table = Table.first_rows(
-            "Selected variables", _informative(record)[listed].rename(sheet_names(record)), max_rows
+            "Variables by weight" if record.is_dense else "Selected variables",
+            _informative(record)[listed].rename(sheet_names(record)),
+            max_rows,
         )
         if "effect" in record.tests:  # a fit saved without it keeps its columns
             table = _narrowed(table)
-        parts += [_as_table(heading, table), *_details(record, table)]
+        parts += [_as_table(heading, table, record.is_dense), *_details(record, table)]
         described = [name for name in table if name in _DESCRIPTIVE]
         caveat = [] if record.wording else [_NOT_WEIGHTS]  # an old file keeps its words
-        legend = [" ".join([_LEGEND, *caveat, *_legends(described)])]
+        start = [_DENSE_LEGEND] if record.is_dense else [_LEGEND, *caveat]
+        legend = [" ".join([*start, *_legends(described)])]
         legend += _tests_legend(record, table.columns)
     return Summary(f"{title(record)} Results", parts, [*legend, *notes(record)])
 
@@ -61,9 +69,10 @@ def _narrowed(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _as_table(heading: str, table: pd.DataFrame) -> Table:
+def _as_table(heading: str, table: pd.DataFrame, is_dense: bool = False) -> Table:
     headings = {name: column.heading for name, column in _SHOWN.items()}
-    return Table.from_frame(heading, table.rename(columns=headings), "variable", _FORMATS)
+    formats = _FORMATS | ({"weight": "#.2g"} if is_dense else {})
+    return Table.from_frame(heading, table.rename(columns=headings), "variable", formats)
 
 
 def _informative(record: Record) -> pd.DataFrame:
@@ -75,6 +84,8 @@ def _informative(record: Record) -> pd.DataFrame:
     silent = [n for n, value in _SILENT.items() if n in table and (penalised[n] == value).all()]
     if record.panel:  # the order test chose these variables, and F would only repeat it
         silent += ["F", "F_p", "F_q"]
+    if record.is_dense:
+        silent += [name for name in table if name not in _OF_DENSE]
     if len(record.classes) == 2:
         silent += ["step", "step_share"]
     return table.drop(columns=silent, errors="ignore")
@@ -100,12 +111,14 @@ def _tests_legend(record: Record, columns: pd.Index) -> Iterator[str]:
         )
         return
     parts = _legends(name for name in columns if name not in _DESCRIPTIVE)
-    parts += not_adjusted(record, columns.drop("direction"))
+    parts += not_adjusted(record, columns.drop("direction", errors="ignore"))
     if parts:
         yield " ".join([*parts, f"The tests are {caveat}"])
 
 
 def _details(record: Record, shown: pd.DataFrame) -> Iterator[Table]:
+    if record.is_dense:
+        return
     labels, selection = [str(label) for label in record.classes], record.selection
     listed = is_listed(record)
     means = (

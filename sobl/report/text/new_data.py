@@ -77,6 +77,12 @@ def filled(record: Record, rows: Ints, cause: str) -> str:
     """`rows` are selected variables that are replaced by their training means throughout."""
     weights = record.rule.influence(record.selection.sd)
     names = listing(with_labels(record, record.selected[rows]))
+    if record.is_dense and record.weights is not None:
+        share = record.weights[record.selection.index[rows]].sum()
+        return (
+            f"{len(rows):,} of the model's {len(weights):,} variables are {cause}, and it predicts "
+            f"without them. They hold {share:.{0 if share >= 0.01 else 2}%} of its weight: {names}."
+        )
     return (
         f"{names}: {cause}, and filled with training means. That is "
         f"{np.sum(weights[rows]) / (np.sum(weights) or 1):.0%} of the model, by weight in the "

@@ -61,6 +61,14 @@ def n_supported(record: Record) -> tuple[int, int] | None:
     return int(np.sum(record.tests["order_q"][index] <= LEVEL)), len(index)
 
 
+def not_a_list() -> str:
+    return (
+        "DenseOBL predicts from every variable, and selects none. A weight says how closely a "
+        "variable follows the order in these samples. A large weight is not a finding, since noise "
+        f"has largest weights too. For a gene list use {STABLE}."
+    )
+
+
 def n_tested(record: Record) -> int:
     return int(np.sum(~np.isnan(record.tests["order_q"])))
 
@@ -75,7 +83,7 @@ def order_fact(record: Record) -> Iterator[tuple[str, str]]:
     q = record.tests["order_q"]
     overall = f"{np.sum(q <= LEVEL):,} of {counted(n_tested(record), 'variable')}"
     text = f"order q <= {LEVEL} for {overall}"
-    if support[1]:
+    if support[1] and not record.is_dense:
         text += f", and for {support[0] or 'none'} of the {support[1]:,} selected"
     yield "Order test", text
     if priors := record.order.priors:
@@ -132,7 +140,7 @@ def not_adjusted(record: Record, columns: Collection[str]) -> Iterator[str]:
 def one_step(record: Record) -> Iterator[Note]:
     """Where most of the selected variables change mainly between the same two classes."""
     index, classes = record.selection.index[~record.selection.free], record.classes
-    if "step" not in record.tests or len(classes) < 3 or unequal_ranges(record):
+    if "step" not in record.tests or len(classes) < 3 or record.is_dense or unequal_ranges(record):
         return
     least = (1 + 1 / (len(classes) - 1)) / 2  # halfway from an even share to the whole
     steps = record.tests["step"][index[record.tests["step_share"][index] >= least]]
@@ -176,8 +184,10 @@ def untested(record: Record) -> Iterator[str]:
 
 def order_notes(record: Record) -> Iterator[Note]:
     yield from untested(record)
+    if record.is_dense:
+        yield not_a_list()
     support = n_supported(record)
-    if support and support[1] and record.kind != "StableSOBL":
+    if support and support[1] and record.kind not in ("StableSOBL", "DenseOBL"):
         advice = f"{STABLE} seldom selects anything in noise, and is the same for every seed."
         if support[0]:
             yield f"This method names variables even in pure noise. {advice}"

@@ -1,0 +1,162 @@
+"""DenseOBL's fit: a ridge regression of class scores on all variables, weighted by their order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sobl.core.arrays import Floats, Ints, chunks, divide
+from sobl.core.classify.lda import clipping_bounds, plain_lda
+from sobl.core.classify.rule import Rule
+from sobl.core.data.training import TrainingSet
+
+_FLOOR = 1e-3  # of the total sum of squares, which caps the weight of a perfect variable
+_RANK_TOL = 1e-10
+
+
+@dataclass(frozen=True)
+class DenseFit:
+    index: Ints  # (s,) the variables with a weight, and the covariates
+    weights: Floats  # of every variable in the training set; they sum to 1
+    params: Floats  # (s, K - 1), in the data's units
+    rule: Rule
+
+
+@dataclass(frozen=True)
+class _Prepared:
+    """Variables as the ridge sees them: clipped, standardised, and free of the covariates."""
+
+    x: Floats  # (s, n), each times the root of its strength
+    strength: Floats  # (s,) the weights, before they are scaled to sum to 1
+    bounds: Floats  # (2, s)
+    sd: Floats  # (s,) of the clipped values
+    removed: Floats  # (s, rank) each clipped variable's coordinates on the covariates' basis
+
+
+def fit_dense(training: TrainingSet, ridge: float) -> DenseFit:
+    moments, y = training.moments, training.y[training.rows]
+    free = np.flatnonzero(training.free & (moments.sd > 0))
+    penalised = np.flatnonzero(~training.free & (moments.sd > 0))
+    covariates = (training.on(free, training.rows).T - moments.mean[free]) / moments.sd[free]
+    fixed = np.column_stack([np.ones(len(y)), covariates])
+    basis = _orthonormal(fixed)
+    own = _prepare(training, penalised, covariates, basis)
+    total = own.strength.sum() or 1.0
+
+    scores = _class_scores(y)
+    target = scores - basis @ (basis.T @ scores)
+    coef, factor = _ridge(own.x, target, len(y) * ridge * total)
+    groups = None if training.groups is None else training.groups[training.rows]
+    residuals = _left_out(target - own.x.T @ coef, np.hstack([basis, factor]), groups)
+    slopes, intercept = plain_lda(scores - residuals, y)
+
+    # Back to the data's units. The covariates make up for what was removed from the variables.
+    params = np.zeros((len(moments.sd), scores.shape[1]))
+    params[penalised] = coef * divide(np.sqrt(own.strength), own.sd)[:, None]
+    rest = scores - basis @ (own.removed.T @ params[penalised])
+    of_fixed = np.linalg.lstsq(fixed, rest, rcond=_RANK_TOL)[0]
+    params[free] = of_fixed[1:] / moments.sd[free, None]
+
+    weights = np.zeros(len(params))
+    weights[penalised] = own.strength / total
+    bounds = np.repeat([[-np.inf], [np.inf]], len(params), axis=1)
+    bounds[:, penalised] = own.bounds
+    index = np.union1d(np.flatnonzero(weights), free)
+    rule = Rule(
+        "softmax",
+        moments.mean[index],
+        params[index] @ slopes,
+        intercept + of_fixed[0] @ slopes,
+        bounds=bounds[:, index],
+    )
+    return DenseFit(index, weights, params[index], rule)
+
+
+def _prepare(training: TrainingSet, index: Ints, covariates: Floats, basis: Floats) -> _Prepared:
+    """A block of variables at a time, so that the data are copied only once."""
+    from sobl.core import kernels
+
+    moments, rows, s = training.moments, training.rows, len(index)
+    members = np.eye(len(moments.counts))[training.y[rows]]  # (n, K)
+    # Class means that are adjusted for the covariates, as in an analysis of covariance.
+    averaging = members / moments.counts
+    of_covariates = averaging.T @ covariates
+    within = covariates - members @ of_covariates
+    adjusting = averaging - (of_covariates @ _pseudo_inverse(within)).T
+    explaining = _orthonormal(np.hstack([members, covariates]))
+
+    found = _Prepared(
+        np.empty((s, len(rows))), np.empty(s), np.empty((2, s)), np.empty(s),
+        np.empty((s, basis.shape[1])),
+    )  # fmt: skip
+    for part in chunks(s, len(rows), 1 << 16):
+        x = training.on(index[part], rows)
+        low, high = found.bounds[:, part] = clipping_bounds(x, moments.counts)
+        np.minimum(np.maximum(x, low[:, None], out=x), high[:, None], out=x)
+        x -= moments.mean[index[part], None]
+        removed = found.removed[part] = x @ basis
+        offset = x.mean(axis=1)
+        squares = np.einsum("sn,sn->s", x, x)
+        total = squares - len(rows) * offset**2
+        residual = (squares - ((x @ explaining) ** 2).sum(axis=1)).clip(0)
+        means = np.ascontiguousarray((x @ adjusting).T)
+        ordered = kernels.monotone_sums(means, offset, moments.counts).max(axis=0)
+        strength = found.strength[part] = divide(ordered, residual + _FLOOR * total)
+        sd = found.sd[part] = np.sqrt(total.clip(0) / len(rows))
+        x -= removed @ basis.T
+        np.multiply(x, divide(np.sqrt(strength), sd)[:, None], out=found.x[part])
+    return found
+
+
+def _class_scores(y: Ints) -> Floats:
+    """Centred and orthogonal columns (n, K - 1), each with a mean square of 1."""
+    steps = y[:, None] >= np.arange(y.max() + 1)
+    scores, triangle = np.linalg.qr(steps.astype(float))
+    return (scores * np.sign(triangle.diagonal()))[:, 1:] * np.sqrt(len(y))
+
+
+def _ridge(x: Floats, target: Floats, penalty: float) -> tuple[Floats, Floats]:
+    """The coefficients (s, q), and a factor F (n, m) whose F F' is the hat matrix.
+
+    The system is the smaller of the two: over the samples, or over the variables.
+    """
+    is_wide = len(x) > x.shape[1]
+    values, vectors = np.linalg.eigh(x.T @ x if is_wide else x @ x.T)
+    values = values.clip(0)
+    if is_wide:
+        coef = x @ (vectors @ (vectors.T @ target / (values + penalty)[:, None]))
+        return coef, vectors * np.sqrt(values / (values + penalty))
+    vectors /= np.sqrt(values + penalty)
+    factor = x.T @ vectors
+    return vectors @ (factor.T @ target), factor
+
+
+def _left_out(residuals: Floats, factor: Floats, groups: Ints | None) -> Floats:
+    """Each sample's residuals from a fit without it, or without its whole group.
+
+    What only the group itself can estimate, such as its own level of a covariate, stays fitted.
+    """
+    gap = 1 - np.einsum("nm,nm->n", factor, factor)
+    found = residuals * divide(1.0, np.where(gap > _RANK_TOL, gap, 0.0))[:, None]
+    if groups is None:
+        return found
+    labels, sizes = np.unique(groups, return_counts=True)
+    for label in labels[sizes > 1]:
+        rows = np.flatnonzero(groups == label)
+        axes, values, _ = np.linalg.svd(factor[rows], full_matrices=False)
+        gap = 1 - values**2
+        growth = divide(values**2, np.where(gap > _RANK_TOL, gap, 0.0))
+        found[rows] = residuals[rows] + axes @ (growth[:, None] * (axes.T @ residuals[rows]))
+    return found
+
+
+def _orthonormal(columns: Floats) -> Floats:
+    axes, values, _ = np.linalg.svd(columns, full_matrices=False)
+    return axes[:, values > _RANK_TOL * values[0]]
+
+
+def _pseudo_inverse(columns: Floats) -> Floats:
+    """Of standardised columns, among which one of mere rounding counts as 0."""
+    left, values, right = np.linalg.svd(columns, full_matrices=False)
+    return (right.T * divide(1.0, np.where(values > 1e-8, values, 0.0))) @ left.T
