@@ -81,7 +81,9 @@ def training_files(options: Options) -> tuple[Files, list[pd.DataFrame]]:
         raise InputError(f"{listing(lacking)} has no column {response!r}, the response.")
     facts = [response, *options.get("unpenalized", ()), *_keys(options)]
     loose_ids, is_named = options.get("loose_ids", False), "cohort" in options
-    whole = stacked(dict(zip(names, tables, strict=True)), loose_ids, facts, is_named)
+    whole = stacked(
+        dict(zip(names, tables, strict=True)), loose_ids, facts, is_named, "normalize" in options
+    )
     options.setdefault("cohort", COHORT)
     for path, loss in zip(paths, whole.attrs["reading"]["losses"], strict=True):
         print(f"sobl: {printable(f'{path} {loss}')}", file=sys.stderr)

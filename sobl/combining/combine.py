@@ -98,12 +98,17 @@ def stacked(
     loose_ids: bool,
     facts: Collection[str] = (),
     is_named: bool = False,
+    stays_raw: bool = False,
 ) -> pd.DataFrame:
-    """`facts` are columns known to be no measurements. If `is_named`, a column has the cohorts."""
+    """`facts` are columns known to be no measurements. If `is_named`, a column has the cohorts.
+
+    With `stays_raw` the model will normalise the values, so none is taken to logs here.
+    """
     roles = [roles_of(table) for table in tables.values()]
     metadata = {*facts, *(name for one in roles for name in (*one.covariates, *one.outside_dot))}
     frames = {name: table.set_axis(column_names(table), axis=1) for name, table in tables.items()}
     frames, spellings, respelt = with_common_names(frames, loose_ids, metadata)
+    metadata |= {spellings[name] for name in metadata if name in spellings}
     first, *others = (frame.columns for frame in frames.values())
     shared = first.unique()
     for columns in others:
@@ -117,7 +122,8 @@ def stacked(
         refuse_repeated(frame, shared)
 
     known = _roles(roles, spellings, shared)
-    frames, known.logged = on_one_scale(frames, shared, metadata)
+    if not stays_raw:
+        frames, known.logged = on_one_scale(frames, shared, metadata)
     whole = _concatenated({name: frame[shared] for name, frame in frames.items()})
     if not is_named:
         labels = np.repeat(list(frames), [len(frame) for frame in frames.values()]).astype(object)
@@ -164,7 +170,8 @@ def _roles(roles: Sequence[Roles], spellings: Mapping[str, str], shared: pd.Inde
     """`spellings` maps a cohort's own name for a variable to the common one."""
 
     def union(field: str) -> list[str]:
-        return list(dict.fromkeys(name for one in roles for name in getattr(one, field)))
+        names = (spellings.get(name, name) for one in roles for name in getattr(one, field))
+        return list(dict.fromkeys(names))
 
     labels = {spellings.get(n, n): label for one in roles[::-1] for n, label in one.labels.items()}
     metadata = union("covariates")

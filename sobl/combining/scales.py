@@ -10,7 +10,14 @@ import pandas as pd
 from sobl._errors import DataWarning, InputError, listing, prefixed, quoted, warn
 from sobl._faults import Fault
 from sobl.core.arrays import Flags, Floats
-from sobl.design.raw_values import as_logs, how_logged, measured_columns, table_kind, values_of
+from sobl.design.raw_values import (
+    LARGEST_LOG,
+    as_logs,
+    how_logged,
+    measured_columns,
+    table_kind,
+    values_of,
+)
 from sobl.io.roles import Logged, Raw
 
 
@@ -27,7 +34,7 @@ def on_one_scale(
     for name, kind in raw.items():
         columns = measured_columns(frames[name], [*metadata, *kept])
         try:
-            logged[name], total = as_logs(frames[name], columns, kind)
+            logged[name], total = as_logs(frames[name], columns, kind, shared)
         except InputError as error:
             raise prefixed(f"In the cohort {quoted(name)}: ", error) from None
         if total:
@@ -60,19 +67,24 @@ def _facts(
         plain or [values[n] for n, kind in kinds.items() if kind == "intensities"]
     )
     low, high = np.fmin.reduce(reference, axis=1), np.fmax.reduce(reference, axis=1)
-    is_fact = np.zeros(len(names), dtype=bool)
     if not plain:
-        return list(names[(high > 0) & (high < np.nanquantile(high, 0.5) / 1000) & (high < 200)])
+        is_small = (high > 0) & (high < np.nanquantile(high, 0.5) / 1000)
+        return list(names[is_small & ((high < 200) | _is_whole(reference))])
+    usual = np.nanquantile(np.abs(high), 0.9)
+    is_fact = high > max(LARGEST_LOG, 3 * usual)  # such as a date
+    is_unusual = high > 1.5 * usual
     if _is_whole(reference).mean() < 0.5:  # the logs of a gene are not all whole numbers
-        is_fact |= _is_whole(reference) & (high > 0)
+        is_unusual |= _is_whole(reference) & (high > 0)
     for name, kind in kinds.items():
+        if kind is None:
+            continue
         own = values[name]
-        if kind == "intensities":
-            is_fact |= (np.fmax.reduce(own, axis=1) <= 2 * np.abs(high) + 1) & (own > 0).any(axis=1)
-        elif kind == "counts" and _is_whole(own).mean() > 0.8:
-            is_fact |= ~_is_whole(own)
-        if kind:
-            is_fact |= (own < 0).any(axis=1) & (low < 0)
+        is_odd = is_unusual | (kind == "intensities")
+        if kind == "counts" and _is_whole(own).mean() > 0.8:
+            is_odd |= ~_is_whole(own) & (np.fmin.reduce(own, axis=1) >= low / 2)
+        # Metadata is of the same size in every cohort, and a gene's raw values exceed its logs.
+        is_alike = (np.fmax.reduce(own, axis=1) <= 2 * np.abs(high) + 1) & (own > 0).any(axis=1)
+        is_fact |= (is_odd & is_alike) | ((own < 0).any(axis=1) & (low < 0))
     return list(names[is_fact])
 
 

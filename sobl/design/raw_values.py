@@ -18,6 +18,7 @@ from sobl.io.roles import Raw
 
 LARGEST_LOG = 100  # well above the log2 of any count or intensity
 _FEWEST_VARIABLES = 5
+_LARGEST_SHARE = 0.05  # of a sample's total
 _MOST_JUDGED = 500  # variables
 
 
@@ -85,10 +86,17 @@ def table_kind(table: pd.DataFrame, columns: Ints) -> Raw | None:
 
 
 def as_logs(
-    table: pd.DataFrame, columns: Ints, kind: Raw, total: float | None = None
+    table: pd.DataFrame, columns: Ints, kind: Raw, used: pd.Index, total: float | None = None
 ) -> tuple[pd.DataFrame, float | None]:
-    """With `columns` as logs, sample by sample; and the `total` that counts were scaled to."""
+    """With `columns` as logs, sample by sample; and the `total` that counts were scaled to.
+
+    A column that is not among those `used` counts towards the total only if it could be a gene.
+    """
     x = values_of(table, columns)
+    sizes = np.nansum(np.abs(x), axis=1)
+    is_odd = (x < 0).any(axis=1) | (sizes > _LARGEST_SHARE * sizes.sum())  # such as a date
+    is_kept = ~is_odd | table.columns[columns].astype(str).isin(used.astype(str))
+    x, columns = x[is_kept], columns[is_kept]
     if (is_negative := (x < 0).any(axis=1)).any():
         raise InputError(
             f"The values look like raw {kind}, but {listing(table.columns[columns[is_negative]])} "

@@ -66,7 +66,7 @@ def read_files(
     """As `read_table`, with any field of `ReadOptions`. Bad cells are kept, not refused."""
     options = checked_options(**given)
     how = JoinOptions(
-        by_position=flag("pair_by_position", pair_by_position),
+        pair_by_position=flag("pair_by_position", pair_by_position),
         drop_unmatched=flag("drop_unmatched", drop_unmatched),
         loose_ids=flag("loose_ids", loose_ids),
         id_pattern=options.id_pattern,
@@ -80,13 +80,13 @@ def read_files(
         sheet_file = _read(samples, options.for_sheet(samples_name))
         samples = sheet_file.table
         if sheet_file.is_by_position:
-            how = replace(how, by_position=True)
+            how = replace(how, pair_by_position=True)
     if samples is not None:
         options = replace(
             options,
             has_sheet=True,
             samples=sample_ids(samples),
-            only_listed=how.drop_unmatched and not how.by_position,
+            only_listed=how.drop_unmatched and not how.pair_by_position,
         )
     data = _read(path, options)
     table, roles = data.table, data.reading.roles

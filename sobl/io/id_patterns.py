@@ -51,7 +51,7 @@ def _holds(name: str, pattern: str, known: Collection[str]) -> bool:
 
 
 def find_blocks(ids: Sequence[str], known: Collection[str]) -> list[tuple[str, str]]:
-    """The texts before and after the `known` IDs, for each block of `ids` that has most of them.
+    """The texts before and after the `known` IDs, for each block of `ids` that holds them.
 
     MaxQuant, for one, writes every sample once for each kind of measurement.
     """
@@ -61,7 +61,10 @@ def find_blocks(ids: Sequence[str], known: Collection[str]) -> list[tuple[str, s
         for start, end in combinations(ends, 2):
             if name[start:end] in known:
                 members[name[:start], name[end:]].add(name[start:end])
-    return [block for block, own in members.items() if len(own) > max(len(known) / 2, 2)]
+    largest = max(map(len, members.values()), default=0)
+    if largest <= min(len(known) / 2, len(ids) / 10):  # the sheet may list other samples too
+        return []
+    return [block for block, own in members.items() if len(own) > max(largest / 2, 2)]
 
 
 def block_pattern(before: str, after: str) -> str:

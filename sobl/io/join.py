@@ -19,7 +19,7 @@ from sobl.io.roles import Roles
 
 @dataclass(frozen=True, kw_only=True)
 class JoinOptions:
-    by_position: bool = False
+    pair_by_position: bool = False
     drop_unmatched: bool = False
     loose_ids: bool = False
     id_pattern: str | None = None
@@ -39,7 +39,7 @@ def join(
     samples, id_name = _keyed(samples, keys)
     if options.loose_ids and _has_ids(samples.index):
         samples = samples.rename(_respellings(samples.index.unique(), keys.unique()))
-    if options.by_position:
+    if options.pair_by_position:
         samples = _paired(samples, table.index, keys)
         values = table.set_axis(samples.index)
     else:

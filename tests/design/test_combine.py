@@ -235,3 +235,43 @@ def test_an_errors_fields_survive_pickling():
         StableSOBL(Y, logs(0).assign(g3=np.nan, g4=[np.nan] + [1.0] * 23))
     copy = pickle.loads(pickle.dumps(error.value))
     assert (copy.kind, copy.columns, str(copy)) == (Fault.MISSING_VALUES, ("g3",), str(error.value))
+
+
+@pytest.mark.filterwarnings("ignore::sobl.DataWarning")
+def test_a_date_that_only_the_raw_cohort_has_stays_out_of_the_totals():
+    a, b = with_facts(logs(0)), with_facts(counts(1))
+    odd = {"scanned": 20240101, "change": -1.5}
+    data = sobl.combine({"a": a, "b": b})
+    pd.testing.assert_frame_equal(sobl.combine({"a": a, "b": b.assign(**odd)}), data)
+    results = fit(data)
+    expected = results.predict(which="prob")[24:]
+    assert_allclose(results.predict(b.assign(**odd), "prob", cohort="b"), expected)
+    with pytest.raises(InputError, match="total count is needed"):
+        results.predict(b[["g0"]])
+
+
+@pytest.mark.filterwarnings("ignore::sobl.DataWarning")
+def test_fractional_counts_are_genes_and_an_age_with_decimals_is_not():
+    raw = counts(1).astype(float)
+    raw.iloc[:, :4] += 0.37
+    age = np.linspace(30.5, 79.9, 24)
+    data = sobl.combine({"a": logs(0).assign(age=age), "b": raw.assign(age=age.round())})
+    totals = raw.sum(axis=1)
+    assert_allclose(data[raw.columns][24:], np.log2(1 + raw.div(totals, axis=0) * totals.median()))
+    assert_allclose(data["age"][24:], age.round())
+
+
+def test_metadata_that_is_respelt_stays_metadata(read):
+    first = with_facts(logs(5))
+    data = sobl.combine({"a": first, "b": read(0, Age=np.arange(24))}, loose_ids=True)
+    assert "age" in data and "age" not in fit(data, "stage ~ .").tests.index
+
+
+def test_blocks_are_found_though_the_sheet_lists_more_samples(tmp_path):
+    ids = [f"S{i}" for i in range(36)]
+    names = [f"{kind} {name}" for kind in ("Intensity", "Coverage") for name in ids[:12]]
+    logs(0).set_axis(names).T.to_csv(tmp_path / "x.csv", index_label="gene")
+    sheet = pd.DataFrame({"stage": np.arange(36) % 3}, pd.Index(ids, name="sample"))
+    with pytest.raises(InputError) as found:
+        sobl.read_table(tmp_path / "x.csv", genes_in_rows=True, samples=sheet)
+    assert found.value.kind is Fault.SEVERAL_BLOCKS
