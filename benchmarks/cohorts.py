@@ -7,7 +7,7 @@ cohorts are its sites. It needs R with glmnet.
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -52,19 +52,29 @@ def _ours(train: Samples, cohort: np.ndarray, new: pd.DataFrame, how: str) -> An
     return Answer(probabilities.to_numpy(), frozenset(results.selected))
 
 
-def _glmnet(train: Samples, cohort: np.ndarray, new: pd.DataFrame) -> Answer:
+def _dense(train: Samples, cohort: np.ndarray, new: pd.DataFrame) -> Answer:
+    with warnings.catch_warnings(action="ignore", category=sobl.SoblWarning):
+        results = sobl.DenseOBL(train.y, train.x, cohort=cohort).fit(progress=False)
+        return Answer(results.predict(new, "prob").to_numpy(), None)
+
+
+def _glmnet(
+    train: Samples, cohort: np.ndarray, new: pd.DataFrame, name: str = "cv.glmnet"
+) -> Answer:
     def standardised(x: pd.DataFrame) -> pd.DataFrame:
         return ((x - x.mean()) / x.std()).fillna(0.0)
 
     x = train.x.groupby(cohort, group_keys=False).apply(standardised).loc[train.x.index]
-    return methods.METHODS["cv.glmnet"](Samples(x, train.y), standardised(new))
+    return methods.METHODS[name](Samples(x, train.y), standardised(new))
 
 
 METHODS: dict[str, Callable[[Samples, np.ndarray, pd.DataFrame], Answer]] = {
     "`cohort=`": partial(_ours, how="cohort"),
     "Pooled": partial(_ours, how="pooled"),
     "Pooled, `align=True`": partial(_ours, how="align"),
+    "DenseOBL, `cohort=`": _dense,
     "cv.glmnet, standardised by cohort": _glmnet,
+    "cv.glmnet's ridge, the same": partial(_glmnet, name="cv.glmnet, ridge"),
 }
 
 
@@ -77,14 +87,15 @@ def left_out(study: Samples, cohort: np.ndarray, method: Callable[..., Answer]) 
         p, y = answer.probabilities, study.y[test]
         somers = np.nan_to_num(stats.somersd(y, p @ np.arange(p.shape[1])).statistic)
         excess = np.mean(p.max(axis=1) - (p.argmax(axis=1) == y))
-        found.append([(somers + 1) / 2, excess, len(answer.genes)])
+        found.append([(somers + 1) / 2, excess, len(study.x.columns if answer.genes is None else answer.genes)])
     return np.mean(found, axis=0)
 
 
-def accuracy(folder: Path) -> str:
+def accuracy(folder: Path, names: Sequence[str]) -> str:
     families = [family(folder, name) for name in FAMILIES]
     rows = []
-    for name, method in METHODS.items():
+    for name in names:
+        method = METHODS[name]
         # One fit of cv.glmnet to the last family takes many minutes.
         run = families[:-1] if method is _glmnet else families
         found = np.array(Parallel(-1)(delayed(left_out)(*one, method) for one in run))
@@ -113,6 +124,9 @@ def shuffles(folder: Path) -> str:
 
 
 if __name__ == "__main__":
-    folder = parser_of_folder(__doc__).parse_args().folder
-    publish("studies.md", "shuffles", shuffles(folder), True)
-    publish("studies.md", "left out", accuracy(folder), True)
+    parser = parser_of_folder(__doc__)
+    parser.add_argument("--only", choices=METHODS, action="append", help="print, and write nothing")
+    folder, only = vars(parser.parse_args()).values()
+    if not only:
+        publish("studies.md", "shuffles", shuffles(folder), True)
+    publish("studies.md", "left out", accuracy(folder, only or list(METHODS)), not only)

@@ -42,19 +42,22 @@ def _ours(
         warnings.simplefilter("ignore", sobl.SoblWarning)
         model = kind(train.y, train.x, groups=train.groups, test=test)
         results = model.fit(progress=False, **options)
-        return Answer(results.predict(new, "prob").to_numpy(), frozenset(results.selected))
+        genes = None if kind is sobl.DenseOBL else frozenset(results.selected)
+        return Answer(results.predict(new, "prob").to_numpy(), genes)
 
 
-def _glmnet(train: Samples, new: pd.DataFrame) -> Answer:
+def _glmnet(train: Samples, new: pd.DataFrame, alpha: int = 1) -> Answer:
     folds = np.zeros(len(train.y))
     for number, (_, held_out) in enumerate(make_folds(train.y, 5, 0, train.groups), 1):
         folds[held_out] = number
     with tempfile.TemporaryDirectory() as folder:
         for name, values in {"x": train.x, "y": train.y, "new": new, "folds": folds}.items():
             np.asarray(values, dtype=float).T.tofile(Path(folder, name))
-        subprocess.run(["Rscript", Path(__file__).with_name("studies.R"), folder], check=True)
+        script = Path(__file__).with_name("studies.R")
+        subprocess.run(["Rscript", script, folder, str(alpha)], check=True)
         probabilities, used = (np.fromfile(Path(folder, name)) for name in ("prob", "used"))
-    return Answer(probabilities.reshape(-1, len(new)).T, frozenset(train.x.columns[used > 0]))
+    genes = frozenset(train.x.columns[used > 0]) if alpha else None
+    return Answer(probabilities.reshape(-1, len(new)).T, genes)
 
 
 def _forest(train: Samples, new: pd.DataFrame) -> Answer:
@@ -65,9 +68,11 @@ def _forest(train: Samples, new: pd.DataFrame) -> Answer:
 METHODS: dict[str, Callable[[Samples, pd.DataFrame], Answer]] = {
     "StableSOBL": partial(_ours, sobl.StableSOBL),
     "StableSOBL, robust": partial(_ours, sobl.StableSOBL, test="robust"),
+    "DenseOBL": partial(_ours, sobl.DenseOBL),
     "SOBL": partial(_ours, sobl.SOBL),
     "SparseLDA": partial(_ours, sobl.SparseLDA),
     "PCLM": partial(_ours, sobl.PCLM, criterion="cv"),
     "cv.glmnet": _glmnet,
+    "cv.glmnet, ridge": partial(_glmnet, alpha=0),
     "Random forest": _forest,
 }

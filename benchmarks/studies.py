@@ -1,4 +1,4 @@
-"""Seven methods on the same nested folds of ten real studies, and across two cohorts.
+"""Nine methods on the same nested folds of ten real studies, and across two cohorts.
 
 FOLDER holds NAME.csv.gz, with `sample`, `stage` (from 0) and the variables, and optionally
 NAME.covariates.csv, whose `group` column marks samples that are not independent.
