@@ -52,6 +52,7 @@ nav:
   - Methods and evidence:
       - docs/method.md
       - docs/stable.md
+      - docs/dense.md
       - docs/studies.md
       - docs/reproduction.md
       - docs/speed.md

@@ -87,7 +87,13 @@ def left_out(study: Samples, cohort: np.ndarray, method: Callable[..., Answer]) 
         p, y = answer.probabilities, study.y[test]
         somers = np.nan_to_num(stats.somersd(y, p @ np.arange(p.shape[1])).statistic)
         excess = np.mean(p.max(axis=1) - (p.argmax(axis=1) == y))
-        found.append([(somers + 1) / 2, excess, len(study.x.columns if answer.genes is None else answer.genes)])
+        found.append(
+            [
+                (somers + 1) / 2,
+                excess,
+                len(study.x.columns if answer.genes is None else answer.genes),
+            ]
+        )
     return np.mean(found, axis=0)
 
 

@@ -65,6 +65,7 @@ def test_sparse_and_dense(seed, normalize, monkeypatch):
     monkeypatch.setattr(containers, "_LARGEST_DENSE", 0)
     x, y = counts(seed)
     x = x.drop(columns="smokes").to_numpy()
+    x = x.copy()
     x[1:, -1], x[0, -1] = 0, 0.1 if normalize is None else 7  # all 0 in the folds without row 0
     stored = sparse.csr_matrix(x + 1)
     stored.data[:] = x.ravel()

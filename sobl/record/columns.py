@@ -47,13 +47,13 @@ COLUMNS = {
         heading="tau",
         spec=".3f",
         legend="tau: Kendall's tau-a with the class.",
-        expendable=5,
+        expendable=4,
     ),
     "tau_means": TestColumn(family=_MARGINAL),
     "F": TestColumn(family=_MARGINAL, heading="F", spec=".2f", expendable=9),
     "F_p": TestColumn(family=_MARGINAL, heading="F p", expendable=10),
     "F_q": TestColumn(
-        family=_MARGINAL, heading="F q", legend="F tests equal class means.", expendable=4
+        family=_MARGINAL, heading="F q", legend="F tests equal class means.", expendable=5
     ),
     "trend_p": TestColumn(family=_MARGINAL, heading="trend p"),
     "trend_q": TestColumn(family=_MARGINAL, heading="trend q"),

@@ -210,7 +210,7 @@ def test_where_the_assumptions_fail_the_summary_says_so(simulation):
 def test_every_model_has_the_same_test(data, model):
     results = model.from_formula("stage ~ .", data).fit()
     assert results.tests.equals(SOBL.from_formula("stage ~ .", data).fit(0.2).tests)
-    assert list(results.table.columns[-9:-5]) == ["order_p", "order_q", "order_share", "dip"]
+    assert list(results.table.columns[-10:-6]) == ["order_p", "order_q", "order_share", "dip"]
 
 
 def test_degenerate_variables(data):

@@ -103,7 +103,7 @@ def test_the_data_is_copied_and_results_are_read_only(data):
     pd.testing.assert_frame_equal(data, before)
     data.iloc[:, 1:] = 0.0
     for frame in (expected.params, expected.tests, expected.pred_table()):
-        frame.iloc[:] = 0
+        frame.loc[:, frame.select_dtypes("number").columns] = 0
     again = built.fit(0.2)
     assert again.params.to_numpy().any()
     assert str(again.summary()) == str(expected.summary())

@@ -45,7 +45,7 @@ def test_every_model_has_the_robust_test(data, model):
 def test_the_new_columns_come_after_the_released_ones(data):
     results = robust(data, annotation=pd.DataFrame({"symbol": ["A"]}, ["g0"])).fit()
     assert list(results.tests.loc[:, "label":"step_share"]) == ["label", *NEW]
-    assert list(results.table.columns[-6:]) == ["label", *NEW[1:]]
+    assert list(results.table.columns[-7:]) == ["label", *NEW[1:], "effect_shrunk"]
 
 
 def test_a_saved_model_keeps_its_test_and_effects(tmp_path):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints, chunks, divide
+from sobl.core.arrays import ROUNDING, Floats, Ints, chunks, divide
 from sobl.core.classify.lda import clipping_bounds, plain_lda
 from sobl.core.classify.rule import Rule
 from sobl.core.data.training import TrainingSet
@@ -94,17 +94,19 @@ def _prepare(training: TrainingSet, index: Ints, covariates: Floats, basis: Floa
         x = training.on(index[part], rows)
         low, high = found.bounds[:, part] = clipping_bounds(x, moments.counts)
         np.minimum(np.maximum(x, low[:, None], out=x), high[:, None], out=x)
-        x -= moments.mean[index[part], None]
-        removed = found.removed[part] = x @ basis
-        offset = x.mean(axis=1)
-        squares = np.einsum("sn,sn->s", x, x)
-        total = squares - len(rows) * offset**2
-        residual = (squares - ((x @ explaining) ** 2).sum(axis=1)).clip(0)
+        centre = x.mean(axis=1)
+        x -= centre[:, None]
+        total = np.einsum("sn,sn->s", x, x)
+        sd = found.sd[part] = np.sqrt(total / len(rows))
+        residual = (total - ((x @ explaining) ** 2).sum(axis=1)).clip(0)
         means = np.ascontiguousarray((x @ adjusting).T)
-        ordered = kernels.monotone_sums(means, offset, moments.counts).max(axis=0)
-        strength = found.strength[part] = divide(ordered, residual + _FLOOR * total)
-        sd = found.sd[part] = np.sqrt(total.clip(0) / len(rows))
+        ordered = kernels.monotone_sums(means, np.zeros(len(x)), moments.counts).max(axis=0)
+        # Clipping may leave a variable with no spread but that of rounding.
+        varies = sd > ROUNDING * np.abs(centre)
+        strength = found.strength[part] = divide(ordered * varies, residual + _FLOOR * total)
+        removed = x @ basis
         x -= removed @ basis.T
+        found.removed[part] = removed + np.outer(centre - moments.mean[index[part]], basis.sum(0))
         np.multiply(x, divide(np.sqrt(strength), sd)[:, None], out=found.x[part])
     return found
 

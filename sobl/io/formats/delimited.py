@@ -87,7 +87,8 @@ def parse_rows(
             sep=r"\s+" if sep == " " else sep,
             decimal=decimal,
             header=None,
-            converters=dict.fromkeys(as_text, str),
+            # With a mark in front, pandas 3 does not look for missing-value codes in these.
+            converters=dict.fromkeys(as_text, "|{}".format),
             na_values=["", *found],
             keep_default_na=False,
             skipinitialspace=True,
@@ -97,6 +98,8 @@ def parse_rows(
         raise FileFormatError(f"it cannot be parsed: {' '.join(str(error).split())}") from error
     if body.shape != (len(rows), width):
         raise FileFormatError("its quotes do not pair up, so its rows cannot be told apart.")
+    for j in set(as_text):
+        body[j] = pd.Series([cell[1:] for cell in body[j].tolist()], dtype=object)
     if mark := options.thousands:
         grouped = rf"\s*[-+]?\d{{1,3}}(?:{re.escape(mark)}\d{{3}})+(?:{re.escape(decimal)}\d+)?\s*"
         for j in body.select_dtypes(exclude=["number", "bool"]):
