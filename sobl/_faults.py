@@ -23,9 +23,11 @@ class Fault(Enum):
     COHORTS_NOT_LINKED = auto()
     CONSTANT_IN_COHORT = auto()
     DEPTH = auto()
+    DUPLICATES = auto()
     FEW_SIZE_FACTORS = auto()
     IDS_RESPELT = auto()
     IDS_WITHIN_IDS = auto()
+    LEFT_OUT = auto()  # columns of a file that hold no measurements
     LONG_TABLE = auto()
     METADATA_IN_DOT = auto()
     MISSING_CLASS = auto()

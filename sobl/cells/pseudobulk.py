@@ -33,6 +33,7 @@ def pseudobulk(
     subset: Column = None,
     min_cells: int = MIN_CELLS,
     progress: bool | None = None,
+    samples: FilePath | None = None,
 ) -> pd.DataFrame:
     """Sum the raw counts of each sample's cells, so that tests and accuracy are by donor.
 
@@ -53,6 +54,8 @@ def pseudobulk(
         Samples with fewer cells are left out.
     progress : bool, optional
         Show a progress bar. By default, only on a terminal and for long work.
+    samples : str or path, optional
+        Where `data` is a file: a second file, with a row for each donor or for each cell.
 
     Returns
     -------
@@ -73,7 +76,9 @@ def pseudobulk(
     """
     summing = Summing.of(by, subset, min_cells, progress)
     if isinstance(data, str | os.PathLike):
-        return summing.of_file(data, layer=layer).table
+        return summing.of_file(data, layer=layer, samples=samples).table
+    if samples is not None:
+        raise InputError("samples goes with a file of cells. Add its columns to the data instead.")
     if isinstance(data, pd.DataFrame):
         if layer not in (None, own := Roles.of(data).layer or "X"):
             raise InputError(f"This table holds the layer {own!r}. Read it with layer={layer!r}.")

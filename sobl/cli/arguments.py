@@ -48,6 +48,7 @@ READING: Flags = {
     ),
     "dot": ("whether the dot takes the sheet's columns too (all)", {"choices": get_args(Dot)}),
     "thousands": ("the separator in numbers such as 1,008", {"metavar": "MARK"}),
+    "label_col": ("with genes in rows, the column of gene symbols", {"metavar": "COLUMN"}),
     "sep": ("the separator: a character, 'tab' or 'space'", {"type": _separator}),
     "decimal": ("the decimal mark", {"metavar": "MARK"}),
     "encoding": ("such as utf-8 or cp1250", {}),

@@ -16,6 +16,5 @@ Direction = Literal["up", "down", "mixed"]
 BASES: tuple[Base, ...] = get_args(Base)
 WEIGHTINGS: tuple[Weighting, ...] = get_args(Weighting)
 LOSSES: tuple[Loss, ...] = get_args(Loss)
-NORMALIZE: tuple[Normalize, ...] = get_args(Normalize)
 TESTS: tuple[Test, ...] = get_args(Test)
 DIRECTIONS: tuple[Direction, ...] = get_args(Direction)

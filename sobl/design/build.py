@@ -14,18 +14,25 @@ import pandas as pd
 from sobl._errors import FormulaError, InputError, listing, quoted, suggestion
 from sobl._faults import Fault, Remedy
 from sobl._types import Column
-from sobl.core.arrays import Flags, frozen
+from sobl.core.arrays import Flags, Ints, frozen
 from sobl.core.data.sparse import SparseValues, Values, on_samples
 from sobl.design import columns as table
 from sobl.design.annotation import labels_of_variables
 from sobl.design.coding import Expander
 from sobl.design.cohorts import Cohorts, check_cohorts, refuse_absent
-from sobl.design.counts import check_counts, count_variables, looks_like_cells, looks_like_counts
+from sobl.design.counts import (
+    check_counts,
+    count_variables,
+    looks_like_cells,
+    looks_like_counts,
+    refuse_raw_terms,
+)
 from sobl.design.design import Cleaning, Design
 from sobl.design.expression import Expression, normalise, only_column
 from sobl.design.formula import Factor
 from sobl.design.frames import refuse_duplicates
 from sobl.design.groups import with_groups
+from sobl.design.intensities import take_logs
 from sobl.design.labels import column_name, column_of
 from sobl.design.missing import refuse_missing
 from sobl.design.mistakes import (
@@ -71,7 +78,9 @@ def _build(
     if (name := column_name(cohort)) is not None:
         cohort = column_of(frame, predictors.positions, name, "cohort")
     is_screened = options.screen is not None and options.screen < len(predictors.terms) / 2
-    builder = _Builder(predictors, stays_sparse or is_screened)
+    is_intense = options.normalize == "log2"
+    builder = _Builder(predictors, (stays_sparse or is_screened) and not is_intense)
+    intensities = builder.take_logs(options.unpenalized, roles.covariates) if is_intense else None
     if builder.others and len(predictors.terms) <= _MOST_OF_LONG:
         refuse_long(frame.loc[:, frame.columns.astype(str).isin(predictors.columns)], response)
     keep = builder.complete_rows(response, options.missing, cohort)
@@ -100,7 +109,9 @@ def _build(
         names, free, recipes, [*builder.covariates, *roles.covariates, *builder.empty]
     )
     counts = np.empty(0, np.intp)
-    if options.normalize:
+    if is_intense:
+        refuse_raw_terms(names, is_measured, recipes)
+    elif options.normalize:
         counts = count_variables(names, is_measured, recipes)
         if isinstance(x, SparseValues) and np.isin(incomplete, counts).any():
             x = made_dense(x)  # only dense size factors allow for a gap among the counts
@@ -117,7 +128,8 @@ def _build(
         classes=classes,
         merged=merged,
         free=free,
-        normalize=options.normalize,
+        normalize=None if options.normalize == "log2" else options.normalize,
+        intensities=intensities,
         counts=counts,
         test=options.test,
         is_measured=is_measured,
@@ -155,7 +167,7 @@ def _build(
             n_counts_outside=max(
                 builder.n_numeric - len(builder.source) - len(roles.outside_dot), 0
             )
-            if options.normalize
+            if len(counts)
             else 0,
         ),
     )
@@ -207,6 +219,16 @@ class _Builder:
         """The columns that are known not to be measurements."""
         is_boolean = [dtype.kind == "b" for dtype in self.frame.dtypes.tolist()]
         return [str(name) for name in self.frame.columns[is_boolean]]
+
+    def take_logs(self, unpenalized: Column, metadata: Iterable[str]) -> Ints:
+        """Of the plain columns that are measurements. It gives their positions."""
+        named = [one for name in unpenalized_names(unpenalized) for one in _spellings(name)]
+        names = self.frame.columns[self.source]
+        others = [*named, *metadata, *self.covariates, *self.data]
+        index = np.flatnonzero(~names.astype(str).isin(others))
+        assert isinstance(self.block, np.ndarray)
+        take_logs(self.block, index, names, self.frame.index, is_judged=True)
+        return index
 
     def complete_rows(self, response: pd.Series, missing: Missing, cohort: Column) -> Flags:
         """The rows to keep under the `missing` option."""

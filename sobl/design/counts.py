@@ -12,7 +12,7 @@ from sobl.core.arrays import Flags, Floats, Ints, chunks
 from sobl.core.data.sparse import SparseValues, Values
 from sobl.design.recipe import Recipe, columns_needed
 
-_LARGEST_LOG = 40  # log2 of a count is below this, and a sample's largest count seldom is
+LARGEST_LOG2 = 40  # log2 of a count is below this, and a sample's largest count seldom is
 _LARGEST_SCORE = 20
 _FEWEST_LARGE = 5
 _MANY_VARIABLES = 200  # more than a questionnaire has
@@ -25,15 +25,19 @@ def count_variables(names: pd.Index, is_measured: Flags, recipes: Mapping[str, R
     counts = np.flatnonzero(is_measured)
     if len(counts) < 2:
         raise InputError("normalize needs two or more penalised columns of counts.")
-    is_count = set(map(str, names[counts]))
+    refuse_raw_terms(names, is_measured, recipes)
+    return counts
+
+
+def refuse_raw_terms(names: pd.Index, is_measured: Flags, recipes: Mapping[str, Recipe]) -> None:
+    measured = set(map(str, names[is_measured])) if recipes else ()
     for name in recipes:
-        if shared := [column for column in columns_needed([name], recipes) if column in is_count]:
+        if shared := [column for column in columns_needed([name], recipes) if column in measured]:
             raise InputError(
                 f"The term {quoted(name)} would use the raw values of {listing(shared)}, which "
                 "normalize takes for a count. If it is a covariate, list it in unpenalized or take "
                 "it out of the dot; if it is a gene, leave the term out."
             )
-    return counts
 
 
 def check_counts(x: Values, counts: Ints, names: pd.Index, samples: pd.Index) -> None:
@@ -52,7 +56,7 @@ def check_counts(x: Values, counts: Ints, names: pd.Index, samples: pd.Index) ->
         n_positive += np.bincount(rows, values > 0, len(samples))
         n_fractional += np.bincount(rows[is_fraction], minlength=len(samples))
         np.maximum.at(largest, rows, np.fmax(values, 0.0))
-    is_logged = (n_fractional > n_positive / 2) & (largest < _LARGEST_LOG)
+    is_logged = (n_fractional > n_positive / 2) & (largest < LARGEST_LOG2)
     if is_logged.any():
         raise InputError(
             f"normalize needs raw counts, but row(s) {listing(samples[is_logged])} look already "

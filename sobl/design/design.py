@@ -63,6 +63,7 @@ class Design:
     cleaning: Cleaning
     normalize: Normalize | None
     counts: Ints  # the variables that `normalize` applies to
+    intensities: Ints | None  # the variables that were raw intensities, and are now logs
     test: Test
     is_measured: Flags  # (p,) plain columns that are not known to be covariates
     priors: Floats | None  # (K,); None for the sample's
@@ -158,6 +159,7 @@ class Design:
             screen=None,
             normalize=None,
             counts=nothing,
+            intensities=None,
             test="classical",
             is_measured=self.is_measured[kept],
             labels=None,

@@ -20,7 +20,9 @@ from sobl.io.roles import CELLS, Roles
 
 _MOST_FACTS = 20
 _DONORS = re.compile(
-    r"(donor|patient|subject|participant|individual|animal|mouse)([ _.]?id)?", re.IGNORECASE
+    r"(donor|patient|subject|participant|individual|person|animal|mouse|rat|embryo)"
+    r"([ _.-]?(id|no|nr|number|name|code|barcode))?",
+    re.IGNORECASE,
 )
 _BATCHES = re.compile(
     r"(.*[ _.])?(batch|plate|site|run|lane|chip|slide|plex|cent(er|re)|hospital|cohort|study|group"
@@ -70,6 +72,11 @@ def roles_of(frame: pd.DataFrame) -> Roles:
             taken = "renamed genes. If one is no gene, list it in unpenalized or leave it out"
         warn(DataWarning(f"Some sums are gone, and {listing(added)} are new: taken for {taken}."))
     return roles
+
+
+def names_labels(name: str) -> bool:
+    """Whether numbers under this name are likely to be labels, such as those of batches."""
+    return bool(_BATCHES.fullmatch(name) or _DONORS.fullmatch(name))
 
 
 def numeric_batches(x: Values, names: pd.Index, covariates: Ints) -> Iterator[str]:

@@ -10,11 +10,12 @@ import pandas as pd
 
 from sobl._options import integer, one_of
 from sobl._types import Column, Label, Table
-from sobl.core.options import NORMALIZE, TESTS, Normalize, Test
+from sobl.core.options import TESTS, Test
 
 Missing = Literal["raise", "drop", "mean", "drop-mean"]
 """The last drops the rows with no class, and fills the other gaps."""
 FILLING = ("mean", "drop-mean")
+Scaling = Literal["median-ratio", "total", "log2"]
 MISSING: tuple[Missing, ...] = get_args(Missing)
 
 
@@ -41,10 +42,12 @@ class DataOptions:
     groups : str or array_like, optional
         The column that gives each sample's patient or other group. It is then no variable; or
         give a label for each sample. The tests allow for the groups, and no fold splits one.
-    normalize : {"median-ratio", "total"}, optional
-        Turn raw counts into ``log2(1 + count / size factor)``, learnt anew in every fold.
-        "median-ratio" takes DESeq2's size factors. "total" takes each sample's total count, which
-        suits single cells and microbiomes. Unpenalised terms and factors are left alone.
+    normalize : {"median-ratio", "total", "log2"}, optional
+        Take raw counts or raw intensities to logs. Counts become ``log2(1 + count / size factor)``,
+        with size factors that are learnt again in every fold. "median-ratio" takes DESeq2's size
+        factors. "total" takes each sample's total count, which suits single cells and microbiomes.
+        "log2" is for intensities, as in proteomics: it takes plain logs, and reads 0 as a missing
+        value. Covariates and factors are left alone.
     priors : "equal", sequence or dict, optional
         The classes' shares where the model will be used, or "equal". Predicting and tuning follow
         them. By default the sample's own, under which a small class is seldom predicted.
@@ -71,7 +74,7 @@ class DataOptions:
     unpenalized: Sequence[Label] = ()
     missing: Missing = "raise"
     groups: Column = None
-    normalize: Normalize | None = None
+    normalize: Scaling | None = None
     priors: Column = None
     annotation: pd.DataFrame | None = None
     layer: str | None = None
@@ -84,4 +87,4 @@ class DataOptions:
         one_of("missing", self.missing, MISSING)
         one_of("test", self.test, TESTS)
         if self.normalize is not None:
-            one_of("normalize", self.normalize, NORMALIZE)
+            one_of("normalize", self.normalize, get_args(Scaling))

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from scipy.sparse import sparray
 
 _LARGEST_DENSE = 2**23  # bytes, past which a sparse matrix gives sparse columns
-_SYMBOLS = re.compile(
+SYMBOLS = re.compile(
     r"(gene|hgnc|feature|hugo)[ _.]?(symbol|name|short_name)s?|symbols?", re.IGNORECASE
 )
 
@@ -143,7 +143,7 @@ def beside(sheet: pd.DataFrame, measurements: pd.DataFrame, roles: Roles) -> pd.
 
 def _labels(annotation: pd.DataFrame, names: list[str]) -> dict[str, str]:
     """From a column that is named as symbols are, or else from the first, if it is text."""
-    symbols = [name for name in annotation.columns if _SYMBOLS.fullmatch(str(name))]
+    symbols = [name for name in annotation.columns if SYMBOLS.fullmatch(str(name))]
     if not annotation.shape[1]:
         return {}
     column = annotation[symbols[0]] if symbols else annotation.iloc[:, 0]

@@ -42,6 +42,7 @@ class Files:
     table: pd.DataFrame
     bad_cells: dict[Path, list[BadCell]]
     is_container: bool = False
+    symbols: str | None = None  # a column of the file that could label the genes
 
     def refuse_bad_cells(self, columns: Collection[str] | None = None) -> None:
         """In all columns, or only in those that will be used."""
@@ -71,7 +72,8 @@ def read_files(
         loose_ids=flag("loose_ids", loose_ids),
         id_pattern=options.id_pattern,
     )
-    if samples is None and (any(vars(how).values()) or samples_name):
+    joining = replace(how, id_pattern=None) if options.genes_in_rows else how
+    if samples is None and (any(vars(joining).values()) or samples_name):
         raise InputError(
             f"{', '.join(map(option, JOINING[1:]))} need a second table, {option('samples')}."
         )
@@ -110,7 +112,7 @@ def read_files(
         raise InputError(f"The data lack the column(s) {listing(absent)}, expected to hold text.")
     roles.text += [] if options.variables else options.text
     roles.attach(table, facts)
-    return Files(table, bad_cells, data.is_container)
+    return Files(table, bad_cells, data.is_container, data.reading.symbols)
 
 
 def read_sheet(samples: FilePath, samples_name: str | None = None, **given: Any) -> Files:

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sobl._errors import DataWarning, warn
+from sobl._errors import DataWarning, FileFormatError, listing, warn
+from sobl._faults import option
 from sobl.io.id_patterns import part_of
 from sobl.io.ids import loosely
 from sobl.io.join import unmatched_in
@@ -26,10 +27,12 @@ def to_keep(names: Sequence[str], options: ReadOptions, reading: Reading) -> np.
     kept, ids = np.ones(len(names), dtype=bool), np.array(names, dtype=object)
     is_block = options.id_pattern is not None and reading.genes_in_rows
     listed = np.array(are_listed(names, options) if options.only_listed or is_block else [], bool)
-    if not listed.any():
+    if not listed.any() and (options.has_sheet or not is_block):
         return kept
     if is_block:
         fits = np.array([bool(re.search(str(options.id_pattern), name)) for name in names])
+        if not (fits | listed).any():
+            raise FileFormatError(f"no column fits {option('id_pattern')}: {listing(names)}.")
         chosen = {part_of(name, options.id_pattern) for name in ids[fits]}
         kept = fits | (listed & ~np.isin(ids, list(chosen)))
         reading.leave_out(ids[~kept].tolist())

@@ -40,6 +40,7 @@ class ReadOptions:
     dot: Dot = "all"
     id_pattern: str | None = None
     thousands: str | None = None
+    label_col: str | None = None
 
     is_sheet: bool = False  # it is the table of samples that goes with another
     has_sheet: bool = False  # it is that other

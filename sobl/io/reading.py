@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from sobl._errors import DataWarning, counted, listing, warn
+from sobl._faults import Fault
 from sobl.io.roles import Roles
 
 _MOST_KEPT = 20
@@ -22,6 +23,7 @@ class Reading:
     missing_codes: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    symbols: str | None = None  # a column that could label the genes
     n_unmatched: int = 0  # samples that were left out because the sheet lacks them
     roles: Roles = field(default_factory=Roles)
 
@@ -29,7 +31,7 @@ class Reading:
         """What the file did not itself declare to be no data deserves a `warning`."""
         self.left_out += names
         if names and warning:
-            warn(DataWarning(f"{warning} were left out: {listing(names)}."))
+            warn(DataWarning(f"{warning} were left out: {listing(names)}.", kind=Fault.LEFT_OUT))
 
     def take_as_missing(self, codes: list[str]) -> None:
         self.missing_codes += [c for c in dict.fromkeys(codes) if c and c not in self.missing_codes]
@@ -51,6 +53,8 @@ class Reading:
         return "; ".join([*parts, *self.remarks]) + "."
 
     def as_attrs(self, name: str, table: pd.DataFrame) -> dict[str, object]:
-        facts = {k: v for k, v in vars(self).items() if k not in ("roles", "n_unmatched")}
+        facts = {
+            k: v for k, v in vars(self).items() if k not in ("roles", "symbols", "n_unmatched")
+        }
         facts["left_out"] = self.left_out[:_MOST_KEPT]
         return facts | {"n_left_out": len(self.left_out), "summary": self.sentence(name, table)}

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, FileFormatError, listing, quoted, warn
-from sobl._faults import Remedy
+from sobl._faults import Remedy, option
 from sobl.io import ids
 from sobl.io.cells import DATE, NUMBER_LIKE, BadCell, replaced, strings, typed
-from sobl.io.containers import beside
+from sobl.io.containers import SYMBOLS, beside
 from sobl.io.formats.counters import counter_names
 from sobl.io.grid import Grid
 from sobl.io.listed import to_keep
+from sobl.io.missing import PLAIN
 from sobl.io.numbers import as_floats
 from sobl.io.options import Duplicates, ReadOptions
 from sobl.io.reading import Reading
@@ -33,7 +34,10 @@ def settle(
         grid = replace(grid, id_position=None, annotation=(), n_sheet_rows=0, sheet=None)
     body = _indexed(grid, options, reading)
     _warn_of_totals(body)
+    if options.label_col is not None and not flipped:
+        raise FileFormatError(f"{option('label_col')} needs genes in rows.")
     if flipped:
+        _take_labels(grid, body.index, options, reading)
         table = transposed(body, grid, options, reading)
     else:
         keep = to_keep(body.index.astype(str).tolist(), options, reading)
@@ -69,6 +73,19 @@ def tidy(table: pd.DataFrame, options: ReadOptions, reading: Reading) -> pd.Data
             )
         )
     return table
+
+
+def _take_labels(grid: Grid, genes: pd.Index, options: ReadOptions, reading: Reading) -> None:
+    """From the column that was named. One that could have been is only noted."""
+    name = options.label_col or next(filter(SYMBOLS.fullmatch, grid.names), None)
+    if name is None:
+        return
+    cells = strings(grid.body[ids.named_position(grid.names, name)], PLAIN.__contains__)
+    labels = {g: cell for g, cell in zip(genes, cells, strict=True) if cell and cell != g}
+    if options.label_col:
+        reading.roles.labels = labels
+    elif len(labels) > len(genes) / 10:
+        reading.symbols = name
 
 
 def _indexed(grid: Grid, options: ReadOptions, reading: Reading) -> pd.DataFrame:

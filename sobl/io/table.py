@@ -35,6 +35,7 @@ def read_table(
     dot: Dot = "all",
     id_pattern: str | None = None,
     thousands: str | None = None,
+    label_col: str | None = None,
 ) -> pd.DataFrame:
     """Read expression data into a table with samples in rows, or say why it cannot be read.
 
@@ -80,9 +81,12 @@ def read_table(
     id_pattern : str, optional
         A regular expression whose one group is the part of the data's sample IDs that the sheet
         has, such as the patient in a barcode. Several samples may then join one row. With
-        genes in rows, columns that it does not fit are left out. It is run as code is.
+        genes in rows, columns that it does not fit are left out, even without `samples`. It is run
+        as code is.
     thousands : str, optional
         The separator in numbers such as 1,008, in a text file.
+    label_col : str, optional
+        With genes in rows, the column of gene symbols. They are shown beside the genes' own names.
 
     Returns
     -------

@@ -118,6 +118,7 @@ def assemble(estimate: Estimate, evidence: Evidence) -> Record:
         order=evidence.order if estimate.kind == "DenseOBL" else _with_doubts(evidence, selection),
         panel=estimate.panel,
         normalizer=training.normalizer,
+        intensities=design.intensities,
         labels=design.labels,
         layer=design.layer,
         calibration=evidence.calibration,

@@ -32,7 +32,8 @@ def check_record(record: Record) -> None:
     _distinct("coefficients", selection.param_names)
     expect(2 <= k <= MAX_CLASSES, "classes")
     data = record.data
-    for index in (record.screened, selection.index, data.constant, data.constant_within):
+    logged = () if record.intensities is None else (record.intensities,)
+    for index in (record.screened, selection.index, data.constant, data.constant_within, *logged):
         expect(index.ndim == 1 and ((index >= 0) & (index < p)).all(), "variable")
     copies = [j for pair in record.panel.copies for j in pair] if record.panel else []
     barred = record.panel.mostly_missing if record.panel else ()

@@ -212,6 +212,7 @@ class Record:
     calibration: Calibration | None = None
     layer: str | None = None
     normalizer: Normalizer | None = None
+    intensities: Ints | None = None  # the variables that are logs of raw intensities
     labels: tuple[str, ...] | None = None  # (p,) shown beside the names; "" where there is none
     cohorts: CohortFacts | None = None
     merged: tuple[tuple[Label, Label], ...] = ()  # a label of the response, and its class

@@ -36,6 +36,10 @@ _RECIPES = dict[str, Recipe]
 
 
 def write_record(record: Record, path: FilePath) -> None:
+    write_atomically(path, record_bytes(record))
+
+
+def record_bytes(record: Record) -> bytes:
     check_labels(record)
     arrays: dict[str, np.ndarray] = {}
 
@@ -50,7 +54,7 @@ def write_record(record: Record, path: FilePath) -> None:
     converter.register_unstructure_hook(pd.Index, lambda names: names.tolist())
     converter.register_unstructure_hook_func(lambda kind: kind is Label, _plain_label)
     document = {"version": VERSION, "record": converter.unstructure(record)}
-    write_atomically(path, pack(document, arrays))
+    return pack(document, arrays)
 
 
 def read_record(path: FilePath, trusted: bool, caller: Mapping[str, object]) -> Record:

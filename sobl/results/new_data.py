@@ -13,6 +13,7 @@ from sobl.core.data.counts import Normalizer
 from sobl.core.data.sparse import Values, subset
 from sobl.design import columns
 from sobl.design.counts import check_counts
+from sobl.design.intensities import take_logs
 from sobl.design.missing import missing_error
 from sobl.design.options import FILLING
 from sobl.design.recipe import absence_error, columns_needed, find_columns, rebuild
@@ -21,6 +22,8 @@ from sobl.record.record import Record
 from sobl.report.advice import Note
 from sobl.report.labels import is_drawn
 from sobl.report.text import new_data as words
+
+_LARGE_LOG2 = 10  # of an intensity that is far above any log
 
 
 def selected_variables(record: Record, frame: pd.DataFrame) -> Floats:
@@ -81,6 +84,10 @@ def _read(
         remedy = f", or fit with {Remedy(missing='mean')} to predict without them"
         raise absence_error(frame, lacking, purpose, remedy)
     x = rebuild(frame, names, record.recipes)
+    if record.intensities is not None:  # so `names` are the selected variables
+        rows = np.flatnonzero(np.isin(record.selection.index, record.intensities))
+        is_large = bool(len(rows)) and np.median(record.rule.centre[rows]) > _LARGE_LOG2
+        take_logs(x, rows, names, frame.index, is_judged=bool(is_large))
     incomplete = columns.find_gaps(x, names, frame.index)
     if len(incomplete) and record.missing == "raise":
         raise missing_error(

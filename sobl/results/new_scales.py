@@ -85,7 +85,8 @@ def _check_totals(record: Record, columns: pd.Index, is_known: bool) -> None:
 
 def _is_of_logs(record: Record) -> bool:
     cleaning, is_measured = record.data.cleaning, record.is_numeric & ~record.selection.free
-    if record.normalizer or cleaning.looks_like_counts or not is_measured.any():
+    is_raw = record.normalizer or record.intensities is not None or cleaning.looks_like_counts
+    if is_raw or not is_measured.any():
         return False
     reach = np.abs(record.rule.centre) + 3 * record.selection.sd
     return bool(reach[is_measured].max() < LARGEST_LOG / 2)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from sobl._types import Candidates, Column, Label, Splitter
 from sobl.core.arrays import Fold
-from sobl.core.options import Base, Loss, Normalize, Test, Weighting
-from sobl.design.options import Missing
+from sobl.core.options import Base, Loss, Test, Weighting
+from sobl.design.options import Missing, Scaling
 from sobl.models.options import DEFAULT_TOL
 from sobl.models.sobl import SOBL
 from sobl.models.stable import StableSOBL
@@ -72,7 +72,7 @@ class SOBLClassifier(Classifier):
         n_jobs: int | None = None,
         random_state: Seed = 0,
         calibrate: bool = False,
-        normalize: Normalize | None = None,
+        normalize: Scaling | None = None,
         priors: Column = None,
         annotation: pd.DataFrame | None = None,
         test: Test = "classical",
@@ -135,7 +135,7 @@ class StableSOBLClassifier(Classifier):
         n_jobs: int | None = None,
         random_state: Seed = 0,
         calibrate: bool = True,
-        normalize: Normalize | None = None,
+        normalize: Scaling | None = None,
         priors: Column = None,
         annotation: pd.DataFrame | None = None,
         test: Test = "classical",

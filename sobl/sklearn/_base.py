@@ -164,7 +164,7 @@ class Classifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         if self.output == "scores":
             return np.array(self.results_.predict(X, "scores"))
         support = self.get_support()
-        if record_of(self.results_).normalizer is None and self.cohort is None:
+        if self.get_params(deep=False)["normalize"] is None and self.cohort is None:
             return X[:, support].astype(float, copy=False)
         x, _ = predictor_of(self.results_).variables(X)
         return x[np.argsort(record_of(self.results_).selection.index)].T

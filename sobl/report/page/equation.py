@@ -62,6 +62,8 @@ def steps(record: Record, equation: pd.DataFrame, found: pd.DataFrame) -> Iterat
         yield f"For each sample, sum the raw counts of {its_cells(record)}, as was done here."
     if record.data.logged:
         yield " ".join(["Start from logs.", *taken_to_logs(record)])
+    if record.intensities is not None:
+        yield "Take the base-2 logarithm of each raw intensity. An intensity of 0 is missing."
     yield from _normalising(record)
     if derived := [name for name in map(str, record.selected) if name in record.recipes]:
         yield from _deriving(record, derived)

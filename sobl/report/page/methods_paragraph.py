@@ -60,6 +60,8 @@ def _data(record: Record) -> Iterator[str]:
         if normalizer.method == "total":
             how = "size factors proportional to each sample's total"
         yield f"Counts were divided by {how}, and the base-2 logarithm was taken after adding one."
+    if record.intensities is not None:
+        yield "Intensities were taken to base-2 logarithms, and zeros were treated as missing."
     yield from taken_to_logs(record)
     if facts := several(record):
         yield (

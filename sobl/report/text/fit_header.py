@@ -105,6 +105,8 @@ def _preparation(record: Record) -> Iterator[Fact]:
         else:
             factors = f"median-ratio size factors from {basis} with no zero"
         yield "Counts", f"log2(1 + x), with {factors}"
+    if record.intensities is not None:
+        yield "Intensities", "taken to log2, with 0 as a missing value"
     if (priors := record.own_priors) is not None:
         yield "Priors", "equal" if np.ptp(priors) == 0 else ", ".join(f"{v:.3g}" for v in priors)
 
