@@ -15,6 +15,8 @@ from sobl._errors import (
     WriteError,
 )
 from sobl._version import __version__
+from sobl.analysis.analyze import analyze
+from sobl.analysis.outcome import Analysis
 from sobl.cells.pseudobulk import pseudobulk
 from sobl.combining.combine import combine
 from sobl.io.table import read_table
@@ -37,6 +39,7 @@ __all__ = [
     "OSBL",
     "PCLM",
     "SOBL",
+    "Analysis",
     "Comparison",
     "ConvergenceWarning",
     "CrossValidation",
@@ -61,6 +64,7 @@ __all__ = [
     "UnknownOptionError",
     "WriteError",
     "__version__",
+    "analyze",
     "combine",
     "compare",
     "cross_validate",

@@ -11,7 +11,7 @@ from sobl._errors import InputError
 from sobl._faults import flag
 from sobl._version import __version__
 from sobl.cells.pseudobulk import MIN_CELLS
-from sobl.cli.model_flags import FIT, METHODS, MODEL, NAMES, Flags
+from sobl.cli.model_flags import ANALYSIS, FIT, METHODS, MODEL, NAMES, Flags
 from sobl.core.options import LOSSES
 from sobl.io.options import Dot, Duplicates
 
@@ -21,6 +21,7 @@ def _separator(text: str) -> str:
 
 
 _SWITCH = {"action": "store_true"}
+_DATA = "a table or a container; several are taken as cohorts"
 _FILE = {"metavar": "FILE"}
 
 READING: Flags = {
@@ -81,6 +82,10 @@ OUTPUT: Flags = {
         {"action": argparse.BooleanOptionalAction},
     ),
 }
+_FOLDER: Flags = {
+    "out": ("write the report, the tables and the models into this folder", {"metavar": "FOLDER"}),
+    **_REPORT,
+}
 _PREDICT: Flags = {
     "loss": ("the rule to predict by (the loss tuned on)", {"choices": LOSSES}),
     "align": ("first move the cohort to the training means and spreads", _SWITCH),
@@ -114,7 +119,7 @@ class _Parser(argparse.ArgumentParser):
 def parse(argv: Sequence[str]) -> dict[str, Any]:
     """The flags that were given, by the names of the library's arguments."""
     # argparse would take a value that starts with a dash, such as the grades -,+,++, for a flag.
-    groups = (READING, CELLS, MODEL, FIT, OUTPUT, _PREDICT, _WHICH)
+    groups = (READING, CELLS, MODEL, FIT, OUTPUT, _FOLDER, _PREDICT, _WHICH)
     flags = {flag(name): options for group in groups for name, (_, options) in group.items()}
     words: list[str] = []
     for word in argv:
@@ -135,12 +140,19 @@ def _build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
 
     fit = commands.add_parser("fit", help="fit a table and print the summary")
-    fit.add_argument("data", nargs="+", help="a table or a container; several are taken as cohorts")
+    fit.add_argument("data", nargs="+", help=_DATA)
     fit.add_argument("--formula", required=True, help='such as "stage ~ ."')
     fit.add_argument("--method", choices=METHODS, default="sobl", help="the model (sobl)")
     groups = {"output": OUTPUT, "reading": READING, "cells": CELLS, "model": MODEL, "fit": FIT}
     for title, flags in groups.items():
         fit.add_flags(title, flags)
+
+    analyze = commands.add_parser("analyze", help="the recommended analysis, with a report")
+    analyze.add_argument("data", nargs="+", help=_DATA)
+    analyze.add_argument("--formula", required=True, help="the outcome's column, or a formula")
+    groups = {"output": _FOLDER, "reading": READING, "cells": CELLS, "model": ANALYSIS}
+    for title, flags in groups.items():
+        analyze.add_flags(title, flags)
 
     for name, text, flags in (
         ("predict", "print classes and probabilities as CSV", _PREDICT | _WHICH),
@@ -153,7 +165,7 @@ def _build_parser() -> argparse.ArgumentParser:
         command.add_flags("reading", READING)
         command.add_flags("cells", CELLS)
 
-    commands.add_parser("demo", help="fit the leukaemia data; a report is StableSOBL's").add_flags(
-        "output", OUTPUT
-    )
+    commands.add_parser(
+        "demo", help="fit the leukaemia data; a report is that of 'sobl analyze'"
+    ).add_flags("output", OUTPUT)
     return parser

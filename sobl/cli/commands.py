@@ -1,4 +1,4 @@
-"""``sobl fit``, ``sobl predict``, ``sobl evaluate`` and ``sobl demo``."""
+"""``sobl analyze``, ``sobl fit``, ``sobl predict``, ``sobl evaluate`` and ``sobl demo``."""
 
 from __future__ import annotations
 
@@ -18,9 +18,15 @@ from sobl._errors import InputError, SoblError, collect_warnings, require, warn
 from sobl._faults import flag, wording
 from sobl._files import write_atomically
 from sobl._options import keywords
+from sobl.analysis.analyze import as_formula, loaded
+from sobl.analysis.outcome import check_folder
+from sobl.analysis.source_code import call
+from sobl.analysis.steps import Steps, each_warning_once
 from sobl.cli import arguments, inputs
+from sobl.cli.arguments import READING
 from sobl.cli.inputs import Options, among
-from sobl.cli.model_flags import FIT, METHODS, MODEL
+from sobl.cli.model_flags import ANALYSIS, FIT, METHODS, MODEL
+from sobl.io.files import Files
 from sobl.models.interface import design_of
 from sobl.report.escape import frame_csv, printable
 from sobl.report.text.fit_notes import fit_warnings
@@ -52,6 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             options = arguments.parse(sys.argv[1:] if argv is None else argv)
             commands = {"fit": _fit, "predict": _predict, "evaluate": _evaluate, "demo": _demo}
+            commands["analyze"] = _analyze
             commands[options["command"]](options)
             sys.stdout.flush()
         except BrokenPipeError:
@@ -107,19 +114,42 @@ def _fit(options: Options) -> None:
     _report(results, _present(results, fit_options, options), options)
 
 
+def _analyze(options: Options) -> None:
+    sources = _sources(options)
+    if "out" in options:
+        require("matplotlib", "plot")
+        check_folder(options["out"], sources)
+    _check_outputs(options)
+    formula, given = as_formula(options["formula"]), among(options, [*READING, *ANALYSIS])
+    if given.get("normalize") == "none":
+        given["normalize"] = None
+    written = {}
+    if "annotation" in options:
+        written["annotation"] = call("sobl.read_table", options["annotation"], index_col=True)
+    with each_warning_once():
+        data = loaded(formula, options["data"], given, inputs.summing_options(options))
+        given |= inputs.from_files(options | {"formula": formula}, Files(data.table, {}))
+        analysis = Steps(formula, data, given, {}, written).run()
+    _show(analysis)
+    with wording(on_command_line=False):
+        if "out" in options:
+            analysis.save(options["out"], **among(options, ["title"]))
+            print(f"Wrote {printable(Path(options['out'], 'report.html'))}", file=sys.stderr)
+        if "report" in options:
+            analysis.report(options["report"], **among(options, ["title"]))
+    _say_written(options)
+    if not among(options, ["out", "report"]):
+        print("For the report, the tables and the models, give --out FOLDER.", file=sys.stderr)
+
+
 def _demo(options: Options) -> None:
-    """The summary is the paper's method's. The report is of robust StableSOBL, evaluated."""
+    """The summary is the paper's method's. The report is that of `analyze`."""
     _check_outputs(options)
     data = sobl.datasets.load_all()
     _present(sobl.SOBL.from_formula("stage ~ .", data).fit(), {}, options)
     if "report" in options:
-        model = sobl.StableSOBL.from_formula("stage ~ .", data, test="robust")
-        model.fit().report(
-            options["report"],
-            title=options.get("title", "Probes that follow the stage of B-cell leukaemia"),
-            cross_validation=sobl.cross_validate(model),
-            stability=sobl.stability(model),
-        )
+        title = options.get("title", "Probes that follow the stage of B-cell leukaemia")
+        sobl.analyze("stage ~ .", data).report(options["report"], title=title)
     _say_written(options)
 
 
@@ -194,19 +224,22 @@ def _outputs(options: Options) -> Options:
     return among(options, ("save", "table", "tests", "report"))
 
 
+def _sources(options: Options) -> list[str]:
+    sources = among(options, ("model", "data", "samples", "weighting", "annotation")).values()
+    return [path for given in sources for path in ([given] if isinstance(given, str) else given)]
+
+
 def _check_outputs(options: Options) -> None:
     """Refuse before the work, not after it, and never write over an input."""
     if "report" in options:
         require("matplotlib", "plot")
-    elif "title" in options:
+    elif "title" in options and "out" not in options:
         raise InputError("--title is the title of a report. Give --report FILE too.")
     if options.get("permutations", 1) < 1:
         raise InputError("--permutations must be at least 1; 99 is usual.")
     if "given_covariates" in options and "permutations" not in options:
         raise InputError("--given-covariates is for a permutation test. Give --permutations N too.")
-    sources = among(options, ("model", "data", "samples", "weighting", "annotation")).values()
-    paths = [path for given in sources for path in ([given] if isinstance(given, str) else given)]
-    taken = {os.path.realpath(os.path.expanduser(path)) for path in paths}
+    taken = {os.path.realpath(os.path.expanduser(path)) for path in _sources(options)}
     for name, given in _outputs(options).items():
         path = Path(os.path.realpath(os.path.expanduser(given)))
         if str(path) in taken:

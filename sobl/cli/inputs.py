@@ -50,20 +50,27 @@ def _reading(options: Options, n_files: int = 1, number: int = 0) -> Options:
 
 
 def _read(options: Options, path: str, **reading: Any) -> Files:
+    if summing := summing_options(options):
+        return Summing.of(**summing, **among(options, ["progress"])).of_file(path, **reading)
+    return read_files(path, **reading)
+
+
+def summing_options(options: Options) -> Options:
+    """The arguments of `pseudobulk`, or none if cells are not to be summed."""
     if "pseudobulk" not in options:
         if given := among(options, CELLS):
             raise InputError(
                 f"{flag(next(iter(given)))} is for summing cells. Give --pseudobulk too."
             )
-        return read_files(path, **reading)
+        return {}
     subset: dict[str, list[str]] = {}
     for item in options.get("subset", ()):
         column, has_label, label = item.partition("=")
         if not has_label:
             raise InputError(f"--subset takes COLUMN=LABEL, such as cell_type=T, not {item!r}.")
         subset.setdefault(column, []).append(label)
-    summing = Summing.of(options["pseudobulk"], subset, **among(options, ["min_cells", "progress"]))
-    return summing.of_file(path, **reading)
+    chosen = {"subset": subset} if subset else {}
+    return {"by": options["pseudobulk"], **chosen, **among(options, ["min_cells"])}
 
 
 def training_files(options: Options) -> tuple[Files, list[pd.DataFrame]]:

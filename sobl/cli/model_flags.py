@@ -58,11 +58,11 @@ _BY_NAME: dict[str, dict[str, Any]] = {
 _NOT_FLAGS = ("endog", "exog", "layer")  # the layer is chosen as the file is read
 
 
-def _flags(method: str, skipped: tuple[str, ...]) -> Flags:
+def _flags(method: str, skipped: tuple[str, ...], models: Mapping[str, Any] = METHODS) -> Flags:
     """An option is described as the first model that takes it describes it."""
     described: Flags = {}
     defaults: dict[str, dict[str, object]] = {}
-    for word, model in METHODS.items():
+    for word, model in models.items():
         declaration = declaration_of(getattr(model, method))
         texts, hints = entries(declaration), get_type_hints(declaration)
         for name, parameter in inspect.signature(declaration).parameters.items():
@@ -70,7 +70,7 @@ def _flags(method: str, skipped: tuple[str, ...]) -> Flags:
                 text = _first_sentence(texts[name].text) if name in texts else ""
                 described.setdefault(name, (text, _reading(parameter, hints[name])))
                 defaults.setdefault(name, {})[word] = parameter.default
-    return {name: (_help(text, defaults[name]), how) for name, (text, how) in described.items()}
+    return {n: (_help(text, defaults[n], len(models)), how) for n, (text, how) in described.items()}
 
 
 def _reading(parameter: inspect.Parameter, hint: object) -> dict[str, Any]:
@@ -87,8 +87,8 @@ def _first_sentence(text: str) -> str:
     return sentence[0].lower() + sentence[1:]
 
 
-def _help(text: str, defaults: Mapping[str, object]) -> str:
-    takers = "" if len(defaults) == len(METHODS) else f"{', '.join(defaults)}: "
+def _help(text: str, defaults: Mapping[str, object], n_models: int) -> str:
+    takers = "" if len(defaults) == n_models else f"{', '.join(defaults)}: "
     return f"{takers}{text}{_defaults(defaults)}".replace("%", "%%")
 
 
@@ -105,3 +105,21 @@ def _short(value: object) -> object:
 
 MODEL = _flags("__init__", _NOT_FLAGS)
 FIT = _flags("fit", tuple(MODEL))
+
+
+def _folds(text: str) -> int | str:
+    return text if text == "cohort" else int(text)
+
+
+_PANEL = {"stable": sobl.StableSOBL}
+ANALYSIS = _flags("__init__", _NOT_FLAGS, _PANEL) | _flags("fit", tuple(MODEL), _PANEL)
+ANALYSIS |= {
+    "normalize": (
+        "take raw counts or intensities to logs (chosen from the values)",
+        {"choices": (*MODEL["normalize"][1]["choices"], "none")},
+    ),
+    "missing": ("what to do with missing values (chosen from the data)", MODEL["missing"][1]),
+    "test": ("the order test (robust)", MODEL["test"][1]),
+    "cv": ("the number of folds, or 'cohort' (5, or cohort if possible)", {"type": _folds}),
+    "progress": ("say each step as it starts (True)", FIT["progress"][1]),
+}

@@ -80,8 +80,13 @@ def values_of(table: pd.DataFrame, columns: Ints) -> Floats:
     return x
 
 
+def corner(table: pd.DataFrame, columns: Ints) -> Floats:
+    """Enough of the values (columns, samples) to judge their kind by."""
+    return values_of(table.iloc[:, _some(columns)].iloc[:2000], np.arange(len(_some(columns))))
+
+
 def table_kind(table: pd.DataFrame, columns: Ints) -> Raw | None:
-    x = values_of(table.iloc[:2000], _some(columns))
+    x = corner(table, columns)
     return raw_kind(x, np.arange(len(x)))
 
 

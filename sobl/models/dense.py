@@ -13,6 +13,7 @@ from sobl._memory import free_memory
 from sobl._options import number
 from sobl._parallel import n_workers
 from sobl.core.arrays import Floats, Fold
+from sobl.core.failure import Unsolvable
 from sobl.core.solving.choice import LamRule
 from sobl.core.solving.dense import fit_dense
 from sobl.design.design import Design
@@ -94,6 +95,8 @@ class DenseOBL(Model):
 
             def refit(fold: Fold) -> Floats:
                 training = fit.training_on(fold[0])
+                if training.moments.counts.min() < 2:  # a lone sample cannot be left out
+                    raise Unsolvable
                 own = fit_dense(training, self._ridge)
                 return own.rule.log_probabilities(training.on(own.index, fold[1]))
 

@@ -37,7 +37,7 @@ class BaseOptions(ScalingOptions):
     base : {"mgsda", "msda", "fastpoi"}
         The sparse LDA that supplies Sigma and M.
     ridge : float
-        The ridge D, as a share of the mean diagonal of Sigma.
+        The ridge penalty; except in `DenseOBL`, a share of the mean diagonal of Sigma.
     """
 
     base: Base = "mgsda"

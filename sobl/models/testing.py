@@ -11,9 +11,8 @@ from sobl.core.data.training import TrainingSet
 from sobl.core.testing.effects import effect_columns
 from sobl.core.testing.layout import COHORT, Confounded, NoResidual
 from sobl.core.testing.marginal import descriptive, f_statistic, f_test, observed_shares, trend_test
-from sobl.core.testing.order import OrderTest, order_columns
+from sobl.core.testing.order import OrderTest, order_columns, signed_scores
 from sobl.core.testing.replication import Replication, replicate
-from sobl.core.testing.shrinkage import planning_columns
 from sobl.design.design import Design
 from sobl.record.columns import Family, names_of
 from sobl.record.record import OrderFacts
@@ -63,10 +62,11 @@ def all_tests(design: Design, training: TrainingSet) -> Tested:
     order, facts = order_test(design, training)
     if order is not None:
         tested = np.flatnonzero(~training.free)
-        for name, values in (order_columns(order, tested) | effect_columns(order, tested)).items():
+        columns = order_columns(order, tested) | effect_columns(order, tested, is_shrunk=True)
+        for name, values in columns.items():
             tests[name] = np.full(len(design.names), np.nan)
             tests[name][tested] = values
-        tests |= planning_columns(tests)
+        tests["order_z"] = signed_scores(tests["order_p"], tests["direction"])
         facts = replace(
             facts,
             n_mostly_tied=int(np.sum(_is_mostly_tied(order.training) & ~order.too_rare)),

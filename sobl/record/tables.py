@@ -92,10 +92,10 @@ def basis(record: Record) -> pd.DataFrame:
     return over_all(selection.basis, selection.index, record.names, direction_names(record))
 
 
-def tests(record: Record) -> pd.DataFrame:
-    rows = np.arange(len(record.names))
+def tests(record: Record, rows: Ints | None = None) -> pd.DataFrame:
+    rows = np.arange(len(record.names)) if rows is None else rows
     columns = _tests(record, rows, Family.MARGINAL, Family.ORDER) | _labels(record, rows)
-    return pd.DataFrame(columns | _tests(record, rows, *_LATER), record.names)
+    return pd.DataFrame(columns | _tests(record, rows, *_LATER), record.names[rows])
 
 
 def selected(record: Record) -> pd.DataFrame:
@@ -118,6 +118,12 @@ def with_n_observed(record: Record, table: pd.DataFrame) -> pd.DataFrame:
         return table
     counts = record.tests["n_observed"][record.selection.index]
     return table.assign(n_observed=counts) if (counts < record.class_sizes.sum()).any() else table
+
+
+def with_counts(record: Record, table: pd.DataFrame) -> pd.DataFrame:
+    """Rows of the `tests`, without ``n_observed`` if none of them lacks a value."""
+    is_whole = (table["n_observed"] == record.class_sizes.sum()).all()
+    return table.drop(columns="n_observed") if is_whole else table
 
 
 def _tests(

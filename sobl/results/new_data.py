@@ -7,7 +7,7 @@ import pandas as pd
 
 from sobl._errors import DataWarning, InputError, listing, warn
 from sobl._faults import Remedy
-from sobl.core.arrays import Flags, Floats
+from sobl.core.arrays import Flags, Floats, Ints
 from sobl.core.classify.shift import FEWEST_SAMPLES, find_shift, standard_scores
 from sobl.core.data.counts import Normalizer
 from sobl.core.data.sparse import Values, subset
@@ -23,6 +23,7 @@ from sobl.report.advice import Note
 from sobl.report.labels import is_drawn
 from sobl.report.text import new_data as words
 
+_MOST_JUDGED = 1000  # variables
 _LARGE_LOG2 = 10  # of an intensity that is far above any log
 
 
@@ -57,12 +58,22 @@ def aligned(record: Record, x: Floats) -> Floats:
 
 
 def shift_note(record: Record, x: Floats, is_aligned: bool) -> Note | None:
-    rows = np.flatnonzero(is_drawn(record))  # among thousands, some variable is always far off
+    """Among DenseOBL's thousands some variable is always far off, so most count only together."""
+    note = _shift_note(record, x, np.flatnonzero(is_drawn(record)), is_aligned, False)
+    if note or not record.is_dense:
+        return note
+    rows = np.flatnonzero(record.is_numeric)
+    return _shift_note(record, x, rows[:: len(rows) // _MOST_JUDGED + 1], is_aligned, True)
+
+
+def _shift_note(
+    record: Record, x: Floats, rows: Ints, is_aligned: bool, is_typical: bool
+) -> Note | None:
     centre, sd = record.rule.centre[rows], record.selection.sd[rows]
     class_means = (record.selection.class_means[:, rows] - centre) / sd
     between = record.class_sizes @ class_means**2 / record.class_sizes.sum()
     z = (x[rows] - centre[:, None]) / sd[:, None]
-    shift = find_shift(z, class_means, np.sqrt((1 - between).clip(0)))
+    shift = find_shift(z, class_means, np.sqrt((1 - between).clip(0)), is_typical)
     can_align = not is_aligned and _n_samples(x) >= FEWEST_SAMPLES
     return words.shifted(record, shift, rows, can_align) if shift else None
 

@@ -7,6 +7,8 @@ from typing import Any
 
 from sobl._errors import InputError, listing
 from sobl.record.record import Record
+from sobl.report.analysis import genes, sections
+from sobl.report.analysis.facts import Whole
 from sobl.report.checks import Fingerprint, Frequencies, Measured, Shuffles, Study
 from sobl.report.labels import is_leading
 from sobl.report.page import captions
@@ -29,15 +31,39 @@ def report_page(
     stability: Outcome,
     permutation_test: Outcome,
     evaluation: Evaluation | None,
+    whole: Whole | None = None,
 ) -> str:
+    """With `whole`, it is the report of an analysis."""
+    if not isinstance(title, str | None):
+        raise InputError(f"title must be text, not {type(title).__name__}.")
+    study = study_of(results, cross_validation, stability, permutation_test, evaluation)
+    pictures: dict[Section, list[Picture]] = {
+        "variables": list(_of_variables(results, is_short=whole is not None)),
+        "held_out": _of_performance(cross_validation) if study.held_out else [],
+        "cohort": _of_performance(evaluation) if evaluation else [],
+        "solver": [] if whole else list(_of_solver(results)),
+    }
+    if whole is None:
+        return page(study, title, pictures, None)
+    is_empty = study.record.is_empty or genes.is_small(study.record)
+    of_panel = None if is_empty else picture(captions.CLASS_MEANS, results.plot_class_means)
+    pictures |= sections.pictures(study.record, whole, of_panel)
+    return page(study, title, pictures, sections.context(study, whole))
+
+
+def study_of(
+    results: ResultsPlots,
+    cross_validation: Outcome,
+    stability: Outcome,
+    permutation_test: Outcome,
+    evaluation: Evaluation | None,
+) -> Study:
     record = record_of(results)
     _check_kind("cross_validation", cross_validation, "losses", "differences")
     _check_kind("stability", stability, "frequency")
     _check_kind("permutation_test", permutation_test, "null_distribution")
     if not isinstance(evaluation, Evaluation | None):
         raise InputError(f"evaluation cannot be a {type(evaluation).__name__}.")
-    if not isinstance(title, str | None):
-        raise InputError(f"title must be text, not {type(title).__name__}.")
 
     held_out, compared, frequencies, shuffles = None, {}, None, None
     if hasattr(cross_validation, "differences"):
@@ -50,7 +76,7 @@ def report_page(
         frequencies = Frequencies(stability.frequency, provenance_of(stability))
     if permutation_test is not None:
         shuffles = Shuffles(permutation_test.pvalue, provenance_of(permutation_test))
-    study = Study(
+    return Study(
         record=record,
         data=_fingerprint(results),
         held_out=held_out,
@@ -60,13 +86,6 @@ def report_page(
         shuffles=shuffles,
         equation=results.equation,
     )
-    pictures: dict[Section, list[Picture]] = {
-        "variables": list(_of_variables(results)),
-        "held_out": _of_performance(cross_validation) if held_out else [],
-        "cohort": _of_performance(evaluation) if evaluation else [],
-        "solver": list(_of_solver(results)),
-    }
-    return page(study, title, pictures)
 
 
 def _fingerprint(results: ResultsPlots) -> Fingerprint:
@@ -90,7 +109,7 @@ def _measured(record: Record, outcome: Outcome) -> Measured:
     return measured(outcome)
 
 
-def _of_variables(results: ResultsPlots) -> Iterator[Picture]:
+def _of_variables(results: ResultsPlots, is_short: bool) -> Iterator[Picture]:
     if record_of(results).is_empty or not record_of(results).is_numeric.any():
         return
     if facts := several(record_of(results)):
@@ -103,7 +122,8 @@ def _of_variables(results: ResultsPlots) -> Iterator[Picture]:
         return
     yield panels(captions.GENES, results.plot_genes)
     yield picture(captions.HEATMAP, results.plot_heatmap)
-    yield picture(captions.PROJECTION, results.plot_projection)
+    if not is_short:
+        yield picture(captions.PROJECTION, results.plot_projection)
 
 
 def _of_performance(found: Performance) -> list[Picture]:

@@ -12,13 +12,13 @@ def test_a_known_normal_prior_gives_its_own_shrinkage():
     rng = np.random.default_rng(0)
     se = rng.uniform(0.5, 2, 50_000)
     effect = se * (rng.normal(0, 2, len(se)) + rng.normal(size=len(se)))
-    slope = shrunken(effect, se) @ effect / (effect @ effect)
+    slope = shrunken(effect, se, np.full(len(se), 1e3)) @ effect / (effect @ effect)
     assert_allclose(slope, 4 / (4 + 1), rtol=0.02)
 
 
 def test_noise_shrinks_to_nothing_and_untested_variables_stay_empty():
     effect = np.append(np.random.default_rng(0).normal(size=5000), [np.nan, 3.0, 1e200])
-    found = shrunken(effect, np.append(np.ones(5000), [np.nan, 0.0, 1.0]))
+    found = shrunken(effect, np.append(np.ones(5000), [np.nan, 0.0, 1.0]), np.full(5003, 1e3))
     assert np.abs(found[:5000]).max() < 0.5
     assert np.isnan(found[-3]) and found[-2] == 3 and found[-1] > 0.9e200
 
@@ -45,3 +45,9 @@ def test_leukaemia_has_the_prototypes_values(leukaemia):
     sign = tests["direction"].map({"up": 1, "down": -1}).fillna(0)
     assert_allclose(tests["order_z"], sign * stats.norm.isf(tests["order_p"] / 2), atol=1e-12)
     assert "plan a validation study" in " ".join(str(results.summary()).split())
+
+
+def test_the_long_tails_of_a_tiny_study_are_not_taken_for_effects():
+    x = np.random.default_rng(0).normal(size=(6, 10_000))
+    tests = sobl.DenseOBL(np.arange(6) % 2, x).fit(calibrate=False).tests.nsmallest(15, "order_p")
+    assert (tests["effect_shrunk"] / tests["effect"]).median() < 0.2

@@ -171,3 +171,20 @@ def test_a_variable_that_clipping_leaves_constant_but_for_rounding_gets_no_weigh
     data = pd.concat([data, toy(1)], ignore_index=True).assign(nearly=nearly)
     results = DenseOBL.from_formula("stage ~ .", data).fit()
     assert results.weights["nearly"] == 0 and np.isfinite(results.predict(which="prob")).all().all()
+
+
+def test_a_class_that_is_one_group_is_still_predicted():
+    data = toy(sizes=(20, 20, 20), p=200)
+    groups = np.where(data["stage"] == "high", -1, np.arange(60))
+    found = DenseOBL.from_formula("stage ~ .", data, groups=groups).fit().pred_table()
+    assert found.loc["high", "high"] >= 18
+
+
+def test_a_shift_outside_the_largest_weights_and_an_absent_covariate_are_told():
+    data = toy(p=200)
+    results = DenseOBL.from_formula("stage ~ .", data, unpenalized="g0", missing="mean").fit()
+    others = results.selected[15:-1]
+    with pytest.warns(DataWarning, match="far from the training data"):
+        results.predict(data.assign(**data[others] + 3 * data[others].std()))
+    with pytest.warns(DataWarning, match=r"'g0': absent.* [1-9]\d?% of the model"):
+        results.predict(data.drop(columns="g0"))

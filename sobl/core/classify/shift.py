@@ -24,11 +24,14 @@ class Shift:
     is_spread: bool  # whether it is their spread that is off, not their level
 
 
-def find_shift(z: Floats, class_means: Floats, within_sd: Floats) -> Shift | None:
+def find_shift(
+    z: Floats, class_means: Floats, within_sd: Floats, is_typical: bool = False
+) -> Shift | None:
     """Judge `z` (s, n), with NaN for gaps. All is in training standard deviations from the mean.
 
     A cohort of any one class must pass, so distances count from the range of the class means
     (K, s). Mean and median must both be off, so that neither outliers nor skew raise the alarm.
+    With `is_typical`, only a shift of the typical variable counts, and not that of a few.
     """
     present = np.flatnonzero((~np.isnan(z)).any(axis=1))
     if not len(present):
@@ -48,7 +51,8 @@ def find_shift(z: Floats, class_means: Floats, within_sd: Floats) -> Shift | Non
 
     is_cohort = sizes >= FEWEST_SAMPLES
     all_a_little = np.median(gaps - 3 / np.sqrt(sizes)) > 0.3 and is_cohort.any()
-    if (is_far & is_cohort).any() or is_far.mean() > 0.5 or gaps.max() > _ABSURD or all_a_little:
+    a_few = not is_typical and ((is_far & is_cohort).any() or gaps.max() > _ABSURD)
+    if a_few or is_far.mean() > 0.5 or all_a_little:
         return shift(np.argsort(-gaps)[: max(np.sum(gaps > gaps.max() / 2), 1)], False)
     if is_cohort.all() and np.median(spreads) > _WIDER:
         return shift(np.argsort(-spreads)[: np.sum(spreads > _WIDER)], True)

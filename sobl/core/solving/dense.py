@@ -48,7 +48,7 @@ def fit_dense(training: TrainingSet, ridge: float) -> DenseFit:
     target = scores - basis @ (basis.T @ scores)
     coef, factor = _ridge(own.x, target, len(y) * ridge * total)
     groups = None if training.groups is None else training.groups[training.rows]
-    residuals = _left_out(target - own.x.T @ coef, np.hstack([basis, factor]), groups)
+    residuals = _left_out(target - own.x.T @ coef, np.hstack([basis, factor]), groups, y)
     slopes, intercept = plain_lda(scores - residuals, y)
 
     # Back to the data's units. The covariates make up for what was removed from the variables.
@@ -134,10 +134,11 @@ def _ridge(x: Floats, target: Floats, penalty: float) -> tuple[Floats, Floats]:
     return vectors @ (factor.T @ target), factor
 
 
-def _left_out(residuals: Floats, factor: Floats, groups: Ints | None) -> Floats:
+def _left_out(residuals: Floats, factor: Floats, groups: Ints | None, y: Ints) -> Floats:
     """Each sample's residuals from a fit without it, or without its whole group.
 
     What only the group itself can estimate, such as its own level of a covariate, stays fitted.
+    A group that holds a whole class is left out a sample at a time, or that class would be lost.
     """
     gap = 1 - np.einsum("nm,nm->n", factor, factor)
     found = residuals * divide(1.0, np.where(gap > _RANK_TOL, gap, 0.0))[:, None]
@@ -146,6 +147,8 @@ def _left_out(residuals: Floats, factor: Floats, groups: Ints | None) -> Floats:
     labels, sizes = np.unique(groups, return_counts=True)
     for label in labels[sizes > 1]:
         rows = np.flatnonzero(groups == label)
+        if not np.isin(y[rows], y[groups != label]).all():
+            continue
         axes, values, _ = np.linalg.svd(factor[rows], full_matrices=False)
         gap = 1 - values**2
         growth = divide(values**2, np.where(gap > _RANK_TOL, gap, 0.0))

@@ -9,14 +9,15 @@ import numpy as np
 from sobl.core.arrays import Columns, Floats, Ints
 from sobl.core.testing.geometry import times
 from sobl.core.testing.order import OrderTest
+from sobl.core.testing.shrinkage import shrunken
 
-_UPPER = 0.975
+_UPPER, _NORMAL = 0.975, 1.96
 
 
-def effect_columns(test: OrderTest, index: Ints) -> Columns:
+def effect_columns(test: OrderTest, index: Ints, is_shrunk: bool = False) -> Columns:
     """Of the variables `index`, adjusted as the test is. `step` counts from the lowest class."""
     found = test.statistics
-    effect, half = np.full((2, len(index)), np.nan)
+    effect, half, freedom = np.full((3, len(index)), np.nan)
     for geometry, members in found.by_design(index):
         own, is_step = index[members], np.atleast_2d(geometry.is_step)
         contrast = times(is_step.astype(float), np.linalg.inv(geometry.gram).astype(float))
@@ -24,6 +25,7 @@ def effect_columns(test: OrderTest, index: Ints) -> Columns:
         variance, df = found.variance[own], found.residual_df[own].astype(float)
         if test.variances:
             variance, df = test.variances.of_contrast(geometry, contrast, own)
+        freedom[members] = df
         half[members] = _t_quantiles(df) * np.sqrt(variance * contrast.sum(axis=1))
 
     steps = found.monotone_steps(index)
@@ -33,7 +35,8 @@ def effect_columns(test: OrderTest, index: Ints) -> Columns:
     has_step = moves & (found.n_classes[index] > steps.shape[1])
     with np.errstate(invalid="ignore"):
         shares = steps / whole[:, None]
-    return {
+    shrunk = {"effect_shrunk": shrunken(effect, half / _NORMAL, freedom)} if is_shrunk else {}
+    return shrunk | {
         "direction": np.where(moves, found.rises[index], np.nan),
         "effect": effect,
         "effect_low": effect - half,

@@ -118,6 +118,14 @@ def _welch_pvalues(levels: Floats, ordered: Floats, variance: Floats, df: Floats
     return np.asarray(np.minimum(2 * (levels[1:].clip(0) * tails).sum(axis=0), 1.0))
 
 
+def signed_scores(p: Floats, rises: Floats) -> Floats:
+    """The normal scores of two-sided p-values. `rises` is 1 or 0, or NaN for no direction."""
+    from scipy.special import ndtri
+
+    size = -ndtri(np.maximum(p / 2, np.finfo(float).tiny))
+    return np.asarray(np.nan_to_num(2 * rises - 1) * size + 0.0)
+
+
 def order_columns(test: OrderTest, index: Ints) -> Columns:
     """Of the tested variables `index`. With repeated samples F is among them."""
     found, p = test.statistics, test.pvalues(index)

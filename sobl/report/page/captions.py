@@ -11,14 +11,14 @@ GENES = (
     "line joins the class means; with very many samples, bars show the quartiles and the range. "
     f"{_FLATTERS}"
 )
-CLASS_MEANS = f"The selected variables' class means, in the training data. {_FLATTERS}"
+CLASS_MEANS = f"These variables' class means, in the training data. {_FLATTERS}"
 COHORTS = (
     "Each variable's effect in each cohort, and in all together. A variable replicates where its "
     "intervals lie on one side of 0. A cohort that lacks the lowest or highest class is marked "
     "with the classes that it compares."
 )
 HEATMAP = (
-    "The selected variables in the training data. A row is a sample; red is above a variable's "
+    "These variables in the training data. A row is a sample; red is above a variable's "
     "mean, blue is below, and dark grey is a missing value."
 )
 PROJECTION = f"The training data along the directions that the model learnt. {_FLATTERS}"
@@ -35,6 +35,18 @@ CALIBRATION = (
     "Whether the probabilities can be taken at face value. They can where a curve lies on the "
     "dashed line, and are too high where it lies below. Each point is the mean of about equally "
     "many predictions."
+)
+SAMPLES = (
+    "The samples on the first two principal components of the variables that vary most. This "
+    "picture does not use the classes, except as colours. Flagged samples have a ring and a name."
+)
+VOLCANO = (
+    "Each variable's effect, against the strength of the evidence that it rises or falls. The "
+    "strongest are named."
+)
+P_VALUES = (
+    "The p-values of all variables. Noise stays near the dashed line, or below it. A peak on the "
+    "left is the signal. A peak on the right is usual for a cautious test."
 )
 PATH = "How the variables enter as the penalty falls, in the training data. Grey is unselected."
 WEIGHTS = "Each variable's ordinal weight, against its rank correlation with the class."

@@ -14,7 +14,7 @@ from sobl.report.text.missing_values import at_one_end, at_the_ends
 from sobl.report.text.order_test import adjusted_directions
 from sobl.report.text.thresholds import cut_names
 
-_DIRECTIONS = {"up": "rises", "down": "falls", "mixed": "neither"}
+DIRECTIONS = {"up": "rises", "down": "falls", "mixed": "neither"}
 _MOST_AT_ONE_END = 10
 _MEASURES = {
     "kappa": "Agreement (weighted kappa)",
@@ -40,7 +40,7 @@ def genes(study: Study) -> pd.DataFrame:
     columns: dict[str, object] = {"Variable": [str(names.get(name, name)) for name in table.index]}
     if "label" in table:
         columns["Symbol"] = table["label"]
-    columns["Direction"] = table["direction"].map(_DIRECTIONS).mask(free, "always included")
+    columns["Direction"] = table["direction"].map(DIRECTIONS).mask(free, "always included")
     if len(record.classes) == 2:
         table = table.drop(columns=["step", "step_share"], errors="ignore")
     columns |= {heading: table[name] for name, heading in TESTS.items() if name in table}
@@ -57,6 +57,15 @@ def genes(study: Study) -> pd.DataFrame:
     rows = np.argsort(free, kind="stable")
     whole = pd.concat([pd.DataFrame(columns, table.index), means], axis=1)
     return whole.iloc[rows[(is_listed(record) & is_leading(record))[rows]]]
+
+
+def class_means(record: Record, means: pd.DataFrame) -> list[list[str]]:
+    labels = shown(record)
+    rows = [
+        [str(labels.get(name, name)), *("" if np.isnan(v) else f"{v:#.4g}" for v in values)]
+        for name, *values in means.itertuples(name=None)
+    ]
+    return [["Variable", *means.columns], *rows]
 
 
 def presence(record: Record) -> list[list[str]]:
@@ -90,16 +99,17 @@ def measures(measured: Measured) -> list[list[str]]:
 
 
 def added_value(measured: Measured) -> list[list[str]]:
-    if (table := measured.added_value) is None:
-        return []
+    table = measured.added_value
+    return [] if table is None else side_by_side(table, "Covariates alone", "With the variables")
+
+
+def side_by_side(table: pd.DataFrame, first: str, second: str) -> list[list[str]]:
+    """From two models' metrics, their difference, and its interval."""
     rows = [
         [name, *map(_number, table.loc[key].iloc[:2]), *_estimate(*table.loc[key].iloc[2:])]
         for key, name in _MEASURES.items()
     ]
-    return [
-        ["Measure", "Covariates alone", "With the variables", "Difference", "95% interval"],
-        *rows,
-    ]
+    return [["Measure", first, second, "Difference", "95% interval"], *rows]
 
 
 def cuts(measured: Measured) -> list[list[str]]:

@@ -22,7 +22,10 @@ from sobl.report.text import fit_header, missing_values, order_test
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Section = Literal["variables", "held_out", "cohort", "solver"]
+Section = Literal[
+    "finding", "samples", "all_variables", "variables", "held_out", "cohort", "solver"
+]
+_MOST_COLUMNS = 16  # that fit across a screen of 1280 pixels
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,13 @@ def _asset(name: str) -> str:
     return (resources.files("sobl.report.page") / "templates" / name).read_text(encoding="utf-8")
 
 
-def page(study: Study, title: str | None, pictures: Mapping[Section, Sequence[Picture]]) -> str:
+def page(
+    study: Study,
+    title: str | None,
+    pictures: Mapping[Section, Sequence[Picture]],
+    analysis: Mapping[str, object] | None,
+) -> str:
+    """`analysis` has the parts that the report of a whole analysis adds."""
     import jinja2
     from markupsafe import Markup
 
@@ -76,9 +85,14 @@ def page(study: Study, title: str | None, pictures: Mapping[Section, Sequence[Pi
         lstrip_blocks=True,
     )
     record, genes, script = study.record, page_tables.genes(study), _asset("sort.js")
+    download, means = _download(genes.drop(columns="Variable"), "Variable"), list[list[str]]()
+    if genes.shape[1] > _MOST_COLUMNS:  # the class means then get a table of their own
+        genes, apart = genes.iloc[:, : -len(record.classes)], genes.iloc[:, -len(record.classes) :]
+        means = page_tables.class_means(record, apart)
     return environment.from_string(_asset("report.html")).render(
         title=f"Variables that follow {record.response}" if title is None else title,
         study=study,
+        analysis=analysis,
         samples=first_screen.samples(record),
         found=list(first_screen.found(study)),
         evidence=list(first_screen.evidence(study)),
@@ -87,7 +101,8 @@ def page(study: Study, title: str | None, pictures: Mapping[Section, Sequence[Pi
         cautions=list(first_screen.cautions(study)),
         columns={name: pd.api.types.is_float_dtype(kind) for name, kind in genes.dtypes.items()},
         genes=[_cells(genes.columns, row) for row in genes.itertuples(index=False, name=None)],
-        download=_download(genes.drop(columns="Variable"), "Variable"),
+        download=download,
+        means=means,
         equation=_equation(study),
         not_adjusted=list(order_test.not_adjusted(record, ["direction", *page_tables.TESTS])),
         tables=page_tables,

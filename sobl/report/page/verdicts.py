@@ -103,14 +103,27 @@ def _held_out(measured: Measured) -> str:
     }[measured.provenance.cohorts]
 
 
+def _beside_guessing(kappa: pd.Series) -> str:
+    if kappa["low"] >= _VISIBLE:
+        return "better than guessing"
+    return (
+        "worse than guessing" if kappa["high"] <= -_VISIBLE else "not clearly better than guessing"
+    )
+
+
+def in_short(measured: Measured) -> str:
+    kappa, error = (measured.performance.metrics.loc[name] for name in ("kappa", "error"))
+    return (
+        f"On {_held_out(measured)}, {_beside_guessing(kappa)}: kappa {kappa['estimate']:z.2f}"
+        f"{_interval(kappa['low'], kappa['high'], 'z.2f')}, error {error['estimate']:.0%} against "
+        f"{error['baseline']:.0%} for guessing."
+    )
+
+
 def _verdict(where: str, measured: Measured) -> str:
     done = measured.provenance
     kappa, error = (measured.performance.metrics.loc[name] for name in ("kappa", "error"))
-    verdict = "are not clearly better than guessing"
-    if kappa["low"] >= _VISIBLE:
-        verdict = "are better than guessing"
-    elif kappa["high"] <= -_VISIBLE:
-        verdict = "are worse than guessing"
+    verdict = f"are {_beside_guessing(kappa)}"
     agreement = (
         f"Kappa is {kappa['estimate']:z.2f}{_interval(kappa['low'], kappa['high'], 'z.2f')}, "
         "where guessing gives 0 and perfect agreement 1."

@@ -129,7 +129,7 @@ def weights(
     ax.scatter(table["tau"], table["weight"], s=9, color=FAINT, linewidths=0, rasterized=True)
     chosen, colours = table.loc[direction.index], [DIRECTION_COLOURS[way] for way in direction]
     ax.scatter(chosen["tau"], chosen["weight"], s=36, color=colours, edgecolors="white", lw=0.4)
-    top = table["weight"].max() if is_share else 1.0
+    top = (table["weight"].max() if is_share else 0.0) or 1.0
     ax.set_ylim(-0.05 * top, 1.05 * top)
     dot = {"marker": "o", "ls": ""}
     faint = ("others" if is_share else "not selected", {"color": FAINT, "ms": 3, **dot})

@@ -158,6 +158,8 @@ def cross_validation(
         "in the training rows and in all rows.",
         f"{_SE_NOTE} Quote the intervals.",
     ]
+    if done.model == "DenseOBL":
+        notes.append("DenseOBL selects nothing: n_selected and the shares are of all that it uses.")
     if done.n_empty:
         notes.append(f"{done.n_empty} of {n_folds} fits were empty; the shares leave them out.")
     return Summary(f"Cross-Validation of {done.model}", tables, notes)

@@ -18,6 +18,7 @@ ALIGNED = (
     "mix of classes similar to the training data's."
 )
 _MOST_NAMED = 3
+_MUCH = 0.05  # of DenseOBL's weight
 
 
 def not_summed() -> Note:
@@ -77,11 +78,16 @@ def filled(record: Record, rows: Ints, cause: str) -> str:
     """`rows` are selected variables that are replaced by their training means throughout."""
     weights = record.rule.influence(record.selection.sd)
     names = listing(with_labels(record, record.selected[rows]))
-    if record.is_dense and record.weights is not None:
+    if record.is_dense and record.weights is not None and not record.selection.free[rows].any():
         share = record.weights[record.selection.index[rows]].sum()
+        bias = (
+            " That pulls its predictions towards the middle classes. For better ones, fit again on "
+            "the variables that both tables have."
+        )
         return (
             f"{len(rows):,} of the model's {len(weights):,} variables are {cause}, and it predicts "
             f"without them. They hold {share:.{0 if share >= 0.01 else 2}%} of its weight: {names}."
+            f"{bias if share >= _MUCH else ''}"
         )
     return (
         f"{names}: {cause}, and filled with training means. That is "

@@ -1,0 +1,1 @@
+"""`analyze`: it decides the options, and calls the public functions with them."""

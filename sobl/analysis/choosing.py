@@ -1,0 +1,182 @@
+"""The model's options, where the data leave only one sensible reading."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import InputError, collect_warnings, listing, quoted
+from sobl._faults import Fault, Remedy, either
+from sobl.analysis.reading import Loaded, Options
+from sobl.core.arrays import Floats
+from sobl.design.columns import numeric_flags
+from sobl.design.formula import parse_formula
+from sobl.design.labels import column_name
+from sobl.design.mistakes import names_labels, repeated_donors
+from sobl.design.predictors import Predictors, read_formula, unpenalized_names
+from sobl.design.raw_values import corner, raw_kind
+from sobl.io.roles import COHORT
+from sobl.report.analysis.facts import Choice
+
+_FACTS = re.compile(r"age|bmi|sex|gender|replicate|rin|n_cells", re.IGNORECASE)
+_FEWEST_MEASURED = 10
+_MANY_CELLS, _SOME_CELLS = 20, 4  # of a donor: in a plain table, and in a container such as h5ad
+
+
+@dataclass(frozen=True)
+class Plan:
+    formula: str
+    options: Options  # of the model, as given and as chosen
+    choices: dict[str, Choice]
+    metadata: pd.DataFrame  # the columns that the model does not use
+
+
+def as_term(name: str) -> str:
+    if name.isidentifier():
+        return name
+    return f"Q({name!r})" if "`" in name else f"`{name}`"
+
+
+def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, object]) -> Plan:
+    choices: dict[str, Choice] = {}
+
+    def choose(name: str, choice: Choice | None) -> None:
+        if choice and name not in given:
+            choices[name] = choice
+
+    with collect_warnings():  # the model reads the formula again, and warns then
+        response, predictors = read_formula(formula, loaded.table, None, caller, given)
+        roles = predictors.roles
+        found = [] if roles.covariates and roles.outside_dot else _unmarked(predictors)
+        marked = [name for name in roles.covariates if name in predictors.positions]
+        metadata = [n for n in dict.fromkeys([*marked, *found]) if n != str(response.name)]
+        wanted = [] if given.pop("dot", None) == "all" else metadata
+        if left_out := _only_in_dot(formula, predictors, wanted, given):
+            formula += "".join(f" - {as_term(name)}" for name in left_out)
+            reason = f"Sample metadata enter the model only by name: {listing(left_out)}."
+            choices["formula"] = Choice(formula, reason)
+    used = predictors.columns.difference(left_out)
+    if roles.is_combined and COHORT in predictors.positions and COHORT not in used:
+        choose("cohort", Choice(COHORT, "The data come from several cohorts."))
+    keys = [column_name((given | _values(choices)).get(name)) for name in ("groups", "cohort")]
+    unused = [name for name in metadata if name not in used and name not in keys]
+
+    named = {*metadata, *unpenalized_names(given.get("unpenalized"))}
+    numeric = numeric_flags(loaded.table)
+    plain = (t[0] for t in predictors.terms if len(t) == 1 and isinstance(t[0], int))
+    names = loaded.table.columns.astype(str).tolist()
+    columns = [j for j in plain if numeric[j] and names[j] not in named]
+    values = corner(loaded.table, np.array(columns, np.intp))
+    if "groups" not in given:
+        choose("groups", _groups(loaded, unused, str(response.name), values))
+    choose("normalize", _normalize(values, is_summed=roles.cells is not None))
+    if response.isna().any():
+        reason = (
+            f"{int(response.isna().sum()):,} of the {len(response):,} rows have no class, and are "
+            "left out. Any other missing values are handled as with 'mean'."
+        )
+        choose("missing", Choice("drop-mean", reason))
+    choose("test", Choice("robust", "It holds its error rate when variances differ by class."))
+    unused = [name for name in unused if name != getattr(choices.get("groups"), "value", None)]
+    table = loaded.table.iloc[:, [predictors.positions[name] for name in unused]]
+    return Plan(formula, given | _values(choices), choices, table.set_axis(unused, axis=1))
+
+
+MISSING = Choice(
+    "mean", "Values are missing. Tests use the observed values, and the model imputes."
+)
+
+
+def _values(choices: Mapping[str, Choice]) -> Options:
+    return {name: choice.value for name, choice in choices.items() if name != "formula"}
+
+
+def _unmarked(predictors: Predictors) -> list[str]:
+    """In a table of many numbers: its labels, and numbers with a name such as age or batch."""
+    frame = predictors.frame
+    is_number = numeric_flags(frame) & np.array([kind.kind != "b" for kind in frame.dtypes])
+    if is_number.sum() < max(_FEWEST_MEASURED, len(is_number) / 2):
+        return []
+    return [
+        name
+        for name, j in predictors.positions.items()
+        if names_labels(name)
+        or _FACTS.fullmatch(name)
+        or not (is_number[j] or _is_spoilt(frame.iloc[:, j]))
+    ]
+
+
+def _is_spoilt(column: pd.Series) -> bool:
+    """A measurement with some text in it stays in the model, which names the cell."""
+    if column.dtype.kind != "O":
+        return False
+    numbers = pd.to_numeric(column.astype(object), errors="coerce")
+    return bool(numbers.count() > column.count() / 2 and (numbers.dropna() % 1).nunique() > 2)
+
+
+def _only_in_dot(
+    formula: str, predictors: Predictors, names: list[str], given: Options
+) -> list[str]:
+    """Those of the `names` that are terms only because the dot takes every column."""
+    positions, terms = predictors.positions, set(predictors.terms)
+    wanted = unpenalized_names(given.get("unpenalized"))
+    names = [n for n in names if (positions[n],) in terms and {n, as_term(n)}.isdisjoint(wanted)]
+    if not names:
+        return []
+    without = set(parse_formula(formula, positions, predictors.frame.index.name, names).terms)
+    return [name for name in names if (positions[name],) not in without]
+
+
+def _normalize(values: Floats, is_summed: bool) -> Choice | None:
+    kind = raw_kind(values, np.arange(len(values)))
+    if is_summed and (values == values.round()).all():
+        return Choice("total", "The values are counts, summed over each sample's cells.")
+    if kind == "intensities":
+        return Choice("log2", "The values are raw intensities: logs are taken, and 0 is missing.")
+    if kind == "counts" and (zeros := np.mean(values == 0)) >= 0.5:
+        return Choice("total", f"The values are raw counts, and {zeros:.0%} of them are 0.")
+    return kind and Choice("median-ratio", "The values are raw counts.")
+
+
+def _groups(loaded: Loaded, metadata: list[str], response: str, values: Floats) -> Choice | None:
+    table = loaded.table
+    names = list(repeated_donors(table, metadata))
+    if not names:
+        return None
+    if len({tuple(pd.factorize(table[name])[0]) for name in names}) > 1:
+        remedies = [Remedy(groups=name) for name in names]
+        raise InputError(
+            f"Which column names the patients: {listing(names)}? Each has repeated values.",
+            advice=f"Give {' or '.join(map(str, remedies))}.",
+            kind=Fault.REPEATED_DONORS,
+            columns=names,
+            alternatives=remedies,
+        )
+    name, count = names[0], table[names[0]].nunique()
+    size, zeros = len(table) / count, np.mean(values == 0) if values.size else 0.0
+    is_many = size >= _MANY_CELLS or (loaded.is_container and size >= _SOME_CELLS)
+    if is_many and zeros >= 0.3:
+        varies = table.groupby(name, observed=True)[response].nunique().max() > 1
+        raise _single_cells(loaded, [name, response] if varies else [name], size)
+    reason = f"{quoted(name)} names {count:,} individuals, and some have several samples."
+    return Choice(name, reason)
+
+
+def _single_cells(loaded: Loaded, by: list[str], size: float) -> InputError:
+    data = loaded.source.text if len(loaded.paths) != 1 else repr(str(loaded.paths[0]))
+    summing = either(
+        f"analyze sobl.pseudobulk({data}, {by[0] if len(by) == 1 else by!r})",
+        f"give {Remedy(pseudobulk=by)}",
+    )
+    return InputError(
+        f"Are these single cells? Each {quoted(by[0])} has about {size:,.0f} rows, with many "
+        "zeros. Cells of one donor are not independent samples.",
+        advice=f"To sum each donor's counts, {summing}. If the rows are not cells, give "
+        f"{Remedy(groups=by[0])}.",
+        kind=Fault.SINGLE_CELLS,
+        columns=by,
+    )

@@ -1,0 +1,150 @@
+"""The sentences of an analysis: all variables, the sample checks, and what DenseOBL adds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sobl._errors import counted, quoted
+from sobl._faults import Fault, Remedy, option
+from sobl.record.record import Record
+from sobl.report.advice import Advised, Note
+from sobl.report.analysis import genes
+from sobl.report.analysis.facts import STEPS, SampleChecks, Whole
+from sobl.report.labels import in_words
+from sobl.report.page.methods_paragraph import dense_method
+from sobl.report.text.order_test import n_tested
+
+_MOST_NAMED = 5
+_VISIBLE = 0.0005  # an interval that is printed as reaching 0.000 shows no difference
+
+
+def duplicates(checks: SampleChecks) -> Iterator[Note]:
+    """Those that the model's groups do not cover."""
+    if not len(checks.pairs):
+        return
+    ids = checks.samples.index
+    pairs = [f"{ids[a]} with {ids[b]}" for a, b in checks.pairs]
+    remedy = Remedy(groups=checks.pairing) if checks.pairing else None
+    advice = (
+        f"If they are, name each sample's patient with {option('groups')}, or keep one of each."
+    )
+    yield Advised(
+        f"{counted(len(pairs), 'pair')} of samples {'look' if len(pairs) > 1 else 'looks'} like "
+        f"duplicates: {in_words(pairs, 3)}. They were counted as independent, which makes every "
+        "p-value and every accuracy here optimistic.",
+        f"They share their {quoted(checks.pairing)}, so give {remedy}." if remedy else advice,
+        Fault.DUPLICATES,
+        remedy,
+    )
+
+
+def flagged(checks: SampleChecks) -> Iterator[Note]:
+    """Outliers, misfits and confounded metadata."""
+    samples, metadata = checks.samples, checks.metadata
+    for name in checks.repeated:
+        if name != checks.pairing:
+            yield Advised(
+                f"Some samples share a value of {quoted(name)}. If it names patients, their "
+                "samples are not independent, and the results here are optimistic.",
+                f"In that case, give {Remedy(groups=name)}.",
+            )
+    if len(names := samples.index[samples["outlier"]]):
+        yield Advised(
+            f"Outliers, which are unlike the other samples: {in_words(names, _MOST_NAMED)}.",
+            "Check their quality. They were kept in the analysis.",
+        )
+    if len(misfits := samples[samples["misfit"]]):
+        cases = [
+            f"{name} ({row['class']}, predicted {row['predicted']})"
+            for name, row in misfits.iterrows()
+        ]
+        yield Advised(
+            f"Samples that contradict their recorded class: {in_words(cases, _MOST_NAMED)}.",
+            "Check for a wrong label. Do not remove a sample only because it is predicted badly.",
+        )
+    confounded = metadata[metadata["confounded"] & (metadata.index != checks.pairing)]
+    if len(names := confounded.index[~confounded["follows_from_class"]]):
+        yield Advised(
+            f"Confounded with the class, and related to the measurements: {in_words(names)}. "
+            "Some variables may follow that, and not the class.",
+            f"To adjust for a batch or a covariate, name it in {option('unpenalized')}. If it "
+            f"names patients, give it as {option('groups')}.",
+        )
+    if len(names := confounded.index[confounded["follows_from_class"]]):
+        yield (
+            f"The class determines {in_words(names)}. If that is a batch, and not another name for "
+            "the class, no analysis can tell their effects apart."
+        )
+
+
+def sample_counts(checks: SampleChecks) -> str:
+    samples, metadata = checks.samples, checks.metadata
+    n_duplicates = int(samples["duplicate_of"].notna().sum())
+    parts = [counted(int(samples["outlier"].sum()), "outlier")]
+    if checks.has_neighbours:
+        is_covered = n_duplicates and not len(checks.pairs)
+        parts.append(counted(n_duplicates, "duplicate") + " (within groups)" * bool(is_covered))
+    else:
+        parts.append("duplicates not looked for")
+    if samples["probability"].notna().any():
+        parts.append(f"{int(samples['misfit'].sum()):,} with a doubtful class")
+    if len(metadata):
+        count = counted(len(metadata), "metadata column")
+        parts.append(f"{int(metadata['confounded'].sum()):,} of {count} confounded")
+    return ", ".join(parts)
+
+
+def decoys(record: Record) -> Iterator[Note]:
+    if count := sum(str(name).startswith(("REV__", "CON__")) for name in record.names):
+        yield Advised(
+            f"By their names, {counted(count, 'variable')} are MaxQuant's decoys or contaminants.",
+            "They were analysed with the rest, so remove their rows for a final list.",
+        )
+
+
+def skipped(whole: Whole) -> Iterator[str]:
+    for step, reason in whole.skipped.items():
+        yield f"{STEPS[step]} {reason}"
+
+
+def all_variables(record: Record) -> str:
+    passes = record.tests["order_q"] <= genes.level(record)
+    n_up, n_down = (int(np.sum(passes & (record.tests["direction"] == way))) for way in (1, 0))
+    rate = f"at a false discovery rate of {100 * genes.level(record):g}%"
+    tested = f"{n_tested(record):,} variables tested"
+    if not passes.any():
+        return f"Nothing was found: none of the {tested} rises or falls with the class, {rate}."
+    verbs = f"{n_up:,} {'rises' if n_up == 1 else 'rise'} and {n_down:,} fall{'s' * (n_down == 1)}"
+    return f"Of {tested}, {verbs} with the class, {rate}."
+
+
+def out_of_order(record: Record) -> Iterator[str]:
+    if len(record.classes) > 2:
+        count = genes.n_out_of_order(record)
+        yield (
+            f"{counted(count, 'variable')} {'differs' if count == 1 else 'differ'} between the "
+            "classes without following their order: the class means clearly rise and fall."
+        )
+
+
+def dense_gain(whole: Whole) -> Iterator[str]:
+    if whole.dense_gain is None or whole.dense_held_out is None:
+        return
+    difference, low, high = whole.dense_gain.loc["rps"]
+    verdict = "does not predict clearly better or worse than the panel"
+    if high <= -_VISIBLE or low >= _VISIBLE:
+        verdict = f"predicts {'better' if difference < 0 else 'worse'} than the panel"
+    kappa, error = whole.dense_held_out.performance.metrics.loc[["kappa", "error"], "estimate"]
+    yield f"A model of all variables (DenseOBL) {verdict}: kappa {kappa:z.2f}, error {error:.0%}."
+
+
+def methods(whole: Whole) -> Iterator[str]:
+    if whole.dense and whole.dense_held_out:
+        yield "For comparison, a model of all variables was cross-validated on the same folds."
+        yield dense_method(whole.dense)
+    yield (
+        f"Samples were checked for duplicates and outliers on the {whole.checks.n_variables:,} "
+        "variables that varied most, and none was removed."
+    )

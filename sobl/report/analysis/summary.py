@@ -1,0 +1,86 @@
+"""The summary of an analysis, which fits one screen of a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from sobl._errors import counted
+from sobl.record import tables
+from sobl.record.columns import COLUMNS
+from sobl.record.record import Record
+from sobl.report.advice import Note
+from sobl.report.analysis import genes, sentences
+from sobl.report.analysis.facts import Whole
+from sobl.report.checks import Study
+from sobl.report.escape import shortened
+from sobl.report.labels import in_words, shown, unpenalised
+from sobl.report.page import first_screen, verdicts
+from sobl.report.text import missing_values
+from sobl.report.text.summary import Summary, Table
+
+_ROWS, _MOST_NOTES, _LONGEST_NOTE = 5, 3, 380
+_COLUMNS = ["order_q", "effect", "effect_low", "effect_high", "effect_shrunk"]
+
+
+def summarise(study: Study, whole: Whole) -> Summary:
+    record, checks = study.record, whole.checks
+    parts = [Table("", list(_facts(study, whole)))]
+    if genes.n_passed(record):
+        parts.append(_strongest(record))
+    notes: list[Note] = [*sentences.duplicates(checks), *sentences.flagged(checks)]
+    notes += [*missing_values.presence(record), *first_screen.cautions(study)]
+    kept = [shortened(str(note), _LONGEST_NOTE) for note in notes[:_MOST_NOTES]]
+    if len(notes) > _MOST_NOTES:
+        kept.append(f"The report has {counted(len(notes) - _MOST_NOTES, 'more note')}.")
+    return Summary(f"Analysis of {shortened(str(record.response), 60)}", parts, kept)
+
+
+def _facts(study: Study, whole: Whole) -> Iterator[tuple[str, str]]:
+    record, sizes = study.record, study.record.class_sizes
+    classes = [f"{label} ({n:,})" for label, n in zip(record.classes, sizes, strict=True)]
+    data = f"{sizes.sum():,} samples: {in_words(classes, 9)}"
+    if n_dropped := record.data.cleaning.n_dropped_rows:
+        data += f"; {counted(n_dropped, 'row')} left out"
+    if terms := unpenalised(record):
+        data += f"; adjusted for {in_words(terms, 4)}"
+    yield "Data", data
+    yield "Found", sentences.all_variables(record)
+    if genes.n_passed(record):
+        yield "Panel", _panel(study)
+    if study.held_out:
+        yield "Accuracy", verdicts.in_short(study.held_out)
+    for text in list(verdicts.gain(study))[:1]:
+        yield "Added value", text
+    for text in sentences.dense_gain(whole):
+        yield "All genes", text
+    yield "Samples", sentences.sample_counts(whole.checks)
+    chosen = {name: c.value for name, c in whole.choices.items() if name not in whole.skipped}
+    if chosen:
+        yield "Chosen", ", ".join(f"{k}={shortened(repr(v), 40)}" for k, v in chosen.items())
+    if texts := list(sentences.skipped(whole)):
+        yield "Skipped", " ".join(shortened(text, 170) for text in texts)
+
+
+def _panel(study: Study) -> str:
+    record = study.record
+    names = record.selected[~record.selection.free]
+    if not len(names):
+        return "None of them is strong and steady enough for a panel."
+    labels = shown(record)
+    text = in_words([shortened(str(labels.get(name, name)), 20) for name in names], 5)
+    if study.frequencies:
+        count = int((study.frequencies.by_variable[names] > 0.5).sum())
+        text += f"; {count:,} selected again in most half-samples"
+    return f"{counted(len(names), 'variable')}: {text}"
+
+
+def _strongest(record: Record) -> Table:
+    table = genes.strongest(record, _ROWS)
+    table = tables.with_counts(record, table)
+    columns = [name for name in (*_COLUMNS, "n_observed") if name in table]
+    cells = table[["direction", *columns]].set_axis(table["name"])
+    cells["in panel"] = table["in_panel"].map({True: "yes", False: "no"}).to_numpy()
+    headings = {name: str(COLUMNS[name].heading) for name in columns}
+    formats = {headings[name]: COLUMNS[name].spec for name in columns}
+    heading = "The strongest variables (effect: highest class minus lowest; plan with shrunk)"
+    return Table.from_frame(heading, cells.rename(columns=headings), "variable", formats)
