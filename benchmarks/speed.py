@@ -31,15 +31,18 @@ def machine() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--only", choices=["study", "sparse", "atlas", "peers", "scale", "start"], help="one table"
+        "--only",
+        choices=["study", "whole", "sparse", "atlas", "peers", "scale", "start"],
+        help="one table",
     )
     parser.add_argument("--peers-python", default=sys.executable, help="with adelie and celer")
     arguments = parser.parse_args()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    from benchmarks import atlas, scale, start, study, versus  # NumPy reads the limits as it loads
+    from benchmarks import atlas, scale, start, study, versus, whole  # after those limits
 
     tables = {
         "study": lambda: markdown(study.HEADER, study.table()),
+        "whole": lambda: markdown(whole.HEADER, whole.table()),
         "sparse": lambda: markdown(study.SPARSE_HEADER, study.sparse_table()),
         "atlas": lambda: markdown(atlas.HEADER, atlas.table()),
         "start": lambda: markdown(start.HEADER, start.table()),

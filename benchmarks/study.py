@@ -36,7 +36,7 @@ def _stable_fit(data: object, test: str) -> None:
     StableSOBL.from_formula("stage ~ .", data, test=test).fit()
 
 
-def _peer_times(job: Job) -> list[float]:
+def peer_times(job: Job) -> list[float]:
     """Without the first run, which loads R's packages."""
     with tempfile.TemporaryDirectory() as folder:
         return [float(word) for word in job.run("cv.glmnet", Path(folder))[2:]] or [np.nan]
@@ -58,7 +58,7 @@ def table() -> Iterator[list[str]]:
     peer: list[float] = []
     times: dict[str, list[float]] = {name: [] for name in jobs}
     for _ in range(_ROUNDS):
-        peer += _peer_times(job)
+        peer += peer_times(job)
         for name, (run, repeats) in jobs.items():
             times[name] += timeit.repeat(run, number=1, repeat=repeats)
 

@@ -121,12 +121,12 @@ class Steps:
         with _of_resamples():
             frequencies = self._unless_skipped("stability", lambda: self._stability(panel))
         self._say("checking the samples")
-        best = comparison.results[DENSE] if comparison else held_out
+        judged = held_out
         is_uncalibrated = any(warning.kind is Fault.UNCALIBRATED for warning in found)
         if held_out and (is_uncalibrated or self._of_fit.get("calibrate") is False):
             reason = "The folds' probabilities are not calibrated, so they are too confident."
-            best, self._choices["misfit"] = None, Choice(SKIPPED, reason)
-        checks = check_samples(design, self._plan.metadata, best)
+            judged, self._choices["misfit"] = None, Choice(SKIPPED, reason)
+        checks = check_samples(design, self._plan.metadata, judged)
         for note in duplicates(checks):
             warn(as_warning(note, DataWarning))
         return Analysis(

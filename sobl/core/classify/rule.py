@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sobl.core.arrays import Floats, Ints
+from sobl.core.arrays import Floats, Ints, chunks
 from sobl.core.options import Link, Loss
 
 _POWERS = {"l0": 0, "l1": 1, "l2": 2}
@@ -116,9 +116,14 @@ class Rule:
         return Rule(self.link, self.centre, self.coef[step], self.intercept[step])
 
     def _scores(self, x: Floats) -> Floats:
-        if self.bounds is not None:
-            x = x.clip(self.bounds[0, :, None], self.bounds[1, :, None])
-        return (x - self.centre[:, None]).T @ self.coef
+        if self.bounds is None:
+            return (x - self.centre[:, None]).T @ self.coef
+        scores = np.zeros((x.shape[1], self.coef.shape[1]))
+        for part in chunks(len(x), x.shape[1], 1 << 19):  # `x` may be a whole genome
+            low, high = self.bounds[:, part, None]
+            values = np.minimum(np.maximum(x[part], low), high) - self.centre[part, None]
+            scores += values.T @ self.coef[part]
+        return scores
 
 
 def loss_matrix(n_classes: int, loss: Loss) -> Floats:

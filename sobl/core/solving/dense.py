@@ -48,13 +48,16 @@ def fit_dense(training: TrainingSet, ridge: float) -> DenseFit:
     target = scores - basis @ (basis.T @ scores)
     coef, factor = _ridge(own.x, target, len(y) * ridge * total)
     groups = None if training.groups is None else training.groups[training.rows]
-    residuals = _left_out(target - own.x.T @ coef, np.hstack([basis, factor]), groups, y)
+    residuals = _left_out(
+        target - factor @ (factor.T @ target), np.hstack([basis, factor]), groups, y
+    )
     slopes, intercept = plain_lda(scores - residuals, y)
 
     # Back to the data's units. The covariates make up for what was removed from the variables.
     params = np.zeros((len(moments.sd), scores.shape[1]))
-    params[penalised] = coef * divide(np.sqrt(own.strength), own.sd)[:, None]
-    rest = scores - basis @ (own.removed.T @ params[penalised])
+    coef *= divide(np.sqrt(own.strength), own.sd)[:, None]
+    params[penalised] = coef
+    rest = scores - basis @ (own.removed.T @ coef)
     of_fixed = np.linalg.lstsq(fixed, rest, rcond=_RANK_TOL)[0]
     params[free] = of_fixed[1:] / moments.sd[free, None]
 
@@ -62,15 +65,11 @@ def fit_dense(training: TrainingSet, ridge: float) -> DenseFit:
     weights[penalised] = own.strength / total
     bounds = np.repeat([[-np.inf], [np.inf]], len(params), axis=1)
     bounds[:, penalised] = own.bounds
-    index = np.union1d(np.flatnonzero(weights), free)
-    rule = Rule(
-        "softmax",
-        moments.mean[index],
-        params[index] @ slopes,
-        intercept + of_fixed[0] @ slopes,
-        bounds=bounds[:, index],
-    )
-    return DenseFit(index, weights, params[index], rule)
+    index = np.flatnonzero((weights > 0) | (training.free & (moments.sd > 0)))
+    params, bounds = params.take(index, axis=0), bounds.take(index, axis=1)
+    intercept += of_fixed[0] @ slopes
+    rule = Rule("softmax", moments.mean[index], params @ slopes, intercept, bounds=bounds)
+    return DenseFit(index, weights, params, rule)
 
 
 def _prepare(training: TrainingSet, index: Ints, covariates: Floats, basis: Floats) -> _Prepared:
@@ -84,29 +83,32 @@ def _prepare(training: TrainingSet, index: Ints, covariates: Floats, basis: Floa
     of_covariates = averaging.T @ covariates
     within = covariates - members @ of_covariates
     adjusting = averaging - (of_covariates @ _pseudo_inverse(within)).T
-    explaining = _orthonormal(np.hstack([members, covariates]))
+    summing = np.vstack([adjusting.T, _orthonormal(np.hstack([members, covariates])).T])
+    evenly = np.full(len(rows), 1 / len(rows))
 
     found = _Prepared(
         np.empty((s, len(rows))), np.empty(s), np.empty((2, s)), np.empty(s),
         np.empty((s, basis.shape[1])),
     )  # fmt: skip
-    for part in chunks(s, len(rows), 1 << 16):
+    for part in chunks(s, len(rows), 1 << 17):
         x = training.on(index[part], rows)
         low, high = found.bounds[:, part] = clipping_bounds(x, moments.counts)
         np.minimum(np.maximum(x, low[:, None], out=x), high[:, None], out=x)
-        centre = x.mean(axis=1)
+        centre = x @ evenly
         x -= centre[:, None]
         total = np.einsum("sn,sn->s", x, x)
         sd = found.sd[part] = np.sqrt(total / len(rows))
-        residual = (total - ((x @ explaining) ** 2).sum(axis=1)).clip(0)
-        means = np.ascontiguousarray((x @ adjusting).T)
-        ordered = kernels.monotone_sums(means, np.zeros(len(x)), moments.counts).max(axis=0)
+        means, explained = np.split(summing @ x.T, [len(moments.counts)])
+        residual = np.maximum(total - np.einsum("ks,ks->s", explained, explained), 0)
+        ordered = np.maximum(*kernels.monotone_sums(means, np.zeros(len(x)), moments.counts))
         # Clipping may leave a variable with no spread but that of rounding.
         varies = sd > ROUNDING * np.abs(centre)
         strength = found.strength[part] = divide(ordered * varies, residual + _FLOOR * total)
-        removed = x @ basis
-        x -= removed @ basis.T
-        found.removed[part] = removed + np.outer(centre - moments.mean[index[part]], basis.sum(0))
+        found.removed[part] = np.outer(centre - moments.mean[index[part]], basis.sum(axis=0))
+        if covariates.size:
+            removed = x @ basis
+            x -= removed @ basis.T
+            found.removed[part] += removed
         np.multiply(x, divide(np.sqrt(strength), sd)[:, None], out=found.x[part])
     return found
 

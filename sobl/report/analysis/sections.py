@@ -16,9 +16,10 @@ from sobl.report.checks import Study
 from sobl.report.page import captions, page_tables
 from sobl.report.page.render import Picture, Section, picture
 from sobl.report.plots import overview
+from sobl.report.text import missing_values
 from sobl.report.text.summary import cell
 
-_ON_TOP, _IN_ALL, _MOST_FLAGGED = 8, 30, 50
+_ON_TOP, _IN_ALL, _MOST_FLAGGED = 8, 20, 50
 _COLUMNS = ["order_q", "effect", "effect_low", "effect_high", "effect_shrunk", "n_observed"]
 
 
@@ -31,6 +32,7 @@ def context(study: Study, whole: Whole) -> dict[str, object]:
         "cautions": [*map(without_advice, flags), *sentences.skipped(whole)],
         "all_variables": sentences.all_variables(record),
         "out_of_order": list(sentences.out_of_order(record)),
+        "presence": list(missing_values.presence(record)),
         "has_found": genes.n_passed(record) > 0,
         "on_top": _strongest(record, min(_ON_TOP, genes.n_passed(record)), is_short=True)
         if leads_with_genes

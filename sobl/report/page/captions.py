@@ -11,7 +11,7 @@ GENES = (
     "line joins the class means; with very many samples, bars show the quartiles and the range. "
     f"{_FLATTERS}"
 )
-CLASS_MEANS = f"These variables' class means, in the training data. {_FLATTERS}"
+CLASS_MEANS = f"The class means of the model's variables, in the training data. {_FLATTERS}"
 COHORTS = (
     "Each variable's effect in each cohort, and in all together. A variable replicates where its "
     "intervals lie on one side of 0. A cohort that lacks the lowest or highest class is marked "

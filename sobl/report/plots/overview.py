@@ -16,7 +16,7 @@ from sobl.report.plots.axes import DIRECTION_COLOURS, FAINT, prepared
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_NAMED = 16
+_MOST_NAMED = 10
 _RING: axes.Style = {"s": 80, "facecolors": "none", "edgecolors": "black", "linewidths": 0.8}
 _RING_KEY: axes.Style = {"marker": "o", "ls": "", "mfc": "none", "color": "black"}
 

@@ -1,0 +1,179 @@
+"""What `analyze` chooses, what it asks, and that its code gives the same numbers."""
+
+import anndata
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+import sobl
+from sobl import InputError
+from sobl._faults import Fault
+from sobl.cli import main
+from tests.helpers import toy
+
+Y = np.arange(24) % 3
+ORDER = ["low", "mid", "high"]
+IDS = [f"S{i}" for i in range(24)]
+
+
+def analyze(formula, data, **options):
+    """And check that its code, run by itself, gives the same numbers."""
+    found, names = sobl.analyze(formula, data, progress=False, **options), {"data": data}
+    with sobl._errors.collect_warnings():
+        exec(found.code, names)
+    assert_frame_equal(names["results"].tests, found.results.tests)
+    assert_frame_equal(names["results"].equation, found.results.equation)
+    assert_frame_equal(names["dense"].equation, found.dense.equation)
+    if found.held_out:
+        assert_frame_equal(names["held_out"].predictions, found.held_out.predictions)
+    if found.stability:
+        assert names["stability"].frequency.equals(found.stability.frequency)
+    return found
+
+
+def chosen(analysis):
+    return analysis.choices["value"].drop("test", errors="ignore").to_dict()
+
+
+def logs(seed=0, level=7.0, p=40):
+    x = level + np.linspace(-2, 3, p) + np.random.default_rng(seed).normal(0, 0.4, (24, p))
+    x[:, 0] += Y
+    return pd.DataFrame(x, pd.Index(IDS, name="sample")).add_prefix("g")
+
+
+@pytest.fixture
+def proteins(tmp_path):
+    """As MaxQuant writes them: raw intensities in one block of columns, with 0 for missing."""
+    raw = (2 ** logs(level=22)).round().mask(np.eye(24, 40, 3, dtype=bool), 0)
+    table = raw.T.add_prefix("LFQ intensity ")
+    table.insert(0, "Peptides", np.arange(40) % 9 + 1)
+    table.insert(0, "Gene names", [f"GENE{j}" for j in range(40)])
+    table.to_csv(tmp_path / "proteins.txt", sep="\t", index_label="Protein IDs")
+    sheet = pd.DataFrame({"label": IDS, "dose": np.array(ORDER)[Y], "size": 5 * Y + 0.5})
+    sheet[::-1].to_csv(tmp_path / "design.csv", index=False)
+    return raw, tmp_path / "proteins.txt", tmp_path / "design.csv"
+
+
+def test_a_proteome_needs_only_its_files_and_the_order(proteins, tmp_path):
+    raw, path, sheet = proteins
+    found = analyze("dose", path, samples=sheet, order=ORDER)
+    values = chosen(found)
+    assert "LFQ" in values.pop("id_pattern")
+    reading = {"dot": "measured", "genes_in_rows": True, "label_col": "Gene names"}
+    assert values == reading | {"normalize": "log2", "missing": "mean"}
+    means = np.log2(raw.replace(0, np.nan)).groupby(Y).mean()
+    assert_allclose(found.results.tests["effect"], means.loc[2] - means.loc[0])
+    assert found.results.table["label"].tolist() == ["GENE0"]
+
+    found.save(tmp_path / "out")
+    for name, own in (("model", found.results), ("dense", found.dense)):
+        saved = sobl.load(tmp_path / "out" / f"{name}.sobl")
+        assert_allclose(saved.predict(raw, "prob"), own.predict(which="prob"))
+        with pytest.raises(InputError, match="already logged"):
+            saved.predict(np.log2(raw + 1))
+
+
+def test_the_command_line_asks_one_question_and_then_writes_the_folder(proteins, tmp_path, capsys):
+    _, path, sheet = proteins
+    command = ["analyze", str(path), "--samples", str(sheet), "--formula", "dose"]
+    assert main(command) == 2
+    assert "--order high,low,mid" in capsys.readouterr().err
+    assert main([*command, "--order", "low,mid,high", "--out", str(tmp_path / "out")]) == 0
+    printed = capsys.readouterr()
+    assert "GENE0" in printed.out and "cross-validating" in printed.err
+    names = {"report.html", "panel.csv", "tests.csv", "samples.csv", "model.sobl", "dense.sobl"}
+    assert {file.name for file in (tmp_path / "out").iterdir()} == names
+    reading = ["--genes-in-rows", "--id-pattern", "LFQ intensity (.+)"]
+    assert main(["predict", str(tmp_path / "out" / "model.sobl"), str(path), *reading]) == 0
+    assert len(capsys.readouterr().out.splitlines()) == 25
+
+
+def test_two_blocks_of_columns_are_a_question(proteins):
+    raw, path, sheet = proteins
+    pd.concat([raw.T.add_prefix(kind) for kind in ("iBAQ ", "LFQ ")], axis=1).to_csv(path)
+    with pytest.raises(InputError) as found:
+        sobl.analyze("dose", path, samples=sheet, order=ORDER)
+    assert found.value.kind is Fault.SEVERAL_BLOCKS
+
+
+@pytest.mark.parametrize(("level", "method"), [(7, "median-ratio"), (-2, "total")])
+def test_counts_are_normalised_unless_the_user_says_otherwise(level, method):
+    counts = np.random.default_rng(0).poisson(2 ** logs(level=level, p=200))
+    counts = counts * (1 if level > 0 else 4)
+    data = pd.DataFrame(counts).add_prefix("g").assign(stage=Y)
+    assert chosen(analyze("stage", data)) == {"normalize": method}
+    with pytest.warns(sobl.DataWarning, match="raw counts"):
+        found = analyze("stage", data, normalize=None, test="classical")
+    assert found.choices.empty
+
+
+def test_metadata_enters_by_name_and_only_rows_without_a_class_are_left_out():
+    data = logs().assign(stage=np.where(np.arange(24) < 2, np.nan, Y), age=40.0 + Y, sex="F")
+    data = data.assign(patient_id=np.arange(24) // 2, batch=np.arange(24) // 12)
+    data.iloc[5, 7] = np.nan
+    found = analyze("stage ~ . + batch", data)
+    formula = "stage ~ . + batch - age - sex - patient_id"
+    assert chosen(found) == {"formula": formula, "groups": "patient_id", "missing": "drop-mean"}
+    assert found.samples.index.tolist() == IDS[2:] and "2 rows left out" in str(found.summary())
+    assert found.metadata.index.tolist() == ["age", "sex"]
+
+
+def test_two_columns_of_donors_and_single_cells_are_questions():
+    data = logs().assign(stage=Y, patient=np.arange(24) // 2, donor=np.arange(24) // 3)
+    with pytest.raises(InputError, match="groups='patient' or groups='donor'"):
+        sobl.analyze("stage", data)
+    donor = np.arange(240) // 20
+    obs = pd.DataFrame({"donor": donor.astype(str), "stage": donor % 3}, np.arange(240).astype(str))
+    cells = anndata.AnnData(np.random.default_rng(0).poisson(0.5, (240, 50)) * 1.0, obs)
+    with pytest.raises(InputError, match=r"sobl.pseudobulk\(data, 'donor'\)"):
+        sobl.analyze("stage", cells)
+    assert chosen(analyze("stage", sobl.pseudobulk(cells, "donor"))) == {"normalize": "total"}
+
+
+def test_cohorts_are_combined_and_left_out_in_turn(tmp_path):
+    tables = {
+        name: logs(i).add_suffix(name, axis=0).assign(stage=Y) for i, name in enumerate("abc")
+    }
+    tables["c"].to_csv(tmp_path / "c.csv")
+    found = analyze("stage", tables | {"c": tmp_path / "c.csv"}, seed=3, loss="l1", max_selected=2)
+    assert chosen(found) == {"cohort": "cohort", "cv": "cohort"}
+    assert found.held_out.by_cohort.index.tolist() == ["a", "b", "c"]
+
+
+def test_a_users_text_stays_text_in_the_code_and_the_report(tmp_path):
+    odd = "x'''\"\n</pre><script>\\"
+    labels = [odd, "'); raise SystemExit #", "é"]
+    data = logs().assign(**{"tumour grade": np.array(labels)[Y], "a `b`\"'": "text"})
+    groups = pd.Series([f"{odd}{i // 2}" for i in range(24)], data.index)
+    analyze("tumour grade", data, order=labels, groups=groups).report(tmp_path / "r.html")
+    assert (tmp_path / "r.html").read_text().count("<script>") == 1
+
+
+def test_steps_that_need_more_samples_are_skipped_with_the_reason(monkeypatch):
+    found = analyze("stage", toy(sizes=(6, 2, 6)))
+    assert found.held_out is found.comparison is found.stability is None
+    assert (
+        "3 or more samples in every class, and 'mid' has 2"
+        in found.choices.loc["held_out", "reason"]
+    )
+    monkeypatch.setattr("sobl.models.dense.free_memory", lambda: 0)
+    found = sobl.analyze("stage", toy(), progress=False)
+    assert found.dense is None and found.held_out and "DenseOBL was not" in str(found.summary())
+
+
+def test_results_do_not_depend_on_the_workers(data):
+    from joblib import parallel_config
+
+    with parallel_config(backend="threading"):
+        one, two = (sobl.analyze("stage", data, n_jobs=n, progress=False) for n in (1, 2))
+    assert_frame_equal(one.samples, two.samples)
+    assert str(one.summary()) == str(two.summary()) and one.code == two.code
+
+
+def test_an_unknown_option_or_one_for_files_is_refused(data):
+    with pytest.raises(sobl.UnknownOptionError, match="Did you mean 'normalize'"):
+        sobl.analyze("stage", data, normalise="total")
+    with pytest.raises(InputError, match="genes_in_rows= is for reading a file"):
+        sobl.analyze("stage", data, genes_in_rows=True)
