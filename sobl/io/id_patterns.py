@@ -7,24 +7,9 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
 
-from sobl._errors import InputError, quoted
-from sobl._faults import option
-
 _MOST_FIELDS = 6
 _MOST_SEARCHED = 20_000  # IDs; more are cells, which do not come in blocks
 _WORD = re.compile(r"\d+|[A-Z]?[a-z]+|[A-Z]+|.")
-
-
-def checked_pattern(pattern: object) -> str:
-    try:
-        if isinstance(pattern, str) and re.compile(pattern).groups == 1:
-            return pattern
-    except re.error as error:
-        raise InputError(f"{option('id_pattern')} is no regular expression: {error}.") from error
-    raise InputError(
-        f"{option('id_pattern')} must be a regular expression with one group in brackets, round "
-        f"the part that the sheet has, not {quoted(pattern)}."
-    )
 
 
 def part_of(name: str, pattern: str | None) -> str:

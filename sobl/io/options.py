@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from sobl._errors import InputError, quoted
+from sobl._faults import option
 from sobl._options import flag, integer, one_of
 from sobl.io.containers import Container
 from sobl.io.grid import label_text
-from sobl.io.id_patterns import checked_pattern
 
 Duplicates = Literal["first", "mean", "sum"]
 Dot = Literal["all", "measured"]
@@ -96,12 +96,24 @@ def checked_options(
         one_of("duplicates", options.duplicates, get_args(Duplicates))
     one_of("dot", options.dot, get_args(Dot))
     if options.id_pattern is not None:
-        checked_pattern(options.id_pattern)
+        _checked_pattern(options.id_pattern)
     if options.thousands is not None:
         one_of("thousands", options.thousands, (",", ".", "'", " "))
         if options.thousands == options.decimal:
             raise InputError("thousands and decimal cannot be the same mark.")
     return options
+
+
+def _checked_pattern(pattern: object) -> str:
+    try:
+        if isinstance(pattern, str) and re.compile(pattern).groups == 1:
+            return pattern
+    except re.error as error:
+        raise InputError(f"{option('id_pattern')} is no regular expression: {error}.") from error
+    raise InputError(
+        f"{option('id_pattern')} must be a regular expression with one group in brackets, round "
+        f"the part that the sheet has, not {quoted(pattern)}."
+    )
 
 
 def _texts(name: str, values: object) -> tuple[str, ...]:
