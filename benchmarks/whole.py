@@ -14,7 +14,7 @@ import pandas as pd
 import sobl
 from benchmarks.study import peer_times
 from benchmarks.versus import Job
-from sobl.core.testing.shrinkage import shrunken
+from sobl.core.inference.shrinkage import shrunken
 
 HEADER = ["Job", "Best seconds", "Beside"]
 _ROUNDS = 3

@@ -12,7 +12,7 @@ from r_compat._errors import RError
 from r_compat._session import Plain, RObject
 from sobl import DiscriminantResults, FileFormatError, InputError, Results
 from sobl._errors import listing
-from sobl.design.columns import is_numeric
+from sobl.design.tables.columns import is_numeric
 from sobl.io.containers import Container, choose_layer, container_table
 from sobl.io.numbers import as_floats
 from sobl.io.reading import Roles

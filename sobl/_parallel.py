@@ -13,7 +13,7 @@ from sobl._errors import InputError
 from sobl._faults import option
 from sobl._options import integer
 from sobl.core.arrays import Item, Mapper, Value
-from sobl.core.pulse import listening, pulse
+from sobl.core.progress_hooks import listening, pulse
 
 if TYPE_CHECKING:
     from threadpoolctl import ThreadpoolController

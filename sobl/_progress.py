@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from sobl._options import flag
 from sobl.core.arrays import Item
-from sobl.core.pulse import listening, on_compiling
+from sobl.core.progress_hooks import listening, on_compiling
 
 if TYPE_CHECKING:
     from tqdm import tqdm

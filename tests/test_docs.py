@@ -9,7 +9,7 @@ import pytest
 import r_compat
 import sobl
 import sobl.sklearn
-from sobl.design.transforms import NUMPY_FUNCTIONS
+from sobl.design.formula.transforms import NUMPY_FUNCTIONS
 from tests.helpers import ROOT
 from vignettes.render import PAGES, render
 

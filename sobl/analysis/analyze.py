@@ -13,7 +13,7 @@ from sobl.analysis.choosing import as_term
 from sobl.analysis.outcome import Analysis
 from sobl.analysis.reading import Loaded, Options, Question, load
 from sobl.analysis.steps import Steps, each_warning_once, say
-from sobl.design.expression import caller_variables
+from sobl.design.formula.expressions import caller_variables
 from sobl.design.predictors import response_name
 from sobl.io.table import read_table
 from sobl.models.stable import StableSOBL

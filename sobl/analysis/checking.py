@@ -11,10 +11,10 @@ from sobl._parallel import one_blas_thread
 from sobl.core.arrays import Floats, Ints
 from sobl.core.data import sample_checks as checks
 from sobl.core.data.training import TrainingSet
-from sobl.design.columns import is_numeric
+from sobl.design.checks.column_roles import names_labels
 from sobl.design.design import Design
-from sobl.design.mistakes import names_labels
-from sobl.design.response import labelled
+from sobl.design.samples.response import labelled
+from sobl.design.tables.columns import is_numeric
 from sobl.report.analysis.facts import SampleChecks
 from sobl.resampling.validation import CrossValidation
 from sobl.results.interface import rows_of

@@ -13,12 +13,12 @@ from sobl._errors import InputError, collect_warnings, listing, quoted
 from sobl._faults import Fault, Remedy, either
 from sobl.analysis.reading import Loaded, Options
 from sobl.core.arrays import Floats
-from sobl.design.columns import numeric_flags
-from sobl.design.formula import parse_formula
-from sobl.design.labels import column_name
-from sobl.design.mistakes import names_labels, repeated_donors
+from sobl.design.checks.column_roles import names_labels, repeated_donors
+from sobl.design.formula.parsing import parse_formula
 from sobl.design.predictors import Predictors, read_formula, unpenalized_names
-from sobl.design.raw_values import corner, raw_kind
+from sobl.design.raw.kinds import corner, raw_kind
+from sobl.design.samples.labels import column_name
+from sobl.design.tables.columns import numeric_flags
 from sobl.io.roles import COHORT
 from sobl.report.analysis.facts import Choice
 

@@ -14,8 +14,8 @@ from sobl._types import FilePath, Table
 from sobl.analysis.source_code import Source, call, literal
 from sobl.cells.pseudobulk import pseudobulk
 from sobl.combining.combine import by_name, combine, is_path
-from sobl.design.frames import as_frame
 from sobl.design.predictors import unpenalized_names
+from sobl.design.tables.frames import as_frame
 from sobl.io.containers import is_anndata
 from sobl.io.files import Files, read_files
 from sobl.io.roles import COHORT, Roles

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sobl.io.files import Files
 from sobl.io.grid import label_text
-from sobl.io.join import JoinOptions, join
+from sobl.io.metadata.join import JoinOptions, join
 from sobl.io.roles import Roles
 
 

@@ -14,8 +14,8 @@ from sobl._memory import free_memory
 from sobl._progress import shown
 from sobl.cells.samples import Samples
 from sobl.core.arrays import Floats, Ints, frozen
-from sobl.io.blocks import Block, blocks
 from sobl.io.containers import Container, variable_names
+from sobl.io.matrix_blocks import Block, blocks
 
 
 def summed_counts(cells: Container, samples: Samples, progress: bool | None) -> np.ndarray:

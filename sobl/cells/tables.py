@@ -8,9 +8,9 @@ import pandas as pd
 from sobl._errors import DataWarning, InputError, listing, warn
 from sobl.core.arrays import Flags, Ints
 from sobl.core.data.sparse import SparseValues
-from sobl.design.columns import numeric_flags
-from sobl.design.frames import column_names
-from sobl.design.sparse import read_block
+from sobl.design.tables.columns import numeric_flags
+from sobl.design.tables.frames import column_names
+from sobl.design.tables.sparse import read_block
 from sobl.io.containers import Container
 from sobl.io.roles import Roles
 

@@ -17,9 +17,9 @@ from sobl.cells.pseudobulk import Summing
 from sobl.cli.arguments import CELLS, READING
 from sobl.combining.combine import by_name, stacked
 from sobl.core.options import WEIGHTINGS
-from sobl.design.columns import is_numeric
+from sobl.design.formula.recipes import columns_needed, text_columns
 from sobl.design.predictors import read_formula, response_name
-from sobl.design.recipe import columns_needed, text_columns
+from sobl.design.tables.columns import is_numeric
 from sobl.io.files import Files, read_files
 from sobl.io.roles import COHORT
 from sobl.report.escape import printable

@@ -17,8 +17,8 @@ from sobl._types import FilePath, Label, Table
 from sobl.combining.labels import common_labels
 from sobl.combining.names import with_common_names
 from sobl.combining.scales import on_one_scale
-from sobl.design.frames import as_frame, column_names, refuse_repeated
-from sobl.design.mistakes import roles_of
+from sobl.design.checks.column_roles import roles_of
+from sobl.design.tables.frames import as_frame, column_names, refuse_repeated
 from sobl.io.roles import COHORT, CellSums, Roles
 from sobl.io.table import read_table
 

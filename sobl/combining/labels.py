@@ -11,9 +11,9 @@ import pandas as pd
 
 from sobl._errors import DataWarning, listing, quoted, warn
 from sobl._types import Label
-from sobl.design.columns import numeric_flags
-from sobl.io.cells import replaced
+from sobl.design.tables.columns import numeric_flags
 from sobl.io.grid import label_text
+from sobl.io.parsing.column_types import replaced
 
 
 def common_labels(frames: Mapping[str, pd.DataFrame]) -> list[pd.DataFrame]:

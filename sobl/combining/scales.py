@@ -10,7 +10,7 @@ import pandas as pd
 from sobl._errors import DataWarning, InputError, listing, prefixed, quoted, warn
 from sobl._faults import Fault
 from sobl.core.arrays import Flags, Floats
-from sobl.design.raw_values import (
+from sobl.design.raw.kinds import (
     LARGEST_LOG,
     as_logs,
     how_logged,

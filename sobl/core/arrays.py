@@ -10,7 +10,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from sobl.core.pulse import pulse
+from sobl.core.progress_hooks import pulse
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]

@@ -1,1 +1,1 @@
-"""Tables in, a `Design` out: the response, formulas, validation and file reading."""
+"""Tables in, a `Design` out: the response, formulas, validation and folds."""

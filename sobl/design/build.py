@@ -16,26 +16,8 @@ from sobl._faults import Fault, Remedy
 from sobl._types import Column
 from sobl.core.arrays import Flags, Ints, frozen
 from sobl.core.data.sparse import SparseValues, Values, on_samples
-from sobl.design import columns as table
 from sobl.design.annotation import labels_of_variables
-from sobl.design.coding import Expander
-from sobl.design.cohorts import Cohorts, check_cohorts, refuse_absent
-from sobl.design.counts import (
-    check_counts,
-    count_variables,
-    looks_like_cells,
-    looks_like_counts,
-    refuse_raw_terms,
-)
-from sobl.design.design import Cleaning, Design
-from sobl.design.expression import Expression, normalise, only_column
-from sobl.design.formula import Factor
-from sobl.design.frames import refuse_duplicates
-from sobl.design.groups import with_groups
-from sobl.design.intensities import take_logs
-from sobl.design.labels import column_name, column_of
-from sobl.design.missing import refuse_missing
-from sobl.design.mistakes import (
+from sobl.design.checks.column_roles import (
     check_sums,
     numeric_batches,
     refuse_long,
@@ -43,12 +25,30 @@ from sobl.design.mistakes import (
     repeated_donors,
     sheet_in_the_dot,
 )
+from sobl.design.checks.missing_values import refuse_missing
+from sobl.design.design import Cleaning, Design
+from sobl.design.formula.coding import Expander
+from sobl.design.formula.expressions import Expression, normalise, only_column
+from sobl.design.formula.parsing import Factor
+from sobl.design.formula.recipes import Recipe, Source, columns_needed, has_state
+from sobl.design.groups import with_groups
 from sobl.design.options import FILLING, DataOptions, Missing
 from sobl.design.predictors import Predictors, from_arrays, unpenalized_names
-from sobl.design.raw_values import raw_cohorts
-from sobl.design.recipe import Recipe, Source, columns_needed, has_state
-from sobl.design.response import class_priors, encode_response, merging, plain, with_merged
-from sobl.design.sparse import check_dense_size, made_dense, read_block, stacked
+from sobl.design.raw.counts import (
+    check_counts,
+    count_variables,
+    looks_like_cells,
+    looks_like_counts,
+    refuse_raw_terms,
+)
+from sobl.design.raw.intensities import take_logs
+from sobl.design.raw.kinds import raw_cohorts
+from sobl.design.samples.cohorts import Cohorts, check_cohorts, refuse_absent
+from sobl.design.samples.labels import column_name, column_of
+from sobl.design.samples.response import class_priors, encode_response, merging, plain, with_merged
+from sobl.design.tables import columns as table
+from sobl.design.tables.frames import refuse_duplicates
+from sobl.design.tables.sparse import check_dense_size, made_dense, read_block, stacked
 from sobl.io.grid import label_text
 from sobl.io.roles import COHORT
 

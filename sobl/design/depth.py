@@ -7,10 +7,10 @@ import numpy as np
 from sobl.core.arrays import chunks
 from sobl.core.data.moments import compute_moments
 from sobl.core.data.sparse import SparseValues
-from sobl.core.testing.marginal import f_statistic, f_test
-from sobl.core.testing.order import LEVEL
-from sobl.design.counts import some_values
+from sobl.core.inference.marginal import f_statistic, f_test
+from sobl.core.inference.order import LEVEL
 from sobl.design.design import Design
+from sobl.design.raw.counts import some_values
 
 _LOW = 5  # a count
 _LEAST_RATIO = 1.25

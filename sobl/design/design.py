@@ -14,10 +14,17 @@ from sobl.core.arrays import Flags, Floats, Ints, frozen
 from sobl.core.data.sparse import Values, on_samples, subset
 from sobl.core.data.training import Data, TrainingSet
 from sobl.core.options import Normalize, Test
-from sobl.design.cohorts import Cohorts, needed_cohort
+from sobl.design.formula.recipes import (
+    Recipe,
+    Source,
+    compute_column,
+    has_no_factor,
+    has_state,
+    relearnt,
+)
 from sobl.design.options import Missing
-from sobl.design.recipe import Recipe, Source, compute_column, has_no_factor, has_state, relearnt
-from sobl.design.sparse import stacked
+from sobl.design.samples.cohorts import Cohorts, needed_cohort
+from sobl.design.tables.sparse import stacked
 from sobl.io.roles import CellSums, Logged
 
 

@@ -14,8 +14,8 @@ from sobl._options import checked_seed, integer
 from sobl._types import Label, Splitter
 from sobl.core.arrays import Fold, Ints
 from sobl.core.data.sparse import SparseValues
-from sobl.design.cohorts import Cohorts, needed_cohort
 from sobl.design.design import Design
+from sobl.design.samples.cohorts import Cohorts, needed_cohort
 
 
 class _GivenSplits:

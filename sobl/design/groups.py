@@ -10,9 +10,9 @@ import pandas as pd
 from sobl._errors import InputError
 from sobl._types import Column, Label
 from sobl.core.arrays import Ints
-from sobl.design.cohorts import check_nested
 from sobl.design.design import Design
-from sobl.design.labels import column_name, joined, label_codes, labels_of_rows
+from sobl.design.samples.cohorts import check_nested
+from sobl.design.samples.labels import column_name, joined, label_codes, labels_of_rows
 
 
 def with_groups(design: Design, groups: Column) -> Design:

@@ -14,9 +14,12 @@ import pandas as pd
 from sobl._errors import FormulaError, InputError, quoted
 from sobl._faults import Fault, Remedy, in_pandas
 from sobl._types import Column, Table
-from sobl.design.expression import Expression, normalise, only_column
-from sobl.design.formula import Formula, Term, parse_formula
-from sobl.design.frames import (
+from sobl.design.checks.column_roles import refuse_left_out, roles_of
+from sobl.design.formula.expressions import Expression, normalise, only_column
+from sobl.design.formula.parsing import Formula, Term, parse_formula
+from sobl.design.options import DataOptions
+from sobl.design.samples.labels import column_name
+from sobl.design.tables.frames import (
     as_column,
     as_frame,
     column_names,
@@ -24,9 +27,6 @@ from sobl.design.frames import (
     has_labels,
     refuse_repeated,
 )
-from sobl.design.labels import column_name
-from sobl.design.mistakes import refuse_left_out, roles_of
-from sobl.design.options import DataOptions
 from sobl.io.roles import Roles
 
 _CALL = re.compile(r"[\w.]+\([^:]*\)")

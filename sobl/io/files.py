@@ -14,15 +14,15 @@ from sobl._faults import option
 from sobl._files import as_path
 from sobl._options import flag
 from sobl._types import FilePath
-from sobl.io.cells import BadCell, bad_cells_error, typed
 from sobl.io.containers import Container, container_table
-from sobl.io.detect import open_file
+from sobl.io.formats.detect import open_file
 from sobl.io.grid import Grid, label_text
-from sobl.io.ids import named_position
-from sobl.io.join import JoinOptions, join, sample_ids
+from sobl.io.layout.grid_to_table import tidy, to_table
+from sobl.io.metadata.ids import named_position
+from sobl.io.metadata.join import JoinOptions, join, sample_ids
 from sobl.io.options import ReadOptions, checked_options
+from sobl.io.parsing.column_types import BadCell, bad_cells_error, typed
 from sobl.io.reading import Reading
-from sobl.io.settle import settle, tidy
 
 JOINING = (
     "samples",
@@ -143,7 +143,7 @@ def _read(given: FilePath, options: ReadOptions) -> _File:
         elif options.layer is not None:
             raise FileFormatError(f"it is {reading.format}, which has no layers.")
         else:
-            table, bad_cells = settle(content, options, reading)
+            table, bad_cells = to_table(content, options, reading)
         return _File(
             path=path,
             table=tidy(table, options, reading),

@@ -15,10 +15,10 @@ from sobl.core.data.sparse import SparseValues
 from sobl.core.data.training import prepared
 from sobl.design.build import build_design
 from sobl.design.design import Design
-from sobl.design.expression import caller_variables
+from sobl.design.formula.expressions import caller_variables
 from sobl.design.options import DataOptions
 from sobl.design.predictors import read_formula
-from sobl.design.response import labelled
+from sobl.design.samples.response import labelled
 from sobl.io.sparse import sparse_table
 from sobl.results.results import Results
 

@@ -18,7 +18,7 @@ from sobl.core.solving.choice import LamRule
 from sobl.core.solving.dense import fit_dense
 from sobl.design.design import Design
 from sobl.design.options import DataOptions
-from sobl.design.sparse import fewer_samples
+from sobl.design.tables.sparse import fewer_samples
 from sobl.models.base import Model
 from sobl.models.fitting import Fit
 from sobl.models.options import FoldOptions

@@ -19,8 +19,8 @@ from sobl.core.solving.tuning import FOLD_TOL, Learner, Tuner, held_out_scores, 
 from sobl.design.design import Design
 from sobl.design.folds import TuningFolds, calibration_folds, checked_cv
 from sobl.design.groups import with_groups
+from sobl.models.marginal_tests import Tested, all_tests
 from sobl.models.options import DEFAULT_TOL, FitOptions, FoldOptions, checked_tol
-from sobl.models.testing import Tested, all_tests
 from sobl.record.assemble import Estimate, Evidence, assemble
 from sobl.record.record import Record
 from sobl.report.text.fit_notes import fit_warnings

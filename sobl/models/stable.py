@@ -15,16 +15,16 @@ from sobl._types import Candidates
 from sobl.core.arrays import Floats, Fold, Ints
 from sobl.core.classify.lda import steady_lda
 from sobl.core.data.training import TrainingSet
+from sobl.core.inference.monotone import OrderStatistics
+from sobl.core.inference.order import OrderTest
 from sobl.core.solving import panel
 from sobl.core.solving.choice import PLAIN
-from sobl.core.testing.monotone import OrderStatistics
-from sobl.core.testing.order import OrderTest
 from sobl.design.design import Design
 from sobl.design.options import DataOptions
 from sobl.models.base import Model
 from sobl.models.fitting import Fit
+from sobl.models.marginal_tests import order_test
 from sobl.models.options import DEFAULT_TOL, FitOptions, checked_tol
-from sobl.models.testing import order_test
 from sobl.record.assemble import Estimate, solution_of
 from sobl.record.record import PanelFacts, ProblemFacts
 from sobl.report.text.order_test import obstacle

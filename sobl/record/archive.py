@@ -12,7 +12,7 @@ import numpy as np
 
 from sobl import _limits
 from sobl._errors import FileFormatError
-from sobl.io.unpack import check_size
+from sobl.io.parsing.unpack import check_size
 
 Json: TypeAlias = Any
 """A value out of a file, not yet checked."""

@@ -18,12 +18,12 @@ from sobl.core.classify.rule import Rule, confusion, decide
 from sobl.core.data.cohorts import CohortScales
 from sobl.core.data.moments import Moments
 from sobl.core.data.training import TrainingSet
+from sobl.core.inference.equal_variances import rests_on_pooling
+from sobl.core.inference.marginal import is_monotone
+from sobl.core.inference.order import LEVEL
+from sobl.core.inference.replication import Replication
 from sobl.core.options import Loss
 from sobl.core.solving.choice import Choice, Search
-from sobl.core.testing.doubts import rests_on_pooling
-from sobl.core.testing.marginal import is_monotone
-from sobl.core.testing.order import LEVEL
-from sobl.core.testing.replication import Replication
 from sobl.design.depth import depth_ratio
 from sobl.design.design import Design
 from sobl.design.folds import FoldFacts

@@ -10,8 +10,8 @@ import numpy as np
 from sobl._errors import FileFormatError, InputError, quoted
 from sobl._faults import Remedy
 from sobl._types import Label
-from sobl.design.expression import Expression, Module, is_literal
-from sobl.design.recipe import Part, Recipe, Source
+from sobl.design.formula.expressions import Expression, Module, is_literal
+from sobl.design.formula.recipes import Part, Recipe, Source
 from sobl.record.archive import Json
 
 

@@ -17,15 +17,15 @@ from sobl.core.classify.calibration import Calibration
 from sobl.core.classify.rule import Rule
 from sobl.core.data.cohorts import CohortScales
 from sobl.core.data.counts import Normalizer
+from sobl.core.inference.layout import Grouping
+from sobl.core.inference.priors import Priors
+from sobl.core.inference.replication import Replication
 from sobl.core.options import Base, Direction, Loss, NamedWeights
 from sobl.core.solving.choice import LamRule, SettingRule, Unsolved
-from sobl.core.testing.layout import Grouping
-from sobl.core.testing.priors import Priors
-from sobl.core.testing.replication import Replication
 from sobl.design.design import Cleaning
 from sobl.design.folds import FoldFacts
+from sobl.design.formula.recipes import Recipe, has_no_factor
 from sobl.design.options import Missing
-from sobl.design.recipe import Recipe, has_no_factor
 from sobl.io.roles import CellSums, Logged
 
 Kind = Literal["SOBL", "OSBL", "SparseLDA", "FWOC", "PCLM", "StableSOBL", "DenseOBL", "R"]

@@ -18,9 +18,9 @@ from sobl._errors import FileFormatError, one_line
 from sobl._files import as_path, write_atomically
 from sobl._types import FilePath, Label
 from sobl.core.arrays import Flags, Floats, Ints
-from sobl.design.expression import is_literal
-from sobl.design.recipe import Recipe
-from sobl.io.unpack import read_bytes
+from sobl.design.formula.expressions import is_literal
+from sobl.design.formula.recipes import Recipe
+from sobl.io.parsing.unpack import read_bytes
 from sobl.record import version1, version2
 from sobl.record.archive import Json, expect, pack, unpack
 from sobl.record.checks import check_labels, check_record

@@ -12,7 +12,7 @@ import pandas as pd
 
 from sobl.core.options import Loss
 from sobl.design.design import Design
-from sobl.design.recipe import columns_needed
+from sobl.design.formula.recipes import columns_needed
 from sobl.record.record import Record
 from sobl.report.advice import Note
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sobl._types import Label
 from sobl.core.arrays import Flags
-from sobl.design.recipe import columns_needed
+from sobl.design.formula.recipes import columns_needed
 from sobl.record.record import Record
 from sobl.report.escape import shortened
 

@@ -13,9 +13,9 @@ from sobl._types import Column, Splitter
 from sobl.core.arrays import Floats, Fold, Ints
 from sobl.core.classify.rule import loss_matrix
 from sobl.core.options import LOSSES, Loss
-from sobl.design.cohorts import check_nested
 from sobl.design.folds import outer_cv, seeds
 from sobl.design.groups import kept_together
+from sobl.design.samples.cohorts import check_nested
 from sobl.models.base import Model
 from sobl.models.interface import design_of
 from sobl.report.checks import Fingerprint, Provenance, covariates_of

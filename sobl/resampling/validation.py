@@ -15,13 +15,13 @@ from sobl.core.classify.intervals import Predictions
 from sobl.core.classify.metrics import MEASURES, measure
 from sobl.core.classify.rule import loss_matrix
 from sobl.core.data.training import TrainingSet
+from sobl.core.inference.marginal import is_monotone
 from sobl.core.options import LOSSES, Loss
-from sobl.core.testing.marginal import is_monotone
-from sobl.design.cohorts import Cohorts
 from sobl.design.design import Design
 from sobl.design.folds import outer_cv
 from sobl.design.groups import kept_together
-from sobl.design.labels import joined
+from sobl.design.samples.cohorts import Cohorts
+from sobl.design.samples.labels import joined
 from sobl.models.base import Model
 from sobl.models.interface import design_of
 from sobl.record import tables

@@ -13,7 +13,7 @@ from sobl._types import Column, FilePath, Table
 from sobl.core.classify.rule import confusion
 from sobl.core.options import LOSSES, Loss
 from sobl.design.design import Design
-from sobl.design.response import labelled
+from sobl.design.samples.response import labelled
 from sobl.record import tables
 from sobl.record.record import Record
 from sobl.record.storage import write_record

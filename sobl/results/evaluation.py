@@ -14,9 +14,9 @@ from sobl._types import Column, Table
 from sobl.core.arrays import Ints
 from sobl.core.classify.intervals import Predictions
 from sobl.core.options import LOSSES, Loss
+from sobl.design.formula.recipes import find_columns
 from sobl.design.groups import group_codes
-from sobl.design.labels import column_name, column_of
-from sobl.design.recipe import find_columns
+from sobl.design.samples.labels import column_name, column_of
 from sobl.record.record import Record
 from sobl.report.advice import Note, as_warning
 from sobl.report.checks import Provenance

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sobl._options import checked, flag
 from sobl._types import FilePath
-from sobl.design.expression import caller_variables
+from sobl.design.formula.expressions import caller_variables
 from sobl.record.storage import read_record
 from sobl.results.results import DiscriminantResults, PCLMResults, Results
 

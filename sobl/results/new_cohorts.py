@@ -11,9 +11,9 @@ from sobl._types import Column
 from sobl.core.arrays import Floats
 from sobl.core.classify.shift import FEWEST_SAMPLES
 from sobl.core.data.cohorts import scale_of
-from sobl.design.cohorts import Cohorts
-from sobl.design.labels import column_name, column_of
-from sobl.design.recipe import find_columns
+from sobl.design.formula.recipes import find_columns
+from sobl.design.samples.cohorts import Cohorts
+from sobl.design.samples.labels import column_name, column_of
 from sobl.record.record import CohortFacts, Record
 from sobl.report.advice import Note
 from sobl.report.checks import Novelty, novelty

@@ -11,13 +11,13 @@ from sobl.core.arrays import Flags, Floats, Ints
 from sobl.core.classify.shift import FEWEST_SAMPLES, find_shift, standard_scores
 from sobl.core.data.counts import Normalizer
 from sobl.core.data.sparse import Values, subset
-from sobl.design import columns
-from sobl.design.counts import check_counts
-from sobl.design.intensities import take_logs
-from sobl.design.missing import missing_error
+from sobl.design.checks.missing_values import missing_error
+from sobl.design.formula.recipes import absence_error, columns_needed, find_columns, rebuild
 from sobl.design.options import FILLING
-from sobl.design.recipe import absence_error, columns_needed, find_columns, rebuild
-from sobl.design.sparse import read_block
+from sobl.design.raw.counts import check_counts
+from sobl.design.raw.intensities import take_logs
+from sobl.design.tables import columns
+from sobl.design.tables.sparse import read_block
 from sobl.record.record import Record
 from sobl.report.advice import Note
 from sobl.report.labels import is_drawn

@@ -8,8 +8,7 @@ import pandas as pd
 from sobl._errors import InputError
 from sobl._faults import Fault
 from sobl.core.arrays import Ints
-from sobl.design.cohorts import Cohorts
-from sobl.design.raw_values import (
+from sobl.design.raw.kinds import (
     LARGEST_LOG,
     as_logs,
     how_logged,
@@ -17,6 +16,7 @@ from sobl.design.raw_values import (
     table_kind,
     values_of,
 )
+from sobl.design.samples.cohorts import Cohorts
 from sobl.io.roles import Raw, Roles
 from sobl.record.record import Record
 from sobl.report.advice import Note

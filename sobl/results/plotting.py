@@ -16,7 +16,7 @@ from sobl._options import checked, one_of
 from sobl._types import Label, Table
 from sobl.core.arrays import Floats
 from sobl.core.solving.choice import LamRule
-from sobl.design.response import labelled
+from sobl.design.samples.response import labelled
 from sobl.record.record import Record
 from sobl.report.labels import is_drawn, is_leading, shown
 from sobl.report.plots import by_class, fits, forest

@@ -15,13 +15,13 @@ from sobl.core.arrays import Floats, Ints
 from sobl.core.classify.rule import decide
 from sobl.core.data.sparse import on_samples, subset
 from sobl.core.options import Loss
-from sobl.design import frames
+from sobl.design.checks.column_roles import refuse_left_out, refuse_summed
+from sobl.design.checks.missing_values import missing_error
 from sobl.design.design import Design
-from sobl.design.missing import missing_error
-from sobl.design.mistakes import refuse_left_out, refuse_summed
+from sobl.design.formula.recipes import columns_needed, pick_columns
 from sobl.design.options import FILLING
-from sobl.design.recipe import columns_needed, pick_columns
-from sobl.design.response import class_codes, with_merged
+from sobl.design.samples.response import class_codes, with_merged
+from sobl.design.tables import frames
 from sobl.io.containers import is_anndata
 from sobl.io.roles import CELLS, Roles
 from sobl.record import tables

@@ -13,7 +13,7 @@ from scipy import sparse
 import sobl
 from sobl import DataWarning, FileFormatError, InputError, pseudobulk
 from sobl.cli import main
-from sobl.io import blocks
+from sobl.io import matrix_blocks as blocks
 
 STAGES = ["mild", "bad", "awful"]
 GENES = [f"g{j}" for j in range(30)]

@@ -9,7 +9,7 @@ from scipy import stats
 from benchmarks import nulls, promises
 from sobl import SOBL, StableSOBL, datasets
 from sobl.core.data.training import TrainingSet
-from sobl.core.testing.order import OrderTest
+from sobl.core.inference.order import OrderTest
 from sobl.models.interface import design_of
 from tests.helpers import split, toy
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import sobl
-from sobl.core.testing.shrinkage import shrunken
+from sobl.core.inference.shrinkage import shrunken
 
 
 def test_a_known_normal_prior_gives_its_own_shrinkage():

@@ -17,7 +17,7 @@ from sobl.core.data import sparse as sparse_core
 from sobl.core.data.counts import learn_normalizer
 from sobl.core.data.sparse import SparseValues
 from sobl.core.solving import panel
-from sobl.design import sparse as sparse_design
+from sobl.design.tables import sparse as sparse_design
 from sobl.io import containers
 from sobl.sklearn import StableSOBLClassifier
 

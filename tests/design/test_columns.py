@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from sobl.design.columns import copy_numeric
+from sobl.design.tables.columns import copy_numeric
 
 
 @pytest.mark.parametrize("order", ["C", "F"])

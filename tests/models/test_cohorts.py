@@ -11,7 +11,7 @@ from scipy import sparse
 import sobl
 from benchmarks import nulls, promises
 from sobl import FWOC, OSBL, PCLM, SOBL, DataWarning, InputError, SparseLDA, StableSOBL
-from sobl.design import sparse as sparse_design
+from sobl.design.tables import sparse as sparse_design
 from sobl.sklearn import StableSOBLClassifier
 from tests.models.test_stable import notes
 

@@ -11,7 +11,7 @@ import sobl
 from benchmarks import missing, promises
 from sobl import SOBL, StableSOBL
 from sobl.core.data.training import TrainingSet
-from sobl.core.testing.order import OrderTest
+from sobl.core.inference.order import OrderTest
 from sobl.models.interface import design_of
 from tests.helpers import DATA
 

@@ -11,7 +11,7 @@ from sobl import SOBL, _progress
 from sobl._parallel import threads
 from sobl.core.arrays import chunks
 from sobl.core.data.sparse import SparseValues
-from sobl.core.pulse import listening
+from sobl.core.progress_hooks import listening
 from sobl.core.solving.working_set import Block, Budget, solve_block
 from sobl.models import fitting
 

@@ -10,7 +10,7 @@ from sklearn.model_selection import StratifiedKFold
 import sobl
 from benchmarks import nulls, promises
 from sobl import FWOC, OSBL, PCLM, SOBL, InputError, SparseLDA, StableSOBL
-from sobl.core.testing import order
+from sobl.core.inference import order
 from sobl.sklearn import SOBLClassifier, StableSOBLClassifier
 from tests.helpers import toy, with_covariates
 from tests.models.test_stable import PANEL, notes, signal

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints
-from sobl.core.pulse import pulse
+from sobl.core.progress_hooks import pulse
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -14,7 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from sobl.core.pulse import compiling
+from sobl.core.progress_hooks import compiling
 
 F = TypeVar("F", bound=Callable[..., object])
 

@@ -10,11 +10,11 @@ from sobl.core.arrays import Floats, Ints
 from sobl.core.classify.lda import projected_lda
 from sobl.core.classify.rule import Rule
 from sobl.core.data.training import TrainingSet
+from sobl.core.inference.weights import ordinal_weights
 from sobl.core.options import Base, NamedWeights
 from sobl.core.solving.choice import NeedsPenalty, Setting
 from sobl.core.solving.problem import Problem, blend, build_problem
 from sobl.core.solving.solver import Path, lam_max, solve_path
-from sobl.core.testing.weights import ordinal_weights
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ import numpy as np
 from sobl.core.arrays import Flags, Floats, Ints, divide, largest, row_norms
 from sobl.core.data.sparse import SparseValues, subset
 from sobl.core.data.training import TrainingSet
+from sobl.core.inference.monotone import OrderStatistics
+from sobl.core.inference.order import OrderTest
 from sobl.core.solving.choice import PLAIN, Choice, LamRule
 from sobl.core.solving.discriminant import Discriminant, Method
 from sobl.core.solving.problem import mean_contrasts
 from sobl.core.solving.solver import Path, block_of
 from sobl.core.solving.tuning import solve_at
 from sobl.core.solving.working_set import Budget, Stop, solve_block
-from sobl.core.testing.monotone import OrderStatistics
-from sobl.core.testing.order import OrderTest
 
 LEAST_SHARE = 0.95
 LARGEST_DIP = 3.84  # the 5% point of chi-squared with one degree of freedom

@@ -8,7 +8,7 @@ from enum import Enum
 import numpy as np
 
 from sobl.core.arrays import Floats, divide, row_norms
-from sobl.core.pulse import pulse
+from sobl.core.progress_hooks import pulse
 
 _EPOCHS_A_ROUND = 100
 _MAX_NEWTON_SUPPORT = 1000

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from sobl.io.formats.delimited import parse_rows, split_line
 from sobl.io.grid import Grid
-from sobl.io.lines import Line
 from sobl.io.options import ReadOptions
+from sobl.io.parsing.lines import Line
 from sobl.io.reading import Reading
 
 _TYPES = {"STRING", "NUMBER", "BOOLEAN"}

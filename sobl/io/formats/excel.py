@@ -15,10 +15,10 @@ from sobl.io.formats.delimited import read_delimited
 from sobl.io.formats.libraries import choosing, parsing, pick
 from sobl.io.formats.unsupported import refuse_olink
 from sobl.io.grid import Grid
-from sobl.io.lines import records
 from sobl.io.options import ReadOptions
+from sobl.io.parsing.lines import records
+from sobl.io.parsing.unpack import check_size
 from sobl.io.reading import Reading
-from sobl.io.unpack import check_size
 
 if TYPE_CHECKING:
     from openpyxl.worksheet.worksheet import Worksheet

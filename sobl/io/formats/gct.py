@@ -10,8 +10,8 @@ import pandas as pd
 from sobl._errors import DataWarning, FileFormatError, counted, warn
 from sobl.io.formats.delimited import parse_rows
 from sobl.io.grid import Grid, label_text
-from sobl.io.lines import Line
 from sobl.io.options import ReadOptions
+from sobl.io.parsing.lines import Line
 from sobl.io.reading import Reading
 
 _CMAP_NULL = "-666"

@@ -9,8 +9,8 @@ import pandas as pd
 from sobl._errors import FileFormatError
 from sobl.io.formats.delimited import parse_rows, split_line
 from sobl.io.grid import Grid, grid_of
-from sobl.io.lines import Line
 from sobl.io.options import ReadOptions
+from sobl.io.parsing.lines import Line
 from sobl.io.reading import Reading
 
 

@@ -8,8 +8,8 @@ from sobl._errors import require
 from sobl.io.formats.libraries import parsing
 from sobl.io.grid import Grid, grid_of
 from sobl.io.options import ReadOptions
+from sobl.io.parsing.unpack import check_size
 from sobl.io.reading import Reading
-from sobl.io.unpack import check_size
 
 
 def read_parquet(data: bytes, options: ReadOptions, reading: Reading) -> Grid:

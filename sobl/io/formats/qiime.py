@@ -13,8 +13,8 @@ from sobl.io.containers import Container
 from sobl.io.formats.delimited import parse_rows, split_line
 from sobl.io.formats.libraries import parsing
 from sobl.io.grid import Grid
-from sobl.io.lines import Line
 from sobl.io.options import ReadOptions
+from sobl.io.parsing.lines import Line
 from sobl.io.reading import Reading
 
 _OLD_HEADERS = ("#SampleID", "#Sample ID")

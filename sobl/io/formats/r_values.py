@@ -15,8 +15,8 @@ import pandas as pd
 
 from sobl._errors import FileFormatError, listing, require
 from sobl.io.grid import label_text
+from sobl.io.parsing.unpack import check_size
 from sobl.io.reading import Reading
-from sobl.io.unpack import check_size
 
 if TYPE_CHECKING:
     from rdata.parser import RObject

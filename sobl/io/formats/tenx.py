@@ -12,9 +12,9 @@ import pandas as pd
 from sobl._errors import DataWarning, FileFormatError, listing, warn
 from sobl.io.containers import Container
 from sobl.io.formats.libraries import parsing
-from sobl.io.lines import decode, records
+from sobl.io.parsing.lines import decode, records
+from sobl.io.parsing.unpack import check_size, read_bytes, unpacked
 from sobl.io.reading import Reading
-from sobl.io.unpack import check_size, read_bytes, unpacked
 
 if TYPE_CHECKING:
     from h5py import Group

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sobl._errors import FileFormatError
-from sobl.io.lines import is_binary
+from sobl.io.parsing.lines import is_binary
 
 _ADAT = (
     "SomaScan's ADAT. In R, with its name for f: write.csv(SomaDataIO::read_adat(f), 'soma.csv')"

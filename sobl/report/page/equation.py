@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from sobl.design.formula.recipes import has_state
 from sobl.design.options import FILLING
-from sobl.design.recipe import has_state
 from sobl.record.record import Record
 from sobl.report.labels import in_words, its_cells, sheet_names
 from sobl.report.text.cohorts import several, taken_to_logs

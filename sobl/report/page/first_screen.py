@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sobl._errors import counted
+from sobl.core.inference.order import LEVEL
 from sobl.core.options import Direction
-from sobl.core.testing.order import LEVEL
 from sobl.record import tables
 from sobl.record.record import Record
 from sobl.report.advice import without_advice

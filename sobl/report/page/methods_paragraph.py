@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sobl._errors import counted
+from sobl.core.inference.layout import Grouping
 from sobl.core.solving.choice import LamRule
-from sobl.core.testing.layout import Grouping
 from sobl.record.record import Record
 from sobl.report.checks import Study
 from sobl.report.labels import in_words, its_cells, unpenalised

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import counted
-from sobl.core.testing.order import LEVEL
+from sobl.core.inference.order import LEVEL
 from sobl.report.checks import Measured, Shuffles, Study
 from sobl.report.labels import in_words
 from sobl.report.text import cohorts

@@ -10,8 +10,8 @@ from sobl._errors import counted, listing, quoted
 from sobl._faults import Fault, option
 from sobl._types import Label
 from sobl.core.classify.shift import FEWEST_SAMPLES
-from sobl.core.testing.order import LEVEL
-from sobl.design.raw_values import how_logged
+from sobl.core.inference.order import LEVEL
+from sobl.design.raw.kinds import how_logged
 from sobl.record.record import CohortFacts, Record
 from sobl.report.advice import Advised, Note
 from sobl.report.labels import in_words, with_labels

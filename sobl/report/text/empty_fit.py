@@ -6,9 +6,9 @@ import numpy as np
 
 from sobl._errors import counted
 from sobl._faults import Remedy, option
+from sobl.core.inference.order import LEVEL
 from sobl.core.solving import panel
 from sobl.core.solving.choice import LamRule
-from sobl.core.testing.order import LEVEL
 from sobl.record.record import PanelFacts, Record
 from sobl.report.advice import Advised, Note
 from sobl.report.text.missing_values import MOSTLY_MISSING

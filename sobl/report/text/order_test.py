@@ -11,9 +11,9 @@ from sobl._errors import counted, listing
 from sobl._faults import either
 from sobl._types import Label
 from sobl.core.data.sums import FEWEST_COUNTS, UNEVEN
-from sobl.core.testing.layout import Grouping
-from sobl.core.testing.order import LEVEL
-from sobl.core.testing.priors import FEWEST_VARIABLES, Priors
+from sobl.core.inference.layout import Grouping
+from sobl.core.inference.order import LEVEL
+from sobl.core.inference.priors import FEWEST_VARIABLES, Priors
 from sobl.record.record import OrderFacts, Record
 from sobl.report.advice import Advised, Note
 from sobl.report.labels import in_words, with_labels

@@ -1,0 +1,166 @@
+"""Tables that would fit without complaint, but not as the user means."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sobl._errors import DataWarning, FormulaError, InputError, listing, quoted, warn
+from sobl._faults import Fault, Remedy
+from sobl.core.arrays import Ints
+from sobl.core.data.sparse import Values
+from sobl.design.tables.frames import column_names
+from sobl.io.roles import CELLS, Roles
+
+_MOST_FACTS = 20
+_DONORS = re.compile(
+    r"(donor|patient|subject|participant|individual|person|animal|mouse|rat|embryo)"
+    r"([ _.-]?(id|no|nr|number|name|code|barcode))?",
+    re.IGNORECASE,
+)
+_BATCHES = re.compile(
+    r"(.*[ _.])?(batch|plate|site|run|lane|chip|slide|plex|cent(er|re)|hospital|cohort|study|group"
+    r"|donor|patient|subject)([ _.]?(id|no|num|number))?",
+    re.IGNORECASE,
+)
+_FEWEST_LEVELS = 5
+_MOST_REPEATED = 0.5  # the share of a long table's rows, such as those of control samples
+
+
+@contextmanager
+def sheet_in_the_dot(names: Sequence[str]) -> Iterator[None]:
+    """Warn of a sheet's columns that the dot takes. If one is refused, that is the remedy."""
+    remedy = Remedy(dot="measured")
+    taken = f"The dot takes the sheet's {listing(names)}"
+    fields: dict[str, Any] = {
+        "advice": f"Read the file with {remedy}, so that a sheet's columns enter only by name.",
+        "kind": Fault.METADATA_IN_DOT,
+        "columns": names,
+        "remedy": remedy,
+    }
+    try:
+        yield
+    except InputError as error:
+        if isinstance(error, FormulaError) or set(names).isdisjoint(error.columns):
+            raise
+        raise InputError(f"{error.finding} {taken}.", **fields) from None
+    if names:
+        warn(DataWarning(f"{taken} as variables.", **fields))
+
+
+def roles_of(frame: pd.DataFrame) -> Roles:
+    """What was added to a table of sums is a fact about the samples, unless genes were renamed."""
+    roles = Roles.of(frame)
+    if roles.cells is None:
+        return roles
+    names, known = column_names(frame), {*roles.cells.genes, *roles.covariates}
+    added = [name for name in names if name not in known]
+    is_unsure = bool(added) and not set(roles.cells.genes) <= set(names)
+    are_facts = not is_unsure or len(added) <= _MOST_FACTS
+    if are_facts:
+        roles.covariates += added
+        roles.outside_dot += added
+    if is_unsure:
+        taken = "facts about the samples, which enter only by name"
+        if not are_facts:
+            taken = "renamed genes. If one is no gene, list it in unpenalized or leave it out"
+        warn(DataWarning(f"Some sums are gone, and {listing(added)} are new: taken for {taken}."))
+    return roles
+
+
+def names_labels(name: str) -> bool:
+    """Whether numbers under this name are likely to be labels, such as those of batches."""
+    return bool(_BATCHES.fullmatch(name) or _DONORS.fullmatch(name))
+
+
+def numeric_batches(x: Values, names: pd.Index, covariates: Ints) -> Iterator[str]:
+    """The covariates that enter as one slope, though their names and values are those of labels."""
+    for j in covariates:
+        if _BATCHES.fullmatch(str(names[j])):
+            values = np.unique(np.nan_to_num(x[j : j + 1], nan=np.nanmin(x[j : j + 1])))
+            if len(values) > 2 and (values == values.round()).all():
+                yield str(names[j])
+
+
+def repeated_donors(frame: pd.DataFrame, sheet: Iterable[str]) -> Iterator[str]:
+    """The columns of the `sheet` that seem to name donors, of whom some have several rows."""
+    for name in filter(_DONORS.fullmatch, sheet):
+        if isinstance(own := frame.get(name), pd.Series) and own.dropna().duplicated().any():
+            yield name
+
+
+def check_sums(roles: Roles, names: pd.Index) -> None:
+    if CELLS in names and roles.cells is None:
+        warn(
+            DataWarning(
+                f"{CELLS!r} is among the variables. If these are sums of cells, pandas' merge and "
+                "join have dropped what the table knew: which columns are genes, and that rare "
+                "ones need a guard against depth. Add columns with assign instead."
+            )
+        )
+
+
+def refuse_left_out(roles: Roles, wanted: Iterable[str]) -> None:
+    """Say why a column is not there, where the table knows."""
+    for name in sorted(wanted):
+        if name in roles.disputed:
+            raise FormulaError(
+                f"Repeated rows of the samples table differ in {quoted(name)}, so it was left "
+                "out. Keep one row for each sample."
+            )
+        if name in roles.unshared:
+            raise FormulaError(
+                f"The cohort {quoted(roles.unshared[name])} has no column {quoted(name)}, so the "
+                "combined table lacks it. Give it the same name in every cohort."
+            )
+        if roles.cells and name in roles.cells.varying:
+            raise FormulaError(
+                f"{quoted(name)} varies among the cells of the sample "
+                f"{roles.cells.varying[name]}, so the summed table lacks it. Correct it, or sum "
+                "by that column too."
+            )
+
+
+def refuse_summed(roles: Roles, facts: Iterable[str]) -> None:
+    """`facts` are the columns that are used as facts about a sample, and not as counts."""
+    cells = roles.cells
+    if cells and cells.is_guessed and (summed := sorted(set(facts).intersection(cells.genes))):
+        raise InputError(
+            f"{quoted(summed[0])} varies among the cells of a sample, so it was summed as a count "
+            "is, and says nothing of the sample. Correct it, or sum by that column too."
+        )
+
+
+def refuse_long(frame: pd.DataFrame, response: pd.Series) -> None:
+    """One row for each sample and variable. `frame` has the columns that the terms use."""
+    if frame.columns.has_duplicates:
+        return
+    values = [name for name in frame if frame[name].dtype.kind == "f"]
+    labels = [
+        n for n in frame if frame[n].dtype.kind == "O" and frame[n].nunique() >= _FEWEST_LEVELS
+    ]
+    for sample, variable in permutations(labels if 0 < len(values) <= 3 else (), 2):
+        is_repeat = frame.duplicated([sample, variable]).to_numpy()
+        n_cells = frame[sample].nunique() * frame[variable].nunique()
+        is_grid = np.sum(~is_repeat) > n_cells / 2 and is_repeat.mean() <= _MOST_REPEATED
+        repeated = frame[sample][is_repeat].nunique()
+        if not is_grid or repeated > frame[sample].nunique() / 2:
+            continue
+        if response.groupby(frame[sample].to_numpy()).nunique().max() == 1:
+            value = max(values, key=lambda name: frame[name].nunique())
+            pivot = (
+                f"data.pivot{'_table' if repeated else ''}(index={[sample, response.name]!r}, "
+                f"columns={variable!r}, values={value!r}).reset_index({response.name!r})"
+            )
+            raise InputError(
+                f"This is a long table, with a row for each {sample} and {variable}.",
+                advice="A model needs one row for each sample. With the table as data, in Python"
+                f"{', averaging repeated samples' if repeated else ''}: {pivot}",
+                kind=Fault.LONG_TABLE,
+            )

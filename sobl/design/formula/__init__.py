@@ -1,0 +1,1 @@
+"""Formulas: parsing them, running their expressions, and coding their terms as columns."""

@@ -1,0 +1,1 @@
+"""Raw counts and intensities: recognising them, checking them, and taking logs."""

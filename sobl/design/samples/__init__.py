@@ -1,0 +1,1 @@
+"""What is known of each sample: its class, its cohort and other labels."""

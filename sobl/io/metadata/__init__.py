@@ -1,0 +1,1 @@
+"""Sample IDs, and joining sample metadata to the measurements by them."""
