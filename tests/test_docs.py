@@ -16,7 +16,7 @@ from vignettes.render import PAGES, render
 NEEDS = {
     "from-r.md": ["reticulate", "SummarizedExperiment", "ALL"],
     "r.md": ["glmnet"],
-    "3-checking-against-r.md": ["glmnet", "ALL"],
+    "checking-against-r.md": ["glmnet", "ALL"],
 }
 WITH_EXAMPLES = [
     pytest.param(
