@@ -27,32 +27,40 @@ plugins:
             show_source: false
 nav:
   - README.md
-  - Vignettes:
-      - vignettes/1-gene-list.md
-      - vignettes/2-what-ordinal-buys.md
-      - vignettes/3-checking-against-r.md
-      - vignettes/4-your-own-data.md
-      - vignettes/5-counts-to-cohort.md
-      - vignettes/6-single-cells.md
-  - Using it:
-      - docs/interface.md
-      - docs/formulas.md
-      - docs/files.md
+  - Recipes by study design:
+      - vignettes/rna-seq.md
+      - vignettes/proteomics.md
+      - vignettes/batch-effects.md
+      - vignettes/paired-samples.md
+      - vignettes/cohorts.md
+      - vignettes/small-experiment.md
+      - vignettes/single-cells.md
+      - vignettes/gene-sets.md
+      - vignettes/paper-methods.md
+      - vignettes/checking-against-r.md
+  - How to:
+      - docs/analysis.md
+      - docs/from-limma.md
+      - docs/covariates.md
       - docs/missing-values.md
       - docs/counts.md
       - docs/cohorts.md
       - docs/evaluation.md
-      - docs/covariates.md
       - docs/report.md
       - docs/tripod.md
-      - docs/saved-models.md
       - docs/from-r.md
+  - Reference:
+      - docs/interface.md
+      - docs/formulas.md
+      - docs/files.md
+      - docs/saved-models.md
       - docs/r.md
       - docs/reference.md
   - Methods and evidence:
       - docs/method.md
       - docs/stable.md
       - docs/dense.md
+      - docs/simulations.md
       - docs/studies.md
       - docs/reproduction.md
       - docs/speed.md

@@ -79,7 +79,7 @@ METHODS: dict[str, Callable[[Samples, np.ndarray, pd.DataFrame], Answer]] = {
 
 
 def left_out(study: Samples, cohort: np.ndarray, method: Callable[..., Answer]) -> np.ndarray:
-    """Means over the cohorts of the C-index, confidence less accuracy, and the number of genes."""
+    """Means over the cohorts of the C-index, confidence minus accuracy, and the number of genes."""
     found = []
     for label in np.unique(cohort):
         train, test = np.flatnonzero(cohort != label), np.flatnonzero(cohort == label)
@@ -109,7 +109,7 @@ def accuracy(folder: Path, names: Sequence[str]) -> str:
         cells = [f"{value:.3f}" for value in found[:, 0]]
         means = [f"{c_index:.3f}", f"{excess:.3f}", f"{genes:.0f}"]
         rows.append([name, *cells, *(means if run is families else ["not run", "", "", ""])])
-    return markdown(["Method", *FAMILIES, "Mean", "Confidence less accuracy", "Genes"], rows)
+    return markdown(["Method", *FAMILIES, "Mean", "Confidence minus accuracy", "Genes"], rows)
 
 
 def names_a_gene(study: Samples, cohort: np.ndarray, seed: int) -> list[bool]:

@@ -81,7 +81,7 @@ def score(study: Samples, answers: Sequence[Answer]) -> pd.Series:
         guessed += losses(np.tile(np.bincount(study.y[train]) / len(train), (len(y), 1)), y)
         overconfidence += list(p.max(axis=1) - (p.argmax(axis=1) == y))
     found = dict(zip(LOSSES, own / guessed, strict=True))
-    found["Confidence less accuracy"] = np.mean(overconfidence)
+    found["Confidence minus accuracy"] = np.mean(overconfidence)
     lists = [answer.genes for answer in answers if answer.genes is not None]
     if lists:
         found["Genes"] = np.mean([len(genes) for genes in lists])

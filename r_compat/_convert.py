@@ -30,7 +30,7 @@ def from_r(obj: RObject, *, layer: str | None = None) -> pd.DataFrame:
     obj : rpy2 object
         A data.frame, or a Bioconductor ExpressionSet: its phenotype columns come first,
         then the features. Or a SummarizedExperiment, such as a SingleCellExperiment, in
-        whose table the dot of a formula is the features alone.
+        whose table ``.`` in a formula is the features alone.
     layer : str, optional
         The assay of a SummarizedExperiment. By default the first.
 

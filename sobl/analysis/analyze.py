@@ -35,7 +35,7 @@ def analyze(formula: str, data: Table, **options: Any) -> Analysis:
     Parameters
     ----------
     formula : str
-        The name of the outcome's column, or a formula such as ``"stage ~ ."``. The dot stands for
+        The name of the outcome's column, or a formula such as ``"stage ~ ."``. ``.`` stands for
         all measured variables. Sample metadata enter only by name.
     data : pandas.DataFrame, anndata.AnnData, str or path
         A table with samples in rows, or a file that `read_table` reads. A dict or a list of them

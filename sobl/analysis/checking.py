@@ -77,7 +77,7 @@ def _alike(design: Design, profiles: checks.Profiles) -> tuple[dict[str, object]
     columns: dict[str, object] = {
         "outlier": is_outlier,
         "duplicate_of": pd.Series(other, dtype=object),
-        "spread": spread,
+        "variance": spread,
         "isolation": isolation,
         "observed": observed,
         "nearest_distance": ratio,

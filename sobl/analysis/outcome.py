@@ -46,8 +46,8 @@ class Analysis:
     stability : Stability or None
         The selection frequencies.
     samples : pandas.DataFrame
-        A row for each sample, with its ``class`` and three flags. ``outlier`` rests on ``spread``,
-        ``isolation`` and the share of values ``observed``. ``duplicate_of`` names another sample,
+        A row for each sample, with its ``class`` and three flags. ``outlier`` rests on
+        ``variance``, ``isolation`` and the share ``observed``. ``duplicate_of`` names a sample,
         and rests on ``nearest_distance``. ``misfit`` rests on the class ``predicted`` out of fold,
         and the ``probability`` given to the recorded one. ``pc1`` and ``pc2`` are the first two
         principal components.

@@ -43,7 +43,7 @@ def pseudobulk(
         Cells in rows: an AnnData, a table from `read_table`, or a file that it reads. An h5ad
         file, or a backed AnnData, is read a block at a time and need not fit in memory.
     by : str or sequence of str
-        The columns of the sheet that name a cell's sample, such as its donor and its visit. Where
+        The metadata columns that name a cell's sample, such as its donor and its visit. Where
         a donor then has several rows, give the model ``groups``.
     layer : str, optional
         The layer that holds the counts, or "raw". By default the first.
@@ -60,8 +60,8 @@ def pseudobulk(
     Returns
     -------
     pandas.DataFrame
-        A row for each sample: the sheet's columns that are constant within every sample, then
-        ``n_cells``, then the sums. As in any container, the dot of a formula means the genes
+        A row for each sample: the metadata that are constant within every sample, then
+        ``n_cells``, then the sums. As in any container, ``.`` in a formula means the genes
         alone. The sums are still counts, so give the model ``normalize``.
 
     Raises
@@ -112,7 +112,7 @@ class Summing:
         if not names or not all(
             name is not None and pd.api.types.is_scalar(name) for name in names
         ):
-            raise InputError("by must name one or more columns of the cells' sheet, as 'donor'.")
+            raise InputError("by must name one or more columns of the cells' metadata, as 'donor'.")
         return cls(
             list(dict.fromkeys(map(str, names))),
             subset,

@@ -1,4 +1,4 @@
-"""Which sample each cell belongs to, and what the samples keep of the cells' sheet."""
+"""Which sample each cell belongs to, and what the samples keep of the cells' metadata."""
 
 from __future__ import annotations
 
@@ -83,7 +83,7 @@ def _column(cells: pd.DataFrame, name: str, option: str) -> pd.Series:
     if (count := list(cells.columns).count(name)) != 1:
         cause = "several columns" if count else f"none of the columns {listing(cells.columns)}"
         raise InputError(
-            f"{option} names {quoted(name)}, which is {cause} of the cells' sheet."
+            f"{option} names {quoted(name)}, which is {cause} of the cells' metadata."
             f"{'' if count else suggestion(name, cells.columns)}"
         )
     return cells[name]

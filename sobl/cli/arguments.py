@@ -44,10 +44,13 @@ READING: Flags = {
     ),
     "loose_ids": ("also join IDs, and cohorts' genes, that are only spelt differently", _SWITCH),
     "id_pattern": (
-        "a regular expression whose group is the sheet's part of an ID",
+        "a regular expression whose group is the part of an ID that the sample metadata have",
         {"metavar": "REGEX"},
     ),
-    "dot": ("whether the dot takes the sheet's columns too (all)", {"choices": get_args(Dot)}),
+    "dot": (
+        "whether '.' in the formula takes the sample metadata too (all)",
+        {"choices": get_args(Dot)},
+    ),
     "thousands": ("the separator in numbers such as 1,008", {"metavar": "MARK"}),
     "label_col": ("with genes in rows, the column of gene symbols", {"metavar": "COLUMN"}),
     "sep": ("the separator: a character, 'tab' or 'space'", {"type": _separator}),
@@ -78,7 +81,7 @@ OUTPUT: Flags = {
     "evaluate": ("also measure held-out error and selection stability", _SWITCH),
     "permutations": ("also test against N shuffles of the classes", {"type": int, "metavar": "N"}),
     "given_covariates": (
-        "let those test what the variables add to the unpenalised terms (where there are any)",
+        "let those test what the variables add to the covariates (where there are any)",
         {"action": argparse.BooleanOptionalAction},
     ),
 }
@@ -88,7 +91,7 @@ _FOLDER: Flags = {
 }
 _PREDICT: Flags = {
     "loss": ("the rule to predict by (the loss tuned on)", {"choices": LOSSES}),
-    "align": ("first move the cohort to the training means and spreads", _SWITCH),
+    "align": ("first standardise the cohort to the training means and SDs", _SWITCH),
     "cohort": (
         "the column of cohorts, or the one that all are from (the model's column)",
         {"metavar": "NAME"},

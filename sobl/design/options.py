@@ -35,7 +35,7 @@ class DataOptions:
     screen : int, optional
         Keep this many variables by MV-SIS, anew in every fold.
     unpenalized : sequence of str
-        Terms that always stay, such as age or batch. The order test is adjusted for them.
+        Covariates, such as age or batch, which always stay. The order test is adjusted for them.
     missing : {"raise", "drop", "mean", "drop-mean"}
         Refuse missing values, drop their rows, or impute them with training means. The last drops
         the rows with no class and imputes the rest. Tests and effects use observed values alone.
@@ -57,12 +57,12 @@ class DataOptions:
     layer : str, optional
         The layer of an AnnData to use in place of its ``X``, or "raw".
     test : {"classical", "robust"}
-        The order test; "robust" holds where spread differs between classes or values are often 0.
+        The order test; "robust" holds where variances differ between classes or values are often 0.
         It borrows strength across the variables, which should be on one scale. The effects'
         intervals follow it.
     cohort : str or array_like, optional
         The column that gives each sample's cohort, study or site. It is then no variable; or give
-        a label for each sample. Each cohort is moved to a common scale, anew in every fold, and
+        a label for each sample. Each cohort is standardised by itself, again in every fold, and
         the order test is adjusted for it. The model can then predict a new cohort.
     """
 

@@ -112,7 +112,7 @@ def _checked_pattern(pattern: object) -> str:
         raise InputError(f"{option('id_pattern')} is no regular expression: {error}.") from error
     raise InputError(
         f"{option('id_pattern')} must be a regular expression with one group in brackets, round "
-        f"the part that the sheet has, not {quoted(pattern)}."
+        f"the part that the sample metadata have, not {quoted(pattern)}."
     )
 
 

@@ -76,10 +76,10 @@ def read_table(
     loose_ids : bool
         Also join IDs that differ only in punctuation, case, or a leading X or 0.
     dot : {"all", "measured"}
-        What the dot of a formula takes. With "measured" a sheet's columns enter only by name, as
+        What ``.`` in a formula takes. With "measured" the sample metadata enter only by name, as
         a container's always do. With "all" they enter too, with a warning.
     id_pattern : str, optional
-        A regular expression whose one group is the part of the data's sample IDs that the sheet
+        A regular expression whose one group is the part of the data's sample IDs that `samples`
         has, such as the patient in a barcode. Several samples may then join one row. With
         genes in rows, columns that it does not fit are left out, even without `samples`. It is run
         as code is.

@@ -58,10 +58,10 @@ class Model:
             Parameters
             ----------
             formula : str
-                Such as ``"stage ~ ."`` or ``"stage ~ . - id + np.log(age)"``. The dot is every
+                Such as ``"stage ~ ."`` or ``"stage ~ . - id + np.log(age)"``. ``.`` is every
                 other column, and backticks quote a name. A formula is run as code.
             data : pandas.DataFrame or anndata.AnnData
-                Samples in rows. It is copied and never changed. In a container the dot is the
+                Samples in rows. It is copied and never changed. In a container ``.`` is the
                 measured variables, and the sample metadata enter only by name.
             subset : array_like, optional
                 A boolean mask over the rows, or labels of the index.

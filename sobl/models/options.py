@@ -65,7 +65,7 @@ class SeededFit:
     seed : int
         Seeds the folds.
     calibrate : bool
-        Temper the probabilities until they are honest on held-out samples.
+        Calibrate the probabilities on held-out samples.
     """
 
     seed: int = 0

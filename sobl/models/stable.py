@@ -39,7 +39,7 @@ class StableOptions(DataOptions):
     Parameters
     ----------
     max_selected : int
-        The size of the panel, without unpenalised terms. It is smaller only where too few
+        The size of the panel, without covariates. It is smaller only where too few
         variables pass the test.
     fdr : float
         The false discovery rate at which variables become candidates, between 0 and 1.
@@ -110,7 +110,7 @@ class StableSOBL(Model):
         Raises
         ------
         InputError
-            If the order test cannot be made: an unpenalised term determines the class, or there
+            If the order test cannot be made: a covariate determines the class, or there
             are too few groups.
 
         Warns

@@ -91,7 +91,7 @@ COLUMNS = {
         heading="effect",
         plain_heading="Effect",
         spec="#.3g",
-        legend="effect: the highest class's mean less the lowest's, with its 95% interval.",
+        legend="effect: the highest class's mean minus the lowest's, with its 95% interval.",
     ),
     "effect_low": TestColumn(family=_EFFECT, heading="low", plain_heading="95% low", spec="#.3g"),
     "effect_high": TestColumn(
@@ -102,7 +102,7 @@ COLUMNS = {
         heading="step",
         expendable=1,
         plain_heading="Largest step",
-        legend="step: where the monotone fit moves most.",
+        legend="step: where the monotone fit changes most.",
         words=_steps,
     ),
     "step_share": TestColumn(

@@ -36,8 +36,9 @@ class PermutationTest:
     statistic : float
         The cross-validated loss with the real classes.
     null_distribution : numpy.ndarray
-        The same with each shuffle. With ``given_covariates``, each is moved by how much better or
-        worse the covariates alone did on that shuffle than on the real classes.
+        The same with each shuffle. With ``given_covariates``, covariates predict some shuffles
+        better than others. To allow for that, the covariates-only loss of the shuffle is
+        subtracted, and that of the real classes is added.
     pvalue : float
         (1 + shuffles at least as good) / (1 + shuffles).
     """
@@ -110,7 +111,7 @@ def permutation_test(
     cv, seed, fit_options, n_jobs, progress
         As for `cross_validate`.
     given_covariates : bool
-        Test whether the variables add anything to the unpenalised terms. The shuffles then keep
+        Test whether the variables add anything to the covariates. The shuffles then keep
         the link between those and the class. Otherwise a covariate alone can give a small p.
 
     Returns
@@ -121,7 +122,7 @@ def permutation_test(
     if flag("given_covariates", given_covariates) and not design.has_covariates:
         raise InputError(
             "Testing the variables given the covariates needs both, and this model has "
-            f"{'only' if design.free.any() else 'no'} unpenalised terms."
+            f"{'only' if design.free.any() else 'no'} covariates (unpenalized=)."
         )
     codes = kept_together(design, groups)
     cohorts = design.cohorts.codes if design.cohorts else None

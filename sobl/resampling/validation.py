@@ -134,7 +134,7 @@ class CrossValidation(Performance):
         For each fold: ``l0``, ``l1``, ``l2``; ``balanced_error``, the mean of the classes'
         error rates (pooled over the folds if one lacks a class);
         ``baseline_l0`` to ``baseline_l2``, from always predicting the training
-        majority; ``n_selected``, without unpenalised terms; and the share of those whose
+        majority; ``n_selected``, without covariates; and the share of those whose
         class means are monotone in the training rows (``ordinal_share``) and in all rows
         (``ordinal_share_all``), NaN for an empty fit.
     predictions : pandas.DataFrame
@@ -145,7 +145,7 @@ class CrossValidation(Performance):
     by_cohort : pandas.DataFrame or None
         For a model with cohorts, a row for each: its ``n`` samples and a column for each metric.
     added_value : pandas.DataFrame or None
-        For a model with unpenalised terms beside its variables, a row for each metric: its value
+        For a model with covariates beside its variables, a row for each metric: its value
         for the ``covariates`` alone on the same folds and for the ``full`` model, and the
         ``difference``, full less covariates, with its 95% interval from ``low`` to ``high``.
     """
@@ -221,7 +221,7 @@ def cross_validate(
 ) -> CrossValidation:
     """Measure held-out performance, with imputation, screening and tuning inside each fold.
 
-    Unpenalised terms are also fitted alone on the same folds, for ``added_value``.
+    Covariates are also fitted alone on the same folds, for ``added_value``.
 
     Parameters
     ----------
@@ -235,9 +235,9 @@ def cross_validate(
     seed : int
         Seeds the folds, and each fit.
     groups : array_like, optional
-        Sets of samples that no fold splits, such as sites. They shape the folds, those of tuning
-        and calibration too where there are enough, and never the order test. The model's own
-        groups are kept whole as well.
+        Sets of samples that no fold splits, such as sites. If there are enough of them, the folds
+        of tuning and calibration keep them whole too. The order test does not use them. The
+        model's own groups are kept whole as well.
     loss : {"l0", "l1", "l2"}, optional
         The rule to predict by, as in ``predict``. By default the loss tuned on.
     fit_options : dict, optional

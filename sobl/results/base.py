@@ -75,7 +75,7 @@ class ResultsBase:
 
     @property
     def selected(self) -> pd.Index:
-        """pandas.Index: The selected variables, unpenalised ones included, by falling ``norm``.
+        """pandas.Index: The selected variables, covariates included, by falling ``norm``.
 
         `DenseOBL` selects nothing. Its variables are all here, by falling ``weight``.
         """
@@ -100,9 +100,9 @@ class ResultsBase:
         """pandas.DataFrame: The rule that `predict` applies, with calibration and priors in it.
 
         The rows are ``Intercept`` and the selected variables, as ``model.exog`` has them: counts
-        normalised, cohorts moved and gaps filled. Hold each between ``clip_low`` and ``clip_high``,
-        multiply by a column, and add up. The softmax of the ``score[class]`` sums is the
-        probability of each class.
+        normalised, cohorts standardised and missing values imputed. Clip each value to ``clip_low``
+        and ``clip_high``, multiply by a column, and add up. The softmax of the ``score[class]``
+        sums is the probability of each class.
 
         A cumulative link has a ``cut[low|high]`` in their place, the log odds of `low` or lower.
         Calibration and priors cannot be folded into those. With either, the first row also has a
@@ -125,13 +125,13 @@ class ResultsBase:
         of strictly monotone means, and ``mvsis`` the screening score.
 
         ``order_p`` and ``order_q`` test equal class means against means that rise or fall,
-        adjusted for unpenalised terms and groups. A small p does not prove order: ``order_share``
+        adjusted for covariates and groups. A small p does not prove order: ``order_share``
         is the share of the classes' differences that a monotone fit explains, and ``dip`` is what
         it misses, in units of the noise's variance.
 
         ``direction`` is that of the better monotone fit. ``effect`` is the highest class's mean
-        less the lowest's, with its 95% interval from ``effect_low`` to ``effect_high``. ``step``
-        names the two classes between which the fit moves most, and ``step_share`` is that move's
+        minus the lowest's, with its 95% interval from ``effect_low`` to ``effect_high``. ``step``
+        names the two classes between which the fit changes most, and ``step_share`` is that step's
         share of the whole. All are adjusted as the order test is.
 
         With several cohorts, ``replicated_p`` is the largest ``order_p`` when any one is left out,
@@ -206,14 +206,14 @@ class ResultsBase:
             Predict the posterior mode, the median, or the class nearest the mean. By default
             the loss that the model was tuned on.
         align : bool
-            First move each selected variable to its training mean and standard deviation, for a
+            First standardise each selected variable to its training mean and SD, for a
             cohort from another platform. That assumes a similar mix of classes, and needs ten
-            samples or more. Unpenalised terms and factors are left alone.
+            samples or more. Covariates and factors are left alone.
         cohort : str or array_like, optional
             For a fit with ``cohort=``: a column's name, a label for each sample, or the training
             cohort that all are from. By default the fit's own column. Rows of a training cohort
-            are predicted one by one. Any other cohort, or a table that names none, is moved by its
-            own means and spreads, which takes ten samples or more.
+            are predicted one by one. Any other cohort, or a table that names none, is standardised
+            by itself, which takes ten samples or more.
 
         Returns
         -------

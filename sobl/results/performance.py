@@ -46,8 +46,8 @@ class Performance:
 
         ``auc``, with its 95% interval from ``auc_low`` to ``auc_high``; ``sensitivity`` and
         ``specificity`` at a probability of a half; the ``observed`` share and the mean
-        ``predicted`` probability; and the calibration ``slope``, which is 1 for honest
-        probabilities and less for ones that are too sure. What the samples cannot give is NaN.
+        ``predicted`` probability; and the calibration ``slope``, which is 1 for calibrated
+        probabilities, and below 1 for overconfident ones. What the samples cannot give is NaN.
         """
         return tables.cuts_frame(self._rows, self._classes)
 

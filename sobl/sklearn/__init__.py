@@ -33,7 +33,7 @@ class SOBLClassifier(Classifier):
     cohort : str, optional
         The column of a DataFrame `X` that gives each sample's cohort, as for `sobl.SOBL`.
     missing : {"raise", "mean"}
-        Refuse missing values, or fill them with training means.
+        Refuse missing values, or impute them with training means.
     output : {"selected", "scores"}
         What `transform` gives: the selected columns, or the data projected on the basis.
     random_state : int, RandomState or None

@@ -127,7 +127,7 @@ def test_a_sheets_column_in_the_dot_is_named_and_never_shown_as_measured(capsys)
     line = f"fit ok-genes.tsv {G} 01-sheet-extra-columns.csv {F} --report r.html"
     assert main(shlex.split(line)) == 0
     out, err = capsys.readouterr()
-    assert "The dot takes the sheet's 'months'" in err
+    assert "'.' in the formula takes the sample metadata 'months'" in err
     assert out.count("months (sheet)") == 2
     with open("r.html", encoding="utf-8") as file:
         assert not re.search(

@@ -144,7 +144,7 @@ def test_a_few_variables_in_other_units_are_neither_drowned_nor_flattered():
     alone = StableSOBL(y, x).fit(calibrate=False).tests["order_p"][:4]
     assert list(results.selected) == ["g0"]
     assert_allclose(np.log10(results.tests["order_p"][:4]), np.log10(alone), rtol=0.02)
-    assert "spread of 'g0', 'g1', 'g2' and 1 more is far" in " ".join(results.summary().notes)
+    assert "variance of 'g0', 'g1', 'g2' and 1 more is far" in " ".join(results.summary().notes)
 
 
 def test_with_every_variable_in_its_own_unit_the_level_holds_and_true_ones_are_found():

@@ -70,7 +70,7 @@ def test_the_classifier_sees_the_moved_values_and_not_the_cohort(model):
     expected = model.from_formula("stage ~ .", moved(data)).fit(0.1, **fit)
     assert_allclose(results.params, expected.params, atol=1e-8)
     for table, words in ((new, "'d' is new"), (new.drop(columns="site"), "no column 'site'")):
-        with pytest.warns(DataWarning, match=f"{words}.*30 samples were moved"):
+        with pytest.warns(DataWarning, match=f"{words}.*30 samples were standardised"):
             found = results.predict(table, "prob")
         assert_allclose(found, expected.predict(moved(new, data), "prob"), atol=1e-8)
 
@@ -285,7 +285,7 @@ def test_scikit_learn():
         (
             lambda d: d.assign(z=d["stage"] + 5 * (d["site"] == "a")),
             {"unpenalized": "z"},
-            r"the cohorts and the unpenalised term\(s\) 'z' determine",
+            r"the cohorts and the covariate\(s\) 'z' determine",
         ),
     ],
 )

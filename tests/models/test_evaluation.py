@@ -124,7 +124,7 @@ def test_shifted_data_are_named_and_can_be_aligned(cohorts):
         assert "far from" in results.evaluate(scores.assign(stage=new["stage"])).notes[0]
     with pytest.warns(DataWarning, match=f"wrong: '{worst}' is .* higher. Check"):
         results.predict(genes.assign(**{worst: genes[worst] + 4 * train[worst].std()}))
-    with pytest.warns(DataWarning, match="times its spread"):
+    with pytest.warns(DataWarning, match="times its training SD"):
         results.predict(train.mean() + 4 * train.std() * scores)
 
     expected = results.predict(train.mean() + train.std() * scores, "prob")

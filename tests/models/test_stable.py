@@ -99,7 +99,7 @@ def test_little_of_a_panel_is_false():
 
 def test_genes_that_follow_only_a_covariate_are_no_candidates():
     runs = [nulls.confounder(np.random.default_rng(run), 500) for run in range(20)]
-    with pytest.warns(EmptyModelWarning, match="rest on the unpenalised terms"):
+    with pytest.warns(EmptyModelWarning, match="rest on the covariates"):
         lists = [list(null.model(StableSOBL).fit(calibrate=False).selected) for null in runs]
     assert lists.count(["age"]) >= 17
     assert len(StableSOBL(runs[0].y, runs[0].x).fit().selected) == 15

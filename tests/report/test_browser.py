@@ -101,3 +101,19 @@ def test_a_narrow_page_does_not_scroll_sideways(browser):
     width = browser.execute_script("return document.documentElement.scrollWidth")
     browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
     assert width <= 360
+
+
+def test_the_widest_table_of_variables_fits_1280_pixels(browser, folder):
+    data = toy(sizes=(12,) * 4).add_prefix("a very long name; " * 5).assign(site=[0, 1] * 24)
+    data.iloc[0, 1] = None
+    symbols = pd.DataFrame({"symbol": "SYMBOL;" * 9}, data.columns)
+    options = {"annotation": symbols, "cohort": "site", "missing": "mean"}
+    model = sobl.StableSOBL.from_formula(f"`{data.columns[0]}` ~ .", data, **options)
+    model.fit().report(folder / "wide.html", stability=sobl.stability(model, 2))
+    size, address = browser.get_window_size(), browser.current_url
+    browser.set_window_size(1280, 800)
+    browser.get((folder / "wide.html").as_uri())
+    widths = browser.execute_script("return [genes.offsetWidth, genes.parentNode.clientWidth]")
+    browser.set_window_size(**size)
+    browser.get(address)
+    assert widths[0] <= widths[1]

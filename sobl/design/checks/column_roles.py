@@ -37,9 +37,9 @@ _MOST_REPEATED = 0.5  # the share of a long table's rows, such as those of contr
 def sheet_in_the_dot(names: Sequence[str]) -> Iterator[None]:
     """Warn of a sheet's columns that the dot takes. If one is refused, that is the remedy."""
     remedy = Remedy(dot="measured")
-    taken = f"The dot takes the sheet's {listing(names)}"
+    taken = f"'.' in the formula takes the sample metadata {listing(names)}"
     fields: dict[str, Any] = {
-        "advice": f"Read the file with {remedy}, so that a sheet's columns enter only by name.",
+        "advice": f"Read the file with {remedy}, so that sample metadata enter only by name.",
         "kind": Fault.METADATA_IN_DOT,
         "columns": names,
         "remedy": remedy,

@@ -200,7 +200,7 @@ class _Parser:
                 elif terms.pop(key, None) is None and len(term) == 1 and isinstance(term[0], str):
                     raise FormulaError(
                         f"The formula takes out {quoted(term[0])}, which is not among its terms. "
-                        "To take a column out of the dot, give its bare name."
+                        "To leave a column out of '.', give its bare name."
                     )
             operator = self._accept("+", "-") or ""
         return terms

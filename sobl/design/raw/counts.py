@@ -35,8 +35,8 @@ def refuse_raw_terms(names: pd.Index, is_measured: Flags, recipes: Mapping[str, 
         if shared := [column for column in columns_needed([name], recipes) if column in measured]:
             raise InputError(
                 f"The term {quoted(name)} would use the raw values of {listing(shared)}, which "
-                "normalize takes for a count. If it is a covariate, list it in unpenalized or take "
-                "it out of the dot; if it is a gene, leave the term out."
+                "normalize takes for a count. If it is a covariate, list it in unpenalized or "
+                "leave it out of the formula; if it is a gene, leave the term out."
             )
 
 

@@ -65,8 +65,8 @@ def check_cohorts(cohorts: Cohorts, y: Ints, classes: Sequence[Label]) -> None:
     if (is_small := counts.sum(axis=1) < FEWEST_SAMPLES).any():
         raise InputError(
             f"The cohort(s) {cohorts.named(is_small)} have too few samples. Each needs "
-            f"{FEWEST_SAMPLES} or more, for its own means and spreads. Merge it with a cohort that "
-            "was measured alike, or leave it out."
+            f"{FEWEST_SAMPLES} or more, for its own means and variances. Merge it with a cohort "
+            "that was measured alike, or leave it out."
         )
     if (is_pure := np.count_nonzero(counts, axis=1) == 1).any():
         raise InputError(

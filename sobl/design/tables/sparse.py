@@ -81,7 +81,7 @@ def check_dense_size(
         )
         if is_for_cohorts:
             remedy = (
-                f"That is because {option('cohort')} moves each cohort's zeros. Keep fewer "
+                f"That is because {option('cohort')} standardises each cohort's zeros. Keep fewer "
                 "variables, or list the cohort in unpenalized instead."
             )
         raise InputError(

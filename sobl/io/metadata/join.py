@@ -161,7 +161,7 @@ def _offer(finding: str, pattern: str, ids: pd.Index) -> InputError:
     example = next(name for name in ids if part_of(name, pattern) != name)
     remedy = Remedy(id_pattern=pattern)
     return InputError(
-        f"{finding} The data's IDs hold the sheet's, as {example!r} holds "
+        f"{finding} The data's IDs contain the metadata's, as {example!r} holds "
         f"{part_of(example, pattern)!r}.",
         advice=f"To join them, give {remedy}.",
         kind=Fault.IDS_WITHIN_IDS,
@@ -187,7 +187,7 @@ def _refuse_blocks(samples: pd.DataFrame, ids: pd.Index) -> None:
         if blocks:
             offers = "; ".join(f"for {name}, {remedy}" for name, remedy in choices.items())
             raise InputError(
-                f"The data have {len(blocks):,} blocks of IDs that each hold the sheet's.",
+                f"The data have {len(blocks):,} blocks of IDs that each contain the metadata's.",
                 advice=f"Choose the block that has the measurements. Give, {offers}.",
                 kind=Fault.SEVERAL_BLOCKS,
                 alternatives=choices.values(),

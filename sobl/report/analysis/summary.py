@@ -69,8 +69,8 @@ def _panel(study: Study) -> str:
     labels = shown(record)
     text = in_words([shortened(str(labels.get(name, name)), 20) for name in names], 5)
     if study.frequencies:
-        count = int((study.frequencies.by_variable[names] > 0.5).sum())
-        text += f"; {count:,} selected again in most half-samples"
+        count = int((study.frequencies.by_variable[names] >= 0.5).sum())
+        text += f"; {count:,} recurred in half or more of the refits"
     return f"{counted(len(names), 'variable')}: {text}"
 
 

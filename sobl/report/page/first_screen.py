@@ -125,7 +125,7 @@ def _tested(record: Record) -> Iterator[str]:
             subject = f"{n_passed or 'None'} of the {n:,} {'pass' if n_passed > 1 else 'passes'}"
         rate = f"{100 * LEVEL:g}%"
         yield f"{subject} a test of rising or falling, at a false discovery rate of {rate}."
-        yield "This method names variables even in pure noise, so rely only on those that pass."
+        yield "This method gives false positives even in pure noise. Rely on those that pass."
     else:
         yield "No test of rising or falling was made, so the list may be due to chance."
 

@@ -66,7 +66,7 @@ def _data(record: Record) -> Iterator[str]:
     if facts := several(record):
         yield (
             f"Within each of {len(facts.labels):,} cohorts, each variable was standardised without "
-            "regard to class, and then given a common mean and spread."
+            "regard to class, and then given a common mean and variance."
         )
     if record.data.screen:
         yield (
@@ -85,7 +85,7 @@ def _selection(record: Record) -> Iterator[str]:
             test += ", on the summed counts of each group and class"
         if record.order.grouping in _GROUPINGS and not is_of_sums:
             test += f", {_GROUPINGS[record.order.grouping]}"
-        terms = ["the terms always included"] if record.selection.free.any() else []
+        terms = ["the covariates"] if record.selection.free.any() else []
         terms += ["the cohort"] if several(record) else []
         if terms:
             test += f", adjusted for {in_words(terms)}"
@@ -172,7 +172,7 @@ def _checks(study: Study) -> Iterator[str]:
         )
         if measured.added_value is not None:
             yield (
-                "The terms always included were also fitted alone on the same folds, and the "
+                "The covariates were also fitted alone on the same folds, and the "
                 "variables' added value is the paired difference."
             )
         if done.cohorts == "new":
@@ -189,7 +189,7 @@ def _checks(study: Study) -> Iterator[str]:
         )
         if done.given_covariates:
             yield (
-                "The permutations were conditional on the terms always included (Berrett et al., "
+                "The permutations were conditional on the covariates (Berrett et al., "
                 "2020), so the null hypothesis was that the variables add nothing to them."
             )
         elif done.covariates:
@@ -205,11 +205,11 @@ def _checks(study: Study) -> Iterator[str]:
         size = counted(len(cohort.performance.predictions), "sample")
         how = ""
         if cohort.provenance.is_aligned:
-            how = ", after moving each selected variable to its training mean and spread"
+            how = ", after standardising each selected variable to its training mean and variance"
         if cohort.provenance.cohorts in ("known", "mixed"):
             some = "" if cohort.provenance.cohorts == "known" else " and new ones"
             yield f"The final model was applied to {size} more from the same cohorts{some}{how}."
             return
         if cohort.provenance.cohorts and not how:
-            how = ", which was moved to the common scale by its own means and spreads"
+            how = ", which was standardised by its own means and variances"
         yield f"The final model was applied to a second cohort of {size}{how}."

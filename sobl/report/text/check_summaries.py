@@ -38,7 +38,7 @@ _COHORTS_NOTES: dict[Novelty | None, str] = {
 _CUTS_NOTE = (
     "At each threshold, sensitivity and specificity are at a probability of a half. observed is "
     "the share of samples at or above it, and predicted its mean probability. The calibration "
-    "slope is 1 for honest probabilities, and less for ones that are too sure."
+    "slope is 1 for calibrated probabilities, and below 1 for overconfident ones."
 )
 _UNEVEN = 0.1
 SELDOM = 0.25  # a class found less often than this is pointed out
@@ -67,7 +67,7 @@ def uneven_folds(performance: Scored) -> Iterator[str]:
     if performance.metrics.loc["error", "baseline"] > commonest(performance)[1] + _UNEVEN:
         yield (
             "The folds leave out other shares of the classes than they train on, which counts "
-            "against guessing and against any weak model. Comparisons with those are too kind."
+            "against guessing and against any weak model. Comparisons with those are optimistic."
         )
 
 
@@ -109,7 +109,7 @@ def cohort_notes(
     has_groups: bool,
 ) -> Iterator[str]:
     if n_seen:
-        yield f"{n_seen:,} of these are training samples, which flatter the model."
+        yield f"{n_seen:,} of these are training samples, so the figures are optimistic."
     if absent := [label for g, label in enumerate(record.classes) if g not in observed]:
         yield (
             f"These data have no sample of class {listing(absent)}, so kappa and the error rate "

@@ -18,7 +18,7 @@ from sobl.report.labels import in_words, with_labels
 from sobl.report.text.missing_values import uses_observed_values
 
 _WIDER = 1.4  # one cohort's spread of classes over another's, from which effects are distorted
-NOTHING_TO_MOVE = "These samples are of a new cohort, and the model has no variable that is moved."
+NOTHING_TO_MOVE = "These samples are of a new cohort, and the model has no variable to standardise."
 
 
 def several(record: Record) -> CohortFacts | None:
@@ -33,7 +33,7 @@ def with_sizes(facts: CohortFacts) -> str:
 
 def cohorts_fact(record: Record) -> Iterator[tuple[str, str]]:
     if facts := several(record):
-        yield "Cohorts", f"{with_sizes(facts)}; each moved to a common scale"
+        yield "Cohorts", f"{with_sizes(facts)}; each standardised by itself"
 
 
 def unequal_ranges(record: Record) -> Note | None:
@@ -47,7 +47,7 @@ def unequal_ranges(record: Record) -> Note | None:
     narrow, wide = (quoted(facts.labels[pick(spreads)]) for pick in (np.argmin, np.argmax))
     return Advised(
         f"The cohort {narrow} has a much narrower range of classes than {wide}. Each is scaled by "
-        "its whole spread, so the effects and steps of strong variables are distorted.",
+        "its whole variance, so the effects and steps of strong variables are distorted.",
         "If the cohorts were measured alike, list the cohort in unpenalized instead to read those.",
     )
 
@@ -126,7 +126,7 @@ def _if_known(facts: CohortFacts) -> str:
 
 def moved(facts: CohortFacts, label: str | None, size: int) -> Note:
     return Advised(
-        f"{_new(facts, label)}, so its {size:,} samples were moved by their own means and spreads. "
+        f"{_new(facts, label)}, so its {size:,} samples were standardised by themselves. "
         "That assumes a mix of classes like the training cohorts'.",
         _if_known(facts),
     )
@@ -134,7 +134,7 @@ def moved(facts: CohortFacts, label: str | None, size: int) -> Note:
 
 def too_few_to_move(facts: CohortFacts, label: str | None, size: int) -> str:
     return (
-        f"{_new(facts, label)}, and has only {counted(size, 'sample')}. A new cohort is moved by "
-        f"its own means and spreads, which takes {FEWEST_SAMPLES} or more: predict all of it at "
+        f"{_new(facts, label)}, and has only {counted(size, 'sample')}. A new cohort is "
+        f"standardised by itself, which takes {FEWEST_SAMPLES} or more: predict all of it at "
         f"once. {_if_known(facts)}"
     )

@@ -65,7 +65,7 @@ def _of_samples(record: Record) -> Iterator[Note]:
         yield Advised(
             f"Several samples share a {quoted(cleaning.repeated_in)}, but each was counted as "
             "independent. If they are not, the p-values are too small, and folds that split them "
-            "flatter the model.",
+            "give optimistic accuracy.",
             f"Give {remedy}. Single cells are better summed with {summing()}.",
             Fault.REPEATED_DONORS,
             remedy,
@@ -108,6 +108,6 @@ def _of_counts(record: Record) -> Iterator[Note]:
         yield Advised(
             f"Size factors come from the {len(record.normalizer.counts):,} counts in the formula "
             f"alone, and the table has {n_outside:,} more numeric columns.",
-            "If those are counts too, use the dot.",
+            "If those are counts too, use '.' in the formula.",
             Fault.FEW_SIZE_FACTORS,
         )

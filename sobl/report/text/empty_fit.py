@@ -16,7 +16,7 @@ from sobl.report.text.order_test import STABLE
 
 
 def why_empty(record: Record) -> Note:
-    basis = "the unpenalised terms" if len(record.selected) else "the class proportions"
+    basis = "the covariates" if len(record.selected) else "the class proportions"
     cause, advice = _panel_cause(record, record.panel) if record.panel else _cause(record)
     return Advised(
         f"No variable was selected, so predictions rest on {basis} alone. {cause}", advice

@@ -197,4 +197,4 @@ def _selection(record: Record) -> Iterator[Fact]:
         yield "Selected", f"{len(found):,} ({ways})" if found else "none"
     if free.any():
         terms = in_words(covariates_in_words(record), 30)
-        yield "Unpenalised", listing(record.selected[free]) if is_old else terms
+        yield ("Unpenalised", listing(record.selected[free])) if is_old else ("Covariates", terms)

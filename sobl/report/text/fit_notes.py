@@ -83,7 +83,7 @@ def solver_trouble(record: Record) -> Iterator[Note]:
         )
     if record.likelihood and record.likelihood.is_separated:
         yield Advised(
-            "Unpenalised variables fit some samples with certainty. If they separate the classes "
+            "Covariates fit some samples with certainty. If they separate the classes "
             "there is no finite estimate, and their coefficients mean nothing: penalise them.",
             kind=Fault.SEPARATED,
         )
@@ -117,7 +117,7 @@ def data_notes(record: Record) -> Iterator[Note]:
     yield from _small_samples(record)
     yield from cohorts.taken_to_logs(record)
     if names := list(sheet_names(record)):
-        yield f"Selected from the sample sheet, and no measured variable: {listing(names, 30)}."
+        yield f"Selected, though sample metadata and not measured variables: {listing(names, 30)}."
     if record.panel and record.panel.copies:
         kept = dict.fromkeys(j for j, _ in record.panel.copies)
         copies = {j: [record.names[c] for own, c in record.panel.copies if own == j] for j in kept}

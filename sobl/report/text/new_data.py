@@ -14,8 +14,8 @@ from sobl.report.labels import with_labels
 from sobl.report.text.data_warnings import summing
 
 ALIGNED = (
-    "Each selected variable was moved to its training mean and standard deviation. That assumes a "
-    "mix of classes similar to the training data's."
+    "Each selected variable was standardised to its training mean and standard deviation. That "
+    "assumes a mix of classes similar to the training data's."
 )
 _MOST_NAMED = 3
 _MUCH = 0.05  # of DenseOBL's weight
@@ -54,7 +54,7 @@ def shifted(record: Record, shift: Shift, rows: Ints, can_align: bool) -> Note:
     """`rows` are the selected variables that the shift was measured on."""
     names = with_labels(record, record.selected[rows[shift.worst[:_MOST_NAMED]]])
     if shift.is_spread:
-        sizes = [f"has {ratio:.2g} times its spread" for ratio in shift.spreads]
+        sizes = [f"has {ratio:.2g} times its training SD" for ratio in shift.spreads]
     else:
         sizes = [
             f"is {abs(offset):.1f} standard deviations {'higher' if offset > 0 else 'lower'}"
@@ -90,7 +90,7 @@ def filled(record: Record, rows: Ints, cause: str) -> str:
             f"{bias if share >= _MUCH else ''}"
         )
     return (
-        f"{names}: {cause}, and filled with training means. That is "
+        f"{names}: {cause}, and imputed with training means. That is "
         f"{np.sum(weights[rows]) / (np.sum(weights) or 1):.0%} of the model, by weight in the "
         "prediction."
     )

@@ -34,7 +34,7 @@ def obstacle(facts: OrderFacts, names: pd.Index, classes: Sequence[Label], has_g
     if facts.obstacle == "confounded":
         causes = ["the cohorts"] if facts.by_cohorts else []
         if facts.confounders:
-            causes.append(f"the unpenalised term(s) {listing(names[list(facts.confounders)])}")
+            causes.append(f"the covariate(s) {listing(names[list(facts.confounders)])}")
         return (
             f"{' and '.join(causes)} determine the "
             "class, or a split of the classes, so no variable's effect can be told from theirs. "
@@ -48,8 +48,8 @@ def obstacle(facts: OrderFacts, names: pd.Index, classes: Sequence[Label], has_g
         )
     units = "groups" if has_groups else "samples"
     return (
-        f"there are too few {units} to estimate the noise, once the classes and the unpenalised "
-        "terms are fitted. Use fewer of either."
+        f"there are too few {units} to estimate the noise, once the classes and the "
+        "covariates are fitted. Use fewer of either."
     )
 
 
@@ -100,7 +100,7 @@ def adjustments(record: Record) -> list[str]:
     """What the order test and the effects allow for, and tau and the class means do not."""
     if record.order is None or record.order.obstacle:
         return []
-    found = ["the unpenalised terms"] if record.selection.free.any() else []
+    found = ["the covariates"] if record.selection.free.any() else []
     found += ["the cohorts"] if several(record) else []
     return found + (["the groups"] if record.order.grouping in _GROUPINGS else [])
 
@@ -190,7 +190,7 @@ def order_notes(record: Record) -> Iterator[Note]:
     if support and support[1] and record.kind not in ("StableSOBL", "DenseOBL"):
         advice = f"{STABLE} seldom selects anything in noise, and is the same for every seed."
         if support[0]:
-            yield f"This method names variables even in pure noise. {advice}"
+            yield f"This method gives false positives even in pure noise. {advice}"
         else:
             yield (
                 f"None of the selected variables has order q <= {LEVEL}: there is no evidence that "
@@ -227,8 +227,8 @@ def doubts(record: Record) -> Iterator[Note]:
         yield Advised(
             f"Treat {fragile} with caution: the classes that "
             "stand out also vary most, and with a variance for each class the order test would "
-            "not pass. Unequal spread or a few extreme samples can make noise look like this. The "
-            "robust test allows for that.",
+            "not pass. Unequal variances or a few extreme samples can make noise look like this. "
+            "The robust test allows for that.",
             _USE_ROBUST,
         )
     if order.n_mostly_tied > len(record.names) / 10:
@@ -261,7 +261,7 @@ def _without_priors(record: Record, priors: Priors) -> Iterator[Note]:
     if priors.off_scale:
         names = listing(with_labels(record, record.names[list(priors.off_scale)]), 3)
         yield Advised(
-            f"The spread of {names} is far from that of the other variables, as it would be in "
+            f"The variance of {names} is far from that of the other variables, as it would be in "
             "other units, so the robust test did not pull it towards theirs.",
             "The test has most power with all variables on one scale.",
         )
