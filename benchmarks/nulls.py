@@ -173,7 +173,7 @@ NOT_ASSUMED: dict[str, Simulation] = {
     "Unequal variances": unequal_variances,
     "Unequal variances, and a confounder": unequal_variances_and_a_confounder,
     "Unequal variances, three samples a class": three_a_class_with_unequal_variances,
-    "Ten patients in every class, one class more spread": ten_patients_and_a_wide_class,
+    "Ten patients in every class, one class more variable": ten_patients_and_a_wide_class,
     "Log counts": log_counts,
     "90% zeros": mostly_zero,
 }

@@ -86,9 +86,9 @@ def sizes(runs: int) -> str:
     header = [
         cell
         for test in TESTS
-        for cell in (f"{test.capitalize()}: names a gene", "p ≤ 0.05", "interval covers")
+        for cell in (f"{test.capitalize()}: false positive", "p ≤ 0.05", "interval covers")
     ]
-    return markdown(["Data", *header, "names one with no caution"], rows)
+    return markdown(["Data", *header, "false positive with no warning"], rows)
 
 
 def missing_values(runs: int, folder: Path | None) -> str:
@@ -131,8 +131,9 @@ def lists(runs: int) -> str:
     named = Parallel(-1)(delayed(_names_a_gene)(run) for run in range(runs))
     false = Parallel(-1)(delayed(false_share)(run) for run in range(runs))
     return (
-        f"On the normal noise `SOBL` names a gene in {_with_se(named)} of runs. With 200 "
-        f"correlated true genes among the 5,000, {_with_se(false)} of StableSOBL's panel is false."
+        f"On the normal noise `SOBL` gives a false positive in {_with_se(named)} of runs. "
+        f"With 200 correlated true genes among the 5,000, {_with_se(false)} of the variables in "
+        "StableSOBL's panel are false positives."
     )
 
 
