@@ -22,12 +22,12 @@ VARIABLES_WITH_MISSING = 1000
 RUNS = 400
 TESTS = ("robust", "classical")
 PAGES = {
-    "depth": "counts.md",
-    "missing": "missing-values.md",
-    "coverage": "evaluation.md",
-    "replication": "cohorts.md",
-    "added": "covariates.md",
-    "given": "covariates.md",
+    "depth": "simulations.md",
+    "missing": "simulations.md",
+    "coverage": "simulations.md",
+    "replication": "simulations.md",
+    "added": "simulations.md",
+    "given": "simulations.md",
 }
 CAUTIONS = ("with caution", "noise can pass")
 
