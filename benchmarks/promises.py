@@ -230,7 +230,7 @@ def depth_alone(runs: int) -> str:
     for design in depth.DESIGNS:
         found = Parallel(-1)(delayed(depth.names_a_gene)(design, run) for run in range(runs // 2))
         rows.append([design, *map(_with_se, np.transpose(found))])
-    return markdown(["Cells", "Robust: names a gene", "Classical"], rows)
+    return markdown(["Cells", "Robust: false positive", "Classical"], rows)
 
 
 def main() -> None:

@@ -148,7 +148,13 @@ def _confounding(
             p_measured = checks.association(own, rest[used], whole[used])
             is_nested = checks.is_explained(own, whole[used])
         is_confounded = p_class <= _WITH_CLASS and (is_nested or p_measured <= _WITH_MEASUREMENTS)
-        rows[name] = (is_confounded, p_class, p_measured, is_nested, column.nunique())
+        rows[name] = (
+            is_confounded,
+            p_class,
+            p_measured,
+            is_nested,
+            column.dropna().map(str).nunique(),
+        )
     names = ["confounded", "class_p", "measurements_p", "follows_from_class", "n_values"]
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, object, name="column"), names)
     return table.astype(dict(zip(names, (bool, float, float, bool, int), strict=True)))

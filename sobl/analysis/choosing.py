@@ -9,21 +9,21 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sobl._errors import InputError, collect_warnings, listing, quoted
+from sobl._errors import DataWarning, InputError, collect_warnings, listing, quoted, warn
 from sobl._faults import Fault, Remedy, either
 from sobl.analysis.reading import Loaded, Options
 from sobl.core.arrays import Floats
-from sobl.design.checks.column_roles import names_labels, repeated_donors
+from sobl.design.checks.column_roles import names_donors, names_labels, repeated_donors
 from sobl.design.formula.parsing import parse_formula
 from sobl.design.predictors import Predictors, read_formula, unpenalized_names
-from sobl.design.raw.kinds import corner, raw_kind
+from sobl.design.raw.kinds import corner, measured_columns, raw_kind
 from sobl.design.samples.labels import column_name
 from sobl.design.tables.columns import numeric_flags
-from sobl.io.roles import COHORT
+from sobl.io.roles import COHORT, Roles
 from sobl.report.analysis.facts import Choice
 
 _FACTS = re.compile(r"age|bmi|sex|gender|replicate|rin|n_cells", re.IGNORECASE)
-_FEWEST_MEASURED = 10
+_FEWEST_MEASURED, _FEWEST_JUDGED, _FEWEST_DONORS = 10, 20, 3
 _MANY_CELLS, _SOME_CELLS = 20, 4  # of a donor: in a plain table, and in a container such as h5ad
 
 
@@ -51,7 +51,8 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
     with collect_warnings():  # the model reads the formula again, and warns then
         response, predictors = read_formula(formula, loaded.table, None, caller, given)
         roles = predictors.roles
-        found = [] if roles.covariates and roles.outside_dot else _unmarked(predictors)
+        found = [] if set(roles.outside_dot) - {COHORT} else _unmarked(predictors)
+        found = [name for name in found if name != str(response.name)]
         marked = [name for name in roles.covariates if name in predictors.positions]
         metadata = [n for n in dict.fromkeys([*marked, *found]) if n != str(response.name)]
         wanted = [] if given.pop("dot", None) == "all" else metadata
@@ -70,10 +71,15 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
     plain = (t[0] for t in predictors.terms if len(t) == 1 and isinstance(t[0], int))
     names = loaded.table.columns.astype(str).tolist()
     columns = [j for j in plain if numeric[j] and names[j] not in named]
+    if 0 < len(columns) < _FEWEST_JUDGED:  # the rest of the table shows what kind they are
+        columns = measured_columns(loaded.table, [*named, str(response.name)]).tolist()
     values = corner(loaded.table, np.array(columns, np.intp))
+    values = values[:, response.notna().to_numpy()[: values.shape[1]]]
     if "groups" not in given:
         choose("groups", _groups(loaded, unused, str(response.name), values))
     choose("normalize", _normalize(values, is_summed=roles.cells is not None))
+    if (given | _values(choices)).get("normalize"):
+        _refuse_scaling(found, predictors, {*left_out, *marked}, given)
     if response.isna().any():
         reason = (
             f"{int(response.isna().sum()):,} of the {len(response):,} rows have no class, and are "
@@ -104,10 +110,40 @@ def _unmarked(predictors: Predictors) -> list[str]:
     return [
         name
         for name, j in predictors.positions.items()
-        if names_labels(name)
-        or _FACTS.fullmatch(name)
+        if _FACTS.fullmatch(name)
+        or (names_labels(name) and _holds_labels(name, frame.iloc[:, j]))
         or not (is_number[j] or _is_spoilt(frame.iloc[:, j]))
     ]
+
+
+def _holds_labels(name: str, column: pd.Series) -> bool:
+    """CHIP is also a gene, and a "site" may be a phosphorylation site."""
+    is_symbol = name.isupper() and len(name) <= 4
+    return not is_symbol and (column.dtype.kind != "f" or not (column % 1 > 0).any())
+
+
+def _refuse_scaling(
+    found: list[str], predictors: Predictors, safe: set[str], given: Options
+) -> None:
+    """Metadata that a plain table does not mark would be normalised as the genes are."""
+    terms, frame = set(predictors.terms), predictors.frame
+    covariates = unpenalized_names(given.get("unpenalized"))
+    names = [
+        name
+        for name in found
+        if (predictors.positions[name],) in terms
+        and name not in {*safe, *covariates}
+        and frame.dtypes.iloc[predictors.positions[name]].kind in "iuf"
+    ]
+    if names:
+        remedy = Remedy(unpenalized=[*covariates, *names])
+        raise InputError(
+            f"Should the model adjust for {listing(names)}? As a plain term of the formula, it "
+            "would be taken to logs as the genes are.",
+            advice=f"To adjust for it, give {remedy}.",
+            columns=names,
+            remedy=remedy,
+        )
 
 
 def _is_spoilt(column: pd.Series) -> bool:
@@ -143,8 +179,21 @@ def _normalize(values: Floats, is_summed: bool) -> Choice | None:
 
 
 def _groups(loaded: Loaded, metadata: list[str], response: str, values: Floats) -> Choice | None:
-    table = loaded.table
-    names = list(repeated_donors(table, metadata))
+    is_fact = loaded.table.columns.astype(str).isin([response, *metadata])
+    table = loaded.table.loc[:, is_fact].rename(columns=str)
+    if table.index.name is not None and table.index.name not in table:
+        table = table.reset_index()
+    for name, cohort in Roles.of(loaded.table).unshared.items():
+        if names_donors(name):
+            warn(
+                DataWarning(
+                    f"The cohort {quoted(cohort)} has no column {quoted(name)}, so all samples "
+                    "count as independent. If some patients have several, add that column to "
+                    "every cohort."
+                )
+            )
+    repeated = repeated_donors(table, [name for name in map(str, table) if name != response])
+    names = [name for name in repeated if table[name].nunique() >= _FEWEST_DONORS]
     if not names:
         return None
     if len({tuple(pd.factorize(table[name])[0]) for name in names}) > 1:

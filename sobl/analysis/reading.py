@@ -52,7 +52,7 @@ class Loaded:
 def load(data: Table, question: Question, reading: Options, summing: Options) -> Loaded:
     """`reading` has options of `read_table`, and `summing` those of `pseudobulk`."""
     if isinstance(data, list | tuple) and len(data) == 1:
-        data = data[0]
+        return _one(data[0], "data[0]", question, reading, summing)
     if isinstance(data, list | tuple) and data and all(map(_is_cohort, data)):
         if all(map(is_path, data)):
             return _cohorts(by_name(data), {}, question, reading, summing)
@@ -69,6 +69,8 @@ def _is_cohort(part: object) -> bool:
 
 
 def _one(data: Table, name: str, question: Question, reading: Options, summing: Options) -> Loaded:
+    if isinstance(sheets := reading.get("samples"), list | tuple) and len(sheets) == 1:
+        reading = reading | {"samples": sheets[0]}
     if is_path(data):
         return _summed(data, reading, summing) if summing else _file(data, question, reading)
     if given := [own for own in reading if own != "layer"]:
@@ -103,10 +105,14 @@ def _cohorts(
     table = combine({label: one.table for label, one in found.items()}, **how)
     entries = "".join(f"{label!r}: {one.source.text},\n" for label, one in found.items())
     tables = Source("{\n    " + entries.rstrip().replace("\n", "\n    ") + "\n}")
+    choices = _merged({label: one.choices for label, one in found.items()})
+    if logged := Roles.of(table).logged:
+        reason = "These cohorts hold raw values and others do not, so they were taken to logs."
+        choices["combine"] = Choice(logged.kinds, reason)
     return Loaded(
         table,
         call("sobl.combine", tables, **how),
-        _merged({label: one.choices for label, one in found.items()}),
+        choices,
         tuple(path for one in found.values() for path in one.paths),
         all(one.is_container for one in found.values()),
     )
@@ -170,8 +176,6 @@ def _values(choices: Mapping[str, Choice]) -> Options:
 
 
 def _file(path: FilePath, question: Question, given: Options) -> Loaded:
-    if isinstance(sheets := given.get("samples"), list | tuple) and len(sheets) == 1:
-        given = given | {"samples": sheets[0]}
     choices = {}
     if given.get("samples") is not None and "dot" not in given:
         choices["dot"] = Choice("measured", "Sample metadata enter the model only by name.")
@@ -205,15 +209,17 @@ def _oriented(
     try:
         attempt = _joined(path, given, choices)
     except InputError as plain:
-        if not has_sheet or not (plain.kind is Fault.NO_SHARED_IDS or plain.kind is None):
+        if not has_sheet:
             raise
         try:
             return _joined(path, given, turned)
         except InputError as error:
-            is_no_better = error.kind is Fault.NO_SHARED_IDS or (
-                isinstance(error, FileFormatError) and plain.kind is None
+            is_better = plain.kind is Fault.NO_SHARED_IDS or (
+                plain.kind is None and not isinstance(error, FileFormatError)
             )
-            raise (plain if is_no_better else error) from None
+            raise (
+                error if is_better and error.kind is not Fault.NO_SHARED_IDS else plain
+            ) from None
     table = attempt.files.table
     if question.response not in table and question.response in table.index:
         return _joined(path, given, turned)

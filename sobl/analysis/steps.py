@@ -55,15 +55,17 @@ def say(text: str, progress: object) -> None:
 @contextmanager
 def each_warning_once() -> Iterator[None]:
     """The steps often meet the same fault. That nothing was found is a result, and no warning."""
-    with collect_warnings() as found:
-        yield
     said: dict[object, SoblWarning] = {}
-    for warning in found:
-        if not isinstance(warning, EmptyModelWarning) and warning.kind is not Fault.LEFT_OUT:
-            is_of_data = warning.kind in (Fault.RAW_VALUES, None)  # each cohort has its own
-            said.setdefault(warning.args if is_of_data else warning.kind, warning)
-    for warning in said.values():
-        warn(warning)
+    try:
+        with collect_warnings() as found:
+            yield
+    finally:  # a warning may explain the error that follows it
+        for warning in found:
+            if not isinstance(warning, EmptyModelWarning) and warning.kind is not Fault.LEFT_OUT:
+                is_of_data = warning.kind in (Fault.RAW_VALUES, None)  # each cohort has its own
+                said.setdefault(warning.args if is_of_data else warning.kind, warning)
+        for warning in said.values():
+            warn(warning)
 
 
 @contextmanager

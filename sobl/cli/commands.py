@@ -124,11 +124,12 @@ def _analyze(options: Options) -> None:
     if given.get("normalize") == "none":
         given["normalize"] = None
     written = {}
-    if "annotation" in options:
-        written["annotation"] = call("sobl.read_table", options["annotation"], index_col=True)
     with each_warning_once():
         data = loaded(formula, options["data"], given, inputs.summing_options(options))
         given |= inputs.from_files(options | {"formula": formula}, Files(data.table, {}))
+        if "annotation" in options:
+            how = {"index_col": True, "text": list(given["annotation"])}
+            written["annotation"] = call("sobl.read_table", options["annotation"], **how)
         analysis = Steps(formula, data, given, {}, written).run()
     _show(analysis)
     with wording(on_command_line=False):

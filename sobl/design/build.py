@@ -11,7 +11,7 @@ from operator import not_
 import numpy as np
 import pandas as pd
 
-from sobl._errors import FormulaError, InputError, listing, quoted, suggestion
+from sobl._errors import FormulaError, InputError, listing, prefixed, quoted, suggestion
 from sobl._faults import Fault, Remedy
 from sobl._types import Column
 from sobl.core.arrays import Flags, Ints, frozen
@@ -83,7 +83,12 @@ def _build(
     intensities = builder.take_logs(options.unpenalized, roles.covariates) if is_intense else None
     if builder.others and len(predictors.terms) <= _MOST_OF_LONG:
         refuse_long(frame.loc[:, frame.columns.astype(str).isin(predictors.columns)], response)
-    keep = builder.complete_rows(response, options.missing, cohort)
+    try:
+        keep = builder.complete_rows(response, options.missing, cohort)
+    except InputError as error:
+        if is_intense and error.kind is Fault.MISSING_VALUES:
+            raise prefixed("An intensity of 0 counts as missing. ", error) from None
+        raise
     order, merged = merging(options.order, response)
     y, classes, unused = encode_response(with_merged(response[keep], merged), order)
     x, names, recipes, by_term = builder.build(keep)

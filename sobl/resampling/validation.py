@@ -147,7 +147,7 @@ class CrossValidation(Performance):
     added_value : pandas.DataFrame or None
         For a model with covariates beside its variables, a row for each metric: its value
         for the ``covariates`` alone on the same folds and for the ``full`` model, and the
-        ``difference``, full less covariates, with its 95% interval from ``low`` to ``high``.
+        ``difference``, full minus covariates, with its 95% interval from ``low`` to ``high``.
     """
 
     def __init__(

@@ -177,3 +177,40 @@ def test_an_unknown_option_or_one_for_files_is_refused(data):
         sobl.analyze("stage", data, normalise="total")
     with pytest.raises(InputError, match="genes_in_rows= is for reading a file"):
         sobl.analyze("stage", data, genes_in_rows=True)
+
+
+def test_the_metadata_of_plain_cohorts_are_no_genes():
+    def cohort(i):
+        facts = {"stage": Y, "age": 40 + 9 * Y, "patient": np.arange(24) // 3 + 100 * i}
+        return logs(i).add_suffix(str(i), axis=0).rename(columns={"g0": "CHIP"}).assign(**facts)
+
+    found = analyze("stage", [cohort(0), cohort(1)])
+    assert found.results.selected[0] == "CHIP" and "age" not in found.results.tests.index
+    assert chosen(found)["groups"] == "patient"
+    with pytest.warns(sobl.DataWarning, match="has no column 'patient'"):
+        analyze("stage", [cohort(0), cohort(1).drop(columns="patient")])
+
+
+def test_a_short_formula_on_raw_values_is_logged_and_metadata_in_it_is_a_question():
+    data = (2 ** logs(level=22)).assign(stage=Y, age=40 + Y, notes=[[1]] * 24)
+    data.index = pd.Index(np.arange(24) // 3, name="patient").astype(str)
+    assert chosen(analyze("stage ~ g0 + g1", [data])) == {"groups": "patient", "normalize": "log2"}
+    with pytest.raises(InputError, match=r"unpenalized=\['age'\]"):
+        sobl.analyze("stage ~ . + age", data)
+
+
+def test_the_header_wins_over_gene_names_that_contain_numbers_of_the_metadata(tmp_path):
+    logs().T.to_csv(tmp_path / "x.csv")
+    pd.DataFrame({"stage": Y, "patient": np.arange(24)}, logs().index).to_csv(tmp_path / "s.csv")
+    assert chosen(analyze("stage", tmp_path / "x.csv", samples=tmp_path / "s.csv"))["genes_in_rows"]
+
+
+def test_the_command_line_sums_cells_with_a_file_of_donors(tmp_path, capsys):
+    obs = pd.DataFrame({"donor": [f"d{i // 20}" for i in range(240)]}, np.arange(240).astype(str))
+    x = np.random.default_rng(0).poisson(0.5, (240, 50)) * 1.0
+    anndata.AnnData(x, obs).write_h5ad(tmp_path / "c.h5ad")
+    donors = pd.DataFrame({"donor": obs["donor"].unique(), "stage": np.arange(12) % 3})
+    donors.to_csv(tmp_path / "d.csv", index=False)
+    files = [str(tmp_path / "c.h5ad"), "--samples", str(tmp_path / "d.csv")]
+    assert main(["analyze", *files, "--formula", "stage", "--pseudobulk", "donor"]) == 0
+    assert "12 samples" in capsys.readouterr().out

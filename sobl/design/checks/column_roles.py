@@ -21,7 +21,7 @@ from sobl.io.roles import CELLS, Roles
 _MOST_FACTS = 20
 _DONORS = re.compile(
     r"(donor|patient|subject|participant|individual|person|animal|mouse|rat|embryo)"
-    r"([ _.-]?(id|no|nr|number|name|code|barcode))?",
+    r"([ _.-]?(id|no|nr|number|name|code|barcode|label|identifier))?",
     re.IGNORECASE,
 )
 _BATCHES = re.compile(
@@ -74,9 +74,13 @@ def roles_of(frame: pd.DataFrame) -> Roles:
     return roles
 
 
+def names_donors(name: str) -> bool:
+    return bool(_DONORS.fullmatch(name))
+
+
 def names_labels(name: str) -> bool:
     """Whether numbers under this name are likely to be labels, such as those of batches."""
-    return bool(_BATCHES.fullmatch(name) or _DONORS.fullmatch(name))
+    return bool(_BATCHES.fullmatch(name) or names_donors(name))
 
 
 def numeric_batches(x: Values, names: pd.Index, covariates: Ints) -> Iterator[str]:

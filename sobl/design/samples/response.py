@@ -145,6 +145,8 @@ def class_codes(response: pd.Series, classes: Sequence[Label], among: str) -> In
 
 
 def _check_class_sizes(codes: Ints, classes: Sequence[Label], what: str) -> None:
+    if not classes:
+        raise InputError(f"{what} has no value. Check that it is the outcome's column.")
     if len(classes) < 2:
         raise InputError(
             f"{what} has one class only, {listing(classes)}. Samples of two or more are needed."

@@ -58,7 +58,7 @@ def transposed(
         ]
         columns = [column for column, keep in zip(columns, is_sample, strict=True) if keep]
         if columns:
-            reading.leave_out(left_out, "Annotation columns")
+            reading.leave_out([n for n in left_out if n != options.label_col], "Annotation columns")
     if not columns:
         raise FileFormatError("it has no column of numbers, so genes are not in its rows.")
     columns = list(compress(columns, to_keep([c.name for c in columns], options, reading)))

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from sobl.report.checks import Scored
 
-_FLATTERS = "These samples chose the variables, so new samples will differ less between classes."
+_OPTIMISTIC = "These samples chose the variables, so new samples will differ less between classes."
 
 GENES = (
     "Each variable's values by class, in the training data. A point is an observed value, and the "
     "line joins the class means; with very many samples, bars show the quartiles and the range. "
-    f"{_FLATTERS}"
+    f"{_OPTIMISTIC}"
 )
-CLASS_MEANS = f"The class means of the model's variables, in the training data. {_FLATTERS}"
+CLASS_MEANS = f"The class means of the model's variables, in the training data. {_OPTIMISTIC}"
 COHORTS = (
     "Each variable's effect in each cohort, and in all together. A variable replicates where its "
     "intervals lie on one side of 0. A cohort that lacks the lowest or highest class is marked "
@@ -21,7 +21,7 @@ HEATMAP = (
     "These variables in the training data. A row is a sample; red is above a variable's "
     "mean, blue is below, and dark grey is a missing value."
 )
-PROJECTION = f"The training data along the directions that the model learnt. {_FLATTERS}"
+PROJECTION = f"The training data along the directions that the model learnt. {_OPTIMISTIC}"
 EXPECTED = (
     "The expected class of each prediction, by the class observed. It is the mean of the classes, "
     "weighted by their probabilities. The black line joins its means, and perfect predictions "
