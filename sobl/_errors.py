@@ -99,6 +99,7 @@ class DataWarning(SoblWarning):
     """Something in the data deserves a look."""
 
 
+_NOT_THE_CALLER = ("sobl", "r_compat", "contextlib")
 _collected: ContextVar[list[SoblWarning] | None] = ContextVar("sobl_warnings", default=None)
 
 
@@ -110,7 +111,7 @@ def warn(warning: SoblWarning) -> None:
         return
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("sobl", "r_compat"):
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _NOT_THE_CALLER:
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)
 

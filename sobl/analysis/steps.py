@@ -257,5 +257,5 @@ def _require(design: Design, fewest: int, step: str) -> None:
     if sizes.min() < fewest:
         raise InputError(
             f"{step} needs {fewest} or more {'samples' if design.groups is None else 'groups'} in "
-            f"every class, and {quoted(design.classes[int(sizes.argmin())])} has {sizes.min()}."
+            f"every class. Class {quoted(design.classes[int(sizes.argmin())])} has {sizes.min()}."
         )

@@ -155,7 +155,7 @@ def test_steps_that_need_more_samples_are_skipped_with_the_reason(monkeypatch):
     found = analyze("stage", toy(sizes=(6, 2, 6)))
     assert found.held_out is found.comparison is found.stability is None
     assert (
-        "3 or more samples in every class, and 'mid' has 2"
+        "3 or more samples in every class. Class 'mid' has 2"
         in found.choices.loc["held_out", "reason"]
     )
     monkeypatch.setattr("sobl.models.dense.free_memory", lambda: 0)

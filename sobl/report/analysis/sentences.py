@@ -84,8 +84,9 @@ def sample_counts(checks: SampleChecks) -> str:
     n_duplicates = int(samples["duplicate_of"].notna().sum())
     parts = [counted(int(samples["outlier"].sum()), "outlier")]
     if checks.has_neighbours:
-        is_covered = n_duplicates and not len(checks.pairs)
-        parts.append(counted(n_duplicates, "duplicate") + " (within groups)" * bool(is_covered))
+        parts.append(counted(n_duplicates, "duplicate"))
+        if n_duplicates and not len(checks.pairs):
+            parts[-1] = f"{n_duplicates:,} much like another of their own group"
     else:
         parts.append("duplicates not looked for")
     if samples["probability"].notna().any():

@@ -28,7 +28,11 @@ def summarise(study: Study, whole: Whole) -> Summary:
     if genes.n_passed(record):
         parts.append(_strongest(record))
     notes: list[Note] = [*sentences.duplicates(checks), *sentences.flagged(checks)]
-    notes += [*missing_values.presence(record), *first_screen.cautions(study)]
+    notes += [
+        *sentences.decoys(record),
+        *missing_values.presence(record),
+        *first_screen.cautions(study),
+    ]
     kept = [shortened(str(note), _LONGEST_NOTE) for note in notes[:_MOST_NOTES]]
     if len(notes) > _MOST_NOTES:
         kept.append(f"The report has {counted(len(notes) - _MOST_NOTES, 'more note')}.")

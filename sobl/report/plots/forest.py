@@ -28,7 +28,7 @@ def forest(
 ) -> Axes:
     """Each frame has the same variables in rows, and an effect with its interval in columns."""
     is_own = ax is None
-    ax = prepared(ax, title, "Highest class less lowest, with its 95% interval")
+    ax = prepared(ax, title, "Highest class minus lowest, with its 95% interval")
     if pooled.empty:
         return blank(ax, NOTHING)
     if is_own:

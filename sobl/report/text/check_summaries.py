@@ -66,8 +66,8 @@ def uneven_folds(performance: Scored) -> Iterator[str]:
     """Guessing from a fold's training classes is then far worse than naming the commonest."""
     if performance.metrics.loc["error", "baseline"] > commonest(performance)[1] + _UNEVEN:
         yield (
-            "The folds leave out other shares of the classes than they train on, which counts "
-            "against guessing and against any weak model. Comparisons with those are optimistic."
+            "The mix of classes differs between the training and the held-out samples of the "
+            "folds. That makes guessing look worse, so comparisons with guessing are optimistic."
         )
 
 

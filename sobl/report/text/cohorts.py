@@ -72,8 +72,8 @@ def _unreplicated(record: Record) -> Iterator[Note]:
     ]
     if rests:
         yield (
-            f"Resting on one cohort, without which the order test gives p > {LEVEL}, the other "
-            f"direction or no result: {_pairs(names, 'on', facts, rests)}."
+            f"Some variables depend on one cohort. Without it, their order test gives p > {LEVEL}, "
+            f"the other direction, or no result: {_pairs(names, 'on', facts, rests)}."
         )
     direction = record.tests["direction"][record.selection.index]
     _, low, high = found.effects
@@ -126,7 +126,7 @@ def _if_known(facts: CohortFacts) -> str:
 
 def moved(facts: CohortFacts, label: str | None, size: int) -> Note:
     return Advised(
-        f"{_new(facts, label)}, so its {size:,} samples were standardised by themselves. "
+        f"{_new(facts, label)}, so the {size:,} samples were standardised by themselves. "
         "That assumes a mix of classes like the training cohorts'.",
         _if_known(facts),
     )
