@@ -32,6 +32,11 @@ def analyze(formula: str, data: Table, **options: Any) -> Analysis:
     is, sets `DenseOBL` beside it on the same folds, and checks the samples. It chooses an option
     only where the data leave one sensible reading, and lists each choice with its reason.
 
+    The keywords are the options of `StableSOBL`, of its ``fit``, and of `read_table`. What you give
+    always wins, even ``normalize=None``. Text classes need ``order``. For several cohorts,
+    ``samples`` may be a list or a dict. ``cv`` gives the folds of the cross-validation, as for
+    `cross_validate`. ``progress=False`` stops the line that is printed for each step.
+
     Parameters
     ----------
     formula : str
@@ -40,11 +45,6 @@ def analyze(formula: str, data: Table, **options: Any) -> Analysis:
     data : pandas.DataFrame, anndata.AnnData, str or path
         A table with samples in rows, or a file that `read_table` reads. A dict or a list of them
         is taken as several cohorts.
-    **options
-        Any option of `StableSOBL`, of its ``fit``, or of `read_table`. What you give always wins,
-        even ``normalize=None``. Text classes need ``order``. For several cohorts, ``samples`` may
-        be a list or a dict. ``cv`` gives the folds of the cross-validation, as for
-        `cross_validate`. ``progress=False`` stops the line that is printed for each step.
 
     Returns
     -------
