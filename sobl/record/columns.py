@@ -47,13 +47,13 @@ COLUMNS = {
         heading="tau",
         spec=".3f",
         legend="tau: Kendall's tau-a with the class.",
-        expendable=4,
+        expendable=3,
     ),
     "tau_means": TestColumn(family=_MARGINAL),
     "F": TestColumn(family=_MARGINAL, heading="F", spec=".2f", expendable=9),
     "F_p": TestColumn(family=_MARGINAL, heading="F p", expendable=10),
     "F_q": TestColumn(
-        family=_MARGINAL, heading="F q", legend="F tests equal class means.", expendable=5
+        family=_MARGINAL, heading="F q", legend="F tests equal class means.", expendable=2
     ),
     "trend_p": TestColumn(family=_MARGINAL, heading="trend p"),
     "trend_q": TestColumn(family=_MARGINAL, heading="trend q"),
@@ -108,7 +108,7 @@ COLUMNS = {
     "step_share": TestColumn(
         family=_EFFECT,
         heading="in step",
-        expendable=2,
+        expendable=4,
         plain_heading="In that step",
         spec=".0%",
         legend="in step: the share of the change that lies there.",

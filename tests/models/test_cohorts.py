@@ -313,7 +313,7 @@ def test_sparse_data_go_dense_or_are_refused(monkeypatch):
     ]
     assert_allclose(models[0].exog, models[1].exog)
     monkeypatch.setattr(sparse_design, "free_memory", lambda: 1000)
-    with pytest.raises(InputError, match="dense.*because cohort= moves"):
+    with pytest.raises(InputError, match="dense.*because cohort= standardises"):
         StableSOBL(data["stage"].to_numpy(), table, cohort=data["site"].to_numpy())
 
 

@@ -126,7 +126,7 @@ def test_what_is_not_adjusted_is_said_beside_what_is(data, tmp_path):
     results = robust(with_covariates(data), SOBL, unpenalized="age").fit(0.2)
     assert "adjusted for the covariates; " in notes(results)
     assert "F, the direction and the class means are not." in notes(results)
-    assert "terms; the class means are not." in page_of(results, tmp_path)
+    assert "covariates; the class means are not." in page_of(results, tmp_path)
     results = robust(data, groups=np.arange(42) // 2).fit()
     assert "adjusted for the groups; tau and the class means are not." in notes(results)
     assert "not adjusted" in results.plot_tau(ax=Figure().subplots()).get_xlabel()

@@ -128,7 +128,7 @@ def test_noise_gets_no_credit_for_a_kappa_that_the_covariates_cannot_earn(writte
     assert held_out.added_value.loc["kappa", "low"] > 0
     top = written(model.fit(0.1), cross_validation=held_out).parts["findings"]
     assert "do not clearly improve on sex alone" in top
-    assert "Comparisons with those are optimistic" in top
+    assert "comparisons with guessing are optimistic" in top
 
 
 def test_probabilities_that_do_worse_than_guessing_are_pointed_out(written):
