@@ -24,7 +24,10 @@ _WITH_CLASS, _WITH_MEASUREMENTS = 0.05, 0.01  # p-values
 
 
 def check_samples(
-    design: Design, metadata: pd.DataFrame, held_out: CrossValidation | None
+    design: Design,
+    metadata: pd.DataFrame,
+    held_out: CrossValidation | None,
+    is_calibrated: bool = True,
 ) -> SampleChecks:
     """`metadata` has the rows that the design was given."""
     with one_blas_thread:
@@ -36,6 +39,8 @@ def check_samples(
         confounding = _confounding(design, training, profiles.x, metadata)
     columns = {"class": labelled(design.y, design.classes, design.index, None).array}
     columns |= alike | _misfits(design, held_out) | {"pc1": scores[:, 0], "pc2": scores[:, 1]}
+    if not is_calibrated:
+        columns["misfit"] = np.zeros(len(design.y), dtype=bool)
     first = ["class", "outlier", "duplicate_of", "misfit"]
     samples = pd.DataFrame({name: columns.pop(name) for name in first} | columns)
     if design.groups is not None:
@@ -49,6 +54,7 @@ def check_samples(
         pairs=pairs,
         pairing=_pairing(sets, pairs),
         repeated=tuple(filter(names_labels, sets)) if design.groups is None else (),
+        has_misfits=held_out is not None and is_calibrated,
         has_neighbours=_has_neighbours(profiles),
     )
 
@@ -98,7 +104,7 @@ def _misfits(design: Design, held_out: CrossValidation | None) -> dict[str, obje
     return {
         "misfit": (own < _UNLIKELY * usual) & (np.abs(predicted - y) >= min(2, k - 1)),
         "predicted": labelled(predicted, design.classes, design.index, None).array,
-        "probability": own,
+        "own_class_probability": own,
     }
 
 
@@ -145,6 +151,7 @@ def _confounding(
         is_nested = False
         if own is not None and x.size:
             p_class = checks.association(own, classes[used], known[used])
+            p_class = np.maximum(p_class, checks.least_pvalue(design.y[used]))
             p_measured = checks.association(own, rest[used], whole[used])
             is_nested = checks.is_explained(own, whole[used])
         is_confounded = p_class <= _WITH_CLASS and (is_nested or p_measured <= _WITH_MEASUREMENTS)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from sobl.analysis.reading import Loaded, Options
 from sobl.core.arrays import Floats
 from sobl.design.checks.column_roles import names_donors, names_labels, repeated_donors
 from sobl.design.formula.parsing import parse_formula
+from sobl.design.matrix import spellings_of
 from sobl.design.predictors import Predictors, read_formula, unpenalized_names
 from sobl.design.raw.kinds import corner, measured_columns, raw_kind
 from sobl.design.samples.labels import column_name
@@ -52,7 +53,7 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
         response, predictors = read_formula(formula, loaded.table, None, caller, given)
         roles = predictors.roles
         found = [] if set(roles.outside_dot) - {COHORT} else _unmarked(predictors)
-        found = [name for name in found if name != str(response.name)]
+        found = [n for n in [*found, *_of_covariates(predictors, given)] if n != str(response.name)]
         marked = [name for name in roles.covariates if name in predictors.positions]
         metadata = [n for n in dict.fromkeys([*marked, *found]) if n != str(response.name)]
         wanted = [] if given.pop("dot", None) == "all" else metadata
@@ -60,7 +61,8 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
             formula += "".join(f" - {as_term(name)}" for name in left_out)
             reason = f"Sample metadata enter the model only by name: {listing(left_out)}."
             choices["formula"] = Choice(formula, reason)
-    used = predictors.columns.difference(left_out)
+    gone = {(predictors.positions[name],) for name in left_out}
+    used = replace(predictors, terms=[t for t in predictors.terms if t not in gone]).columns
     if roles.is_combined and COHORT in predictors.positions and COHORT not in used:
         choose("cohort", Choice(COHORT, "The data come from several cohorts."))
     keys = [column_name((given | _values(choices)).get(name)) for name in ("groups", "cohort")]
@@ -114,6 +116,14 @@ def _unmarked(predictors: Predictors) -> list[str]:
         or (names_labels(name) and _holds_labels(name, frame.iloc[:, j]))
         or not (is_number[j] or _is_spoilt(frame.iloc[:, j]))
     ]
+
+
+def _of_covariates(predictors: Predictors, given: Options) -> list[str]:
+    """The columns that covariates such as C(visit) are made of."""
+    codes = {
+        one for name in unpenalized_names(given.get("unpenalized")) for one in spellings_of(name)
+    }
+    return [c for code, own in predictors.expressions.items() if code in codes for c in own.columns]
 
 
 def _holds_labels(name: str, column: pd.Series) -> bool:

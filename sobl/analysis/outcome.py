@@ -49,7 +49,7 @@ class Analysis:
         A row for each sample, with its ``class`` and three flags. ``outlier`` rests on
         ``variance``, ``isolation`` and the share ``observed``. ``duplicate_of`` names a sample,
         and rests on ``nearest_distance``. ``misfit`` rests on the class ``predicted`` out of fold,
-        and the ``probability`` given to the recorded one. ``pc1`` and ``pc2`` are the first two
+        and on ``own_class_probability``. ``pc1`` and ``pc2`` are the first two
         principal components.
     metadata : pandas.DataFrame
         A row for each column of sample metadata that the model does not use. It is ``confounded``

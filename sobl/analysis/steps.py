@@ -19,7 +19,7 @@ from sobl._errors import (
     quoted,
     warn,
 )
-from sobl._faults import Fault
+from sobl._faults import Fault, Remedy
 from sobl._options import keywords
 from sobl.analysis import choosing
 from sobl.analysis.checking import check_samples
@@ -106,7 +106,9 @@ class Steps:
         panel = self._panel()
         design = design_of(panel)
         for name, choice in self._choices.items():
-            self._say(f"chose {name} = {quoted(choice.value)}. {choice.reason}")
+            is_option = not isinstance(choice.value, dict)  # or it has a value for each cohort
+            text = Remedy(**{name: choice.value}) if is_option else f"{name} {choice.value}"
+            self._say(f"chose {text}. {choice.reason}")
         self._say(
             f"fitting StableSOBL to {panel.nobs:,} samples and {len(design.names):,} variables"
         )
@@ -123,12 +125,11 @@ class Steps:
         with _of_resamples():
             frequencies = self._unless_skipped("stability", lambda: self._stability(panel))
         self._say("checking the samples")
-        judged = held_out
         is_uncalibrated = any(warning.kind is Fault.UNCALIBRATED for warning in found)
         if held_out and (is_uncalibrated or self._of_fit.get("calibrate") is False):
-            reason = "The folds' probabilities are not calibrated, so they are too confident."
-            judged, self._choices["misfit"] = None, Choice(SKIPPED, reason)
-        checks = check_samples(design, self._plan.metadata, judged)
+            reason = "The held-out probabilities are not calibrated, so they are too confident."
+            self._choices["misfit"] = Choice(SKIPPED, reason)
+        checks = check_samples(design, self._plan.metadata, held_out, "misfit" not in self._choices)
         for note in duplicates(checks):
             warn(as_warning(note, DataWarning))
         return Analysis(

@@ -162,7 +162,7 @@ def _build_parser() -> argparse.ArgumentParser:
         ("evaluate", "measure a saved model on new samples", _PREDICT | _GROUPS | _REPORT),
     ):
         command = commands.add_parser(name, help=text)
-        command.add_argument("model", help="a file from 'sobl fit --save'")
+        command.add_argument("model", help="a model from 'sobl analyze --out' or 'sobl fit --save'")
         command.add_argument("data", help="the new samples")
         command.add_flags("prediction", flags)
         command.add_flags("reading", READING)

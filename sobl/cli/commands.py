@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -15,7 +16,7 @@ import pandas as pd
 
 import sobl
 from sobl._errors import InputError, SoblError, collect_warnings, require, warn
-from sobl._faults import flag, wording
+from sobl._faults import Remedy, flag, wording
 from sobl._files import write_atomically
 from sobl._options import keywords
 from sobl.analysis.analyze import as_formula, loaded
@@ -32,6 +33,8 @@ from sobl.report.escape import frame_csv, printable
 from sobl.report.text.fit_notes import fit_warnings
 from sobl.report.text.notebook import Summarised
 from sobl.results.interface import record_of
+
+_LAYOUT = ("genes_in_rows", "id_pattern")  # the flags that read a new file as the first was read
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -135,9 +138,15 @@ def _analyze(options: Options) -> None:
     with wording(on_command_line=False):
         if "out" in options:
             analysis.save(options["out"], **among(options, ["title"]))
-            print(f"Wrote {printable(Path(options['out'], 'report.html'))}", file=sys.stderr)
         if "report" in options:
             analysis.report(options["report"], **among(options, ["title"]))
+    if "out" in options:
+        chosen = {**analysis.choices["value"], **given}
+        layout = {k: v for k, v in among(chosen, _LAYOUT).items() if not isinstance(v, dict)}
+        folder = printable(options["out"])
+        model = shlex.quote(os.path.join(folder, "model.sobl"))
+        print(f"Wrote {os.path.join(folder, 'report.html')}, and more beside it", file=sys.stderr)
+        print(f"For new samples: sobl predict {model} FILE {Remedy(**layout)}", file=sys.stderr)
     _say_written(options)
     if not among(options, ["out", "report"]):
         print("For the report, the tables and the models, give --out FOLDER.", file=sys.stderr)

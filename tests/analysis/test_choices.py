@@ -1,5 +1,7 @@
 """What `analyze` chooses, what it asks, and that its code gives the same numbers."""
 
+import shlex
+
 import anndata
 import numpy as np
 import pandas as pd
@@ -85,8 +87,8 @@ def test_the_command_line_asks_one_question_and_then_writes_the_folder(proteins,
     assert "GENE0" in printed.out and "cross-validating" in printed.err
     names = {"report.html", "panel.csv", "tests.csv", "samples.csv", "model.sobl", "dense.sobl"}
     assert {file.name for file in (tmp_path / "out").iterdir()} == names
-    reading = ["--genes-in-rows", "--id-pattern", "LFQ intensity (.+)"]
-    assert main(["predict", str(tmp_path / "out" / "model.sobl"), str(path), *reading]) == 0
+    advised = shlex.split(printed.err.partition("For new samples: sobl")[2])
+    assert main([str(path) if word == "FILE" else word for word in advised]) == 0
     assert len(capsys.readouterr().out.splitlines()) == 25
 
 
@@ -214,3 +216,9 @@ def test_the_command_line_sums_cells_with_a_file_of_donors(tmp_path, capsys):
     files = [str(tmp_path / "c.h5ad"), "--samples", str(tmp_path / "d.csv")]
     assert main(["analyze", *files, "--formula", "stage", "--pseudobulk", "donor"]) == 0
     assert "12 samples" in capsys.readouterr().out
+
+
+def test_the_column_of_a_factor_is_neither_a_gene_nor_unused():
+    data = logs().assign(stage=Y, visit=np.arange(24) // 8)
+    found = analyze("stage ~ . + C(visit)", data, unpenalized="C(visit)")
+    assert "visit" not in found.results.tests.index and found.metadata.empty

@@ -266,7 +266,7 @@ def test_a_cohort_that_lacks_a_variable_does_not_count_for_its_presence():
     y = np.repeat([0, 1, 2, 0, 1], [6, 6, 6, 30, 10])
     x, cohort = proteins(y=y, share=0), np.repeat([0, 1], [18, 40])
     x["on"], x["platform"] = x["g5"].where(y == 2), x["g6"].where(cohort == 0)
-    assert "Absent in 0 and present in 2: on. " in notes(fit(x, y, cohort=cohort))
+    assert "Absent in class 0 and present in class 2: on. " in notes(fit(x, y, cohort=cohort))
 
 
 def test_variables_at_one_end_alone_are_described(tmp_path):
@@ -274,7 +274,8 @@ def test_variables_at_one_end_alone_are_described(tmp_path):
     x["<on>"], x["off"] = x["g5"].where(Y > 1), x["g6"].where((Y < 3) | (ROW == 3))
     x["patchy"] = x["g7"].where((Y > 0) | (ROW < 12))
     results = fit(x)
-    text = "Absent in 0 and present in 3: <on>. Absent in 3 and present in 0: off."
+    text = "Absent in class 0 and present in class 3: <on>. "
+    text += "Absent in class 3 and present in class 0: off."
     assert f"{text} This is a description, and not a test." in notes(results)
     results.report(tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text()

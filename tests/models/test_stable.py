@@ -186,7 +186,11 @@ def test_bad_options(data, options, message):
 @pytest.mark.parametrize(
     ("column", "options", "message"),
     [
-        (lambda y: y, {"unpenalized": ["age", "extra"]}, r"covariate\(s\) 'extra' determine the class"),
+        (
+            lambda y: y,
+            {"unpenalized": ["age", "extra"]},
+            r"covariate\(s\) 'extra' determine the class",
+        ),
         (lambda y: np.where(y, "b", "a"), {"unpenalized": "extra"}, r"'extra\[T.b\]' determine"),
         (lambda y: y * np.arange(42), {"groups": "extra"}, "too few groups: class 'low'"),
         (

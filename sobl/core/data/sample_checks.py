@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -109,6 +110,11 @@ def association(first: Floats, second: Floats, given: Floats) -> float:
         return np.nan
     trace = min(float(((a.T @ b) ** 2).sum()), s * (1 - 1e-15))
     return float(fdtrc(s * larger, s * (df - larger), trace / (s - trace) * (df - larger) / larger))
+
+
+def least_pvalue(y: Ints) -> float:
+    """One over the number of ways to deal these classes. No test of them can give less."""
+    return math.exp(sum(math.lgamma(n + 1) for n in np.bincount(y)) - math.lgamma(len(y) + 1))
 
 
 def is_explained(columns: Floats, given: Floats) -> bool:

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, listing, quoted
-from sobl._faults import Fault, Remedy
+from sobl._faults import Fault, option
 from sobl.core.arrays import Floats, Ints, chunks
 from sobl.design.raw.counts import LARGEST_LOG2
 
 
 def take_logs(x: Floats, index: Ints, names: pd.Index, samples: pd.Index, is_judged: bool) -> None:
     """Replace the rows `index` of `x` in place. If `is_judged`, small values are no intensities."""
-    start = f"{Remedy(normalize='log2')} needs raw intensities, but"
+    start = "The model takes log2 of raw intensities, but"
     largest = np.zeros(x.shape[1])
     for part in chunks(len(index), x.shape[1]):
         values = x[index[part]]
@@ -31,6 +31,7 @@ def take_logs(x: Floats, index: Ints, names: pd.Index, samples: pd.Index, is_jud
         raise InputError(
             f"{start} row(s) {listing(samples[is_small])} look already logged: no value is above "
             f"{largest[is_small].max():.3g}.",
-            advice="Give the values before logs were taken.",
+            advice="Give the values before logs were taken. If those are not samples but other "
+            f"columns of the file, choose the samples' columns with {option('id_pattern')}.",
             kind=Fault.RAW_VALUES,
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from sobl.record import tables
@@ -89,7 +90,8 @@ def _strongest(record: Record, count: int, is_short: bool) -> list[list[str]]:
 
 def _flagged(checks: SampleChecks) -> list[list[str]]:
     samples = checks.samples
-    is_flagged = samples["outlier"] | samples["misfit"] | samples["duplicate_of"].notna()
+    unusual = np.flatnonzero(samples["outlier"] | samples["misfit"])
+    flagged = samples.iloc[pd.unique(np.append(unusual, checks.pairs))]
     rows = [
         [
             str(name),
@@ -98,10 +100,10 @@ def _flagged(checks: SampleChecks) -> list[list[str]]:
             cell(row["duplicate_of"] if row["duplicate_of"] is None else str(row["duplicate_of"])),
             f"predicted {row['predicted']}" if row["misfit"] else "",
         ]
-        for name, row in samples[is_flagged].head(_MOST_FLAGGED).iterrows()
+        for name, row in flagged.head(_MOST_FLAGGED).iterrows()
     ]
-    if is_flagged.sum() > _MOST_FLAGGED:
-        rows.append([f"and {is_flagged.sum() - _MOST_FLAGGED:,} more", "", "", "", ""])
+    if len(flagged) > _MOST_FLAGGED:
+        rows.append([f"and {len(flagged) - _MOST_FLAGGED:,} more", "", "", "", ""])
     return [["Sample", "Class", "Outlier", "Duplicate of", "Doubtful class"], *rows] if rows else []
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sobl._errors import counted, quoted
+from sobl._errors import counted, listing, quoted
 from sobl._faults import Fault, Remedy, option
 from sobl.record.record import Record
 from sobl.report.advice import Advised, Note
@@ -27,9 +27,7 @@ def duplicates(checks: SampleChecks) -> Iterator[Note]:
     ids = checks.samples.index
     pairs = [f"{ids[a]} with {ids[b]}" for a, b in checks.pairs]
     remedy = Remedy(groups=checks.pairing) if checks.pairing else None
-    advice = (
-        f"If they are, name each sample's patient with {option('groups')}, or keep one of each."
-    )
+    advice = f"Name each sample's patient with {option('groups')}, or keep one of each pair."
     yield Advised(
         f"{counted(len(pairs), 'pair')} of samples {'look' if len(pairs) > 1 else 'looks'} like "
         f"duplicates: {in_words(pairs, 3)}. They were counted as independent, which makes every "
@@ -67,15 +65,15 @@ def flagged(checks: SampleChecks) -> Iterator[Note]:
     confounded = metadata[metadata["confounded"] & (metadata.index != checks.pairing)]
     if len(names := confounded.index[~confounded["follows_from_class"]]):
         yield Advised(
-            f"Confounded with the class, and related to the measurements: {in_words(names)}. "
+            f"Confounded with the class, and related to the measurements: {listing(names)}. "
             "Some variables may follow that, and not the class.",
             f"To adjust for a batch or a covariate, name it in {option('unpenalized')}. If it "
             f"names patients, give it as {option('groups')}.",
         )
     if len(names := confounded.index[confounded["follows_from_class"]]):
         yield (
-            f"The class determines {in_words(names)}. If that is a batch, and not another name for "
-            "the class, no analysis can tell their effects apart."
+            f"The class determines the column(s) {listing(names)}. If that is a batch, and not "
+            "another name for the class, no analysis can tell their effects apart."
         )
 
 
@@ -84,14 +82,15 @@ def sample_counts(checks: SampleChecks) -> str:
     n_duplicates = int(samples["duplicate_of"].notna().sum())
     parts = [counted(int(samples["outlier"].sum()), "outlier")]
     if checks.has_neighbours:
-        parts.append(counted(n_duplicates, "duplicate"))
-        if n_duplicates and not len(checks.pairs):
-            parts[-1] = f"{n_duplicates:,} much like another of their own group"
+        is_covered = n_duplicates and not len(checks.pairs)
+        parts.append(
+            "no duplicates outside groups" if is_covered else counted(n_duplicates, "duplicate")
+        )
     else:
         parts.append("duplicates not looked for")
-    if samples["probability"].notna().any():
+    if checks.has_misfits:
         parts.append(f"{int(samples['misfit'].sum()):,} with a doubtful class")
-    if len(metadata):
+    if len(metadata := metadata[metadata.index != checks.pairing]):
         count = counted(len(metadata), "metadata column")
         parts.append(f"{int(metadata['confounded'].sum()):,} of {count} confounded")
     return ", ".join(parts)
@@ -99,9 +98,9 @@ def sample_counts(checks: SampleChecks) -> str:
 
 def decoys(record: Record) -> Iterator[Note]:
     if count := sum(str(name).startswith(("REV__", "CON__")) for name in record.names):
-        yield Advised(
-            f"By their names, {counted(count, 'variable')} are MaxQuant's decoys or contaminants.",
-            "They were analysed with the rest, so remove their rows for a final list.",
+        yield (
+            f"MaxQuant's decoys and contaminants, named REV__ or CON__, were analysed with the "
+            f"rest: {counted(count, 'variable')}. For a final list, delete those rows first."
         )
 
 
@@ -115,6 +114,8 @@ def all_variables(record: Record) -> str:
     n_up, n_down = (int(np.sum(passes & (record.tests["direction"] == way))) for way in (1, 0))
     rate = f"at a false discovery rate of {100 * genes.level(record):g}%"
     tested = f"{n_tested(record):,} variables tested"
+    if record.order and record.order.n_too_few:
+        tested = f"{n_tested(record):,} variables with enough values to test"
     if not passes.any():
         return f"Nothing was found: none of the {tested} rises or falls with the class, {rate}."
     verbs = f"{n_up:,} {'rises' if n_up == 1 else 'rise'} and {n_down:,} fall{'s' * (n_down == 1)}"
@@ -122,8 +123,10 @@ def all_variables(record: Record) -> str:
 
 
 def out_of_order(record: Record) -> Iterator[str]:
-    if len(record.classes) > 2:
-        count = genes.n_out_of_order(record)
+    count = genes.n_out_of_order(record)
+    if len(record.classes) > 2 and not count:
+        yield "No variable clearly differs between the classes without following their order."
+    elif count:
         yield (
             f"{counted(count, 'variable')} {'differs' if count == 1 else 'differ'} between the "
             "classes without following their order: the class means clearly rise and fall."

@@ -72,7 +72,9 @@ def _panel(study: Study) -> str:
         return "None of them is strong and steady enough for a panel."
     labels = shown(record)
     text = in_words([shortened(str(labels.get(name, name)), 20) for name in names], 5)
-    if study.frequencies:
+    if genes.is_small(record):
+        text += ". With so few samples, start from the table below"
+    elif study.frequencies:
         count = int((study.frequencies.by_variable[names] >= 0.5).sum())
         text += f"; {count:,} recurred in half or more of the refits"
     return f"{counted(len(names), 'variable')}: {text}"
@@ -86,5 +88,5 @@ def _strongest(record: Record) -> Table:
     cells["in panel"] = table["in_panel"].map({True: "yes", False: "no"}).to_numpy()
     headings = {name: str(COLUMNS[name].heading) for name in columns}
     formats = {headings[name]: COLUMNS[name].spec for name in columns}
-    heading = "The strongest variables (effect: highest class minus lowest; plan with shrunk)"
+    heading = "Strongest (effect: highest class minus lowest; shrunk: expected in new samples)"
     return Table.from_frame(heading, cells.rename(columns=headings), "variable", formats)

@@ -42,7 +42,7 @@ SAMPLES = (
 )
 VOLCANO = (
     "Each variable's effect, against the strength of the evidence that it rises or falls. The "
-    "strongest are named."
+    "strongest of those that pass the test are named."
 )
 P_VALUES = (
     "The p-values of all variables. Noise stays near the dashed line, or below it. A peak on the "

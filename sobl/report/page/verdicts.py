@@ -114,9 +114,10 @@ def _beside_guessing(kappa: pd.Series) -> str:
 def in_short(measured: Measured) -> str:
     kappa, error = (measured.performance.metrics.loc[name] for name in ("kappa", "error"))
     return (
-        f"On {_held_out(measured)}, {_beside_guessing(kappa)}: kappa {kappa['estimate']:z.2f}"
-        f"{_interval(kappa['low'], kappa['high'], 'z.2f')}, error {error['estimate']:.0%} against "
-        f"{error['baseline']:.0%} for guessing."
+        f"On {_held_out(measured)}, {_beside_guessing(kappa)}: weighted kappa "
+        f"{kappa['estimate']:z.2f}{_interval(kappa['low'], kappa['high'], 'z.2f')}, error "
+        f"{error['estimate']:.0%} against {commonest(measured.performance)[1]:.0%} for always "
+        "naming the commonest class."
     )
 
 

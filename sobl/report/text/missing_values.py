@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sobl._errors import counted
+from sobl._types import Label
 from sobl.core.arrays import Floats, Ints
 from sobl.record.record import Record
 from sobl.report.labels import in_words, shown
@@ -88,6 +89,11 @@ def at_the_ends(record: Record) -> tuple[Floats, Floats]:
     return counts, sizes
 
 
+def _named(label: Label) -> str:
+    """A bare number would be read as a count."""
+    return f"class {label}" if str(label)[:1].isdigit() else str(label)
+
+
 def presence(record: Record) -> Iterator[str]:
     """Variables that are absent at one end of the order, and present at the other."""
     ends, parts = (record.classes[0], record.classes[-1]), []
@@ -98,6 +104,8 @@ def presence(record: Record) -> Iterator[str]:
             clearest = in_words([labels.get(name, name) for name in names])
             if len(index) > _MOST_NAMED:
                 clearest = f"{len(index):,} variables, most clearly {clearest}"
-            parts.append(f"Absent in {absent} and present in {present}: {clearest}.")
+            parts.append(
+                f"Absent in {_named(absent)} and present in {_named(present)}: {clearest}."
+            )
     if parts:
         yield " ".join([*parts, "This is a description, and not a test."])
