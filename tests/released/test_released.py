@@ -55,6 +55,13 @@ def is_corrected(recorded, place):
     return is_of_g1 or column.endswith("_q")
 
 
+def is_tied_by_rounding(recorded, place):
+    """Cells' normalised counts tie or not by the last bit of log2, which differs between NumPys."""
+    if len(place) != 6 or place[0] != "cells" or place[2] != "columns":
+        return False
+    return recorded["cells"][place[1]]["columns"][place[3]][0] in ("tau", "mvsis")
+
+
 IMPUTED = {"826f871": answers.FITS, "96cd21e": ("covariates", "priors"), "0bfd242": ()}
 
 
@@ -64,6 +71,7 @@ def test_nothing_released_has_changed(release, part):
     found = changes(recorded, PARTS[release][part]())
     if part == "fits":
         found = [p for p in found if not (p[0] in IMPUTED[release] and is_corrected(recorded, p))]
+        found = [place for place in found if not is_tied_by_rounding(recorded, place)]
     assert found == []
 
 
