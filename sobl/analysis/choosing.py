@@ -11,7 +11,7 @@ import pandas as pd
 
 from sobl._errors import DataWarning, InputError, collect_warnings, listing, quoted, warn
 from sobl._faults import Fault, Remedy, either
-from sobl.analysis.reading import Loaded, Options
+from sobl.analysis.reading import Loaded, Options, values_of
 from sobl.core.arrays import Floats
 from sobl.design.checks.column_roles import names_donors, names_labels, repeated_donors
 from sobl.design.formula.parsing import parse_formula
@@ -43,7 +43,8 @@ def as_term(name: str) -> str:
 
 
 def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, object]) -> Plan:
-    choices: dict[str, Choice] = {}
+    choices: dict[str, Choice] = {}  # of the model's options
+    of_formula: dict[str, Choice] = {}
 
     def choose(name: str, choice: Choice | None) -> None:
         if choice and name not in given:
@@ -60,12 +61,12 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
         if left_out := _only_in_dot(formula, predictors, wanted, given):
             formula += "".join(f" - {as_term(name)}" for name in left_out)
             reason = f"Sample metadata enter the model only by name: {listing(left_out)}."
-            choices["formula"] = Choice(formula, reason)
+            of_formula["formula"] = Choice(formula, reason)
     gone = {(predictors.positions[name],) for name in left_out}
     used = replace(predictors, terms=[t for t in predictors.terms if t not in gone]).columns
     if roles.is_combined and COHORT in predictors.positions and COHORT not in used:
         choose("cohort", Choice(COHORT, "The data come from several cohorts."))
-    keys = [column_name((given | _values(choices)).get(name)) for name in ("groups", "cohort")]
+    keys = [column_name((given | values_of(choices)).get(name)) for name in ("groups", "cohort")]
     unused = [name for name in metadata if name not in used and name not in keys]
 
     named = {*metadata, *unpenalized_names(given.get("unpenalized"))}
@@ -80,7 +81,7 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
     if "groups" not in given:
         choose("groups", _groups(loaded, unused, str(response.name), values))
     choose("normalize", _normalize(values, is_summed=roles.cells is not None))
-    if (given | _values(choices)).get("normalize"):
+    if (given | values_of(choices)).get("normalize"):
         _refuse_scaling(found, predictors, {*left_out, *marked}, given)
     if response.isna().any():
         reason = (
@@ -91,16 +92,14 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
     choose("test", Choice("robust", "It holds its error rate when variances differ by class."))
     unused = [name for name in unused if name != getattr(choices.get("groups"), "value", None)]
     table = loaded.table.iloc[:, [predictors.positions[name] for name in unused]]
-    return Plan(formula, given | _values(choices), choices, table.set_axis(unused, axis=1))
+    return Plan(
+        formula, given | values_of(choices), of_formula | choices, table.set_axis(unused, axis=1)
+    )
 
 
 MISSING = Choice(
     "mean", "Values are missing. Tests use the observed values, and the model imputes."
 )
-
-
-def _values(choices: Mapping[str, Choice]) -> Options:
-    return {name: choice.value for name, choice in choices.items() if name != "formula"}
 
 
 def _unmarked(predictors: Predictors) -> list[str]:

@@ -168,10 +168,10 @@ class _Attempt:
     @classmethod
     def of(cls, path: FilePath, given: Options, choices: dict[str, Choice]) -> _Attempt:
         with collect_warnings() as warnings:
-            return cls(read_files(path, **given | _values(choices)), choices, warnings)
+            return cls(read_files(path, **given | values_of(choices)), choices, warnings)
 
 
-def _values(choices: Mapping[str, Choice]) -> Options:
+def values_of(choices: Mapping[str, Choice]) -> Options:
     return {name: choice.value for name, choice in choices.items()}
 
 
@@ -192,7 +192,7 @@ def _file(path: FilePath, question: Question, given: Options) -> Loaded:
     attempt.files.refuse_bad_cells()
     for warning in attempt.warnings:
         warn(warning)
-    source = call("sobl.read_table", path, **given | _values(attempt.choices))
+    source = call("sobl.read_table", path, **given | values_of(attempt.choices))
     paths = _paths(path, given)
     return Loaded(attempt.files.table, source, attempt.choices, paths, files.is_container)
 

@@ -21,7 +21,7 @@ from sobl.design.options import DataOptions
 from sobl.design.tables.sparse import fewer_samples
 from sobl.models.base import Model
 from sobl.models.fitting import Fit
-from sobl.models.options import FoldOptions
+from sobl.models.options import CalibratedFit
 from sobl.record.assemble import Estimate
 from sobl.record.record import Solution
 from sobl.results.results import DiscriminantResults
@@ -40,22 +40,6 @@ class DenseOptions(DataOptions):
     """
 
     ridge: float = 1 / 150
-
-
-@dataclass(frozen=True, kw_only=True)
-class DenseFit(FoldOptions):
-    """
-    Parameters
-    ----------
-    cv : int or scikit-learn splitter
-        The folds of the calibration. A number of folds is drawn twice.
-    loss : {"l0", "l1", "l2"}
-        The default rule of ``predict``.
-    seed : int
-        Seeds the folds. The weights and the coefficients do not depend on it.
-    """
-
-    calibrate: bool = True
 
 
 @documented
@@ -80,8 +64,8 @@ class DenseOBL(Model):
         super().__init__(options)
         _check_memory(self._design, 1)
 
-    @takes(DenseFit)
-    def fit(self, options: DenseFit) -> DiscriminantResults:
+    @takes(CalibratedFit)
+    def fit(self, options: CalibratedFit) -> DiscriminantResults:
         """Solve for the coefficients, and calibrate the probabilities.
 
         Returns

@@ -97,6 +97,22 @@ class FoldOptions(SeededFit):
 
 
 @dataclass(frozen=True, kw_only=True)
+class CalibratedFit(FoldOptions):
+    """
+    Parameters
+    ----------
+    cv : int or scikit-learn splitter
+        The folds of the calibration. A number of folds is drawn twice.
+    loss : {"l0", "l1", "l2"}
+        The default rule of ``predict``.
+    seed : int
+        Seeds the folds. The variables and their coefficients do not depend on it.
+    """
+
+    calibrate: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
 class FitOptions(FoldOptions):
     """
     Parameters

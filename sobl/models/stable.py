@@ -24,7 +24,7 @@ from sobl.design.options import DataOptions
 from sobl.models.base import Model
 from sobl.models.fitting import Fit
 from sobl.models.marginal_tests import order_test
-from sobl.models.options import DEFAULT_TOL, FitOptions, checked_tol
+from sobl.models.options import DEFAULT_TOL, CalibratedFit, FitOptions, checked_tol
 from sobl.record.assemble import Estimate, solution_of
 from sobl.record.record import PanelFacts, ProblemFacts
 from sobl.report.text.order_test import obstacle
@@ -55,19 +55,8 @@ class StableOptions(DataOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class StableFit(FitOptions):
-    """
-    Parameters
-    ----------
-    cv : int or scikit-learn splitter
-        The folds of the calibration. A number of folds is drawn twice.
-    loss : {"l0", "l1", "l2"}
-        The default rule of ``predict``.
-    seed : int
-        Seeds the folds. The selected variables and their coefficients do not depend on it.
-    """
-
-    calibrate: bool = True
+class StableFit(CalibratedFit, FitOptions):
+    """A calibrated fit that also takes the solver's tolerance."""
 
 
 @documented

@@ -112,18 +112,12 @@ def selected(record: Record) -> pd.DataFrame:
     return pd.DataFrame(columns, record.selected, copy=True)
 
 
-def with_n_observed(record: Record, table: pd.DataFrame) -> pd.DataFrame:
-    """The table of the `selected` variables, with that column too if any of them lacks a value."""
-    if "n_observed" not in record.tests:
-        return table
-    counts = record.tests["n_observed"][record.selection.index]
-    return table.assign(n_observed=counts) if (counts < record.class_sizes.sum()).any() else table
-
-
-def with_counts(record: Record, table: pd.DataFrame) -> pd.DataFrame:
-    """Rows of the `tests`, without ``n_observed`` if none of them lacks a value."""
-    is_whole = (table["n_observed"] == record.class_sizes.sum()).all()
-    return table.drop(columns="n_observed") if is_whole else table
+def with_n_observed(record: Record, table: pd.DataFrame, rows: Ints) -> pd.DataFrame:
+    """A table of the variables `rows`, with that column only if any of them lacks a value."""
+    counts = record.tests.get("n_observed")
+    if counts is not None and (counts[rows] < record.class_sizes.sum()).any():
+        return table.assign(n_observed=counts[rows])
+    return table.drop(columns="n_observed", errors="ignore")
 
 
 def _tests(

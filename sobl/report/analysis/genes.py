@@ -44,7 +44,7 @@ def strongest(record: Record, count: int) -> pd.DataFrame:
     """The tests with the smallest p-values, with a ``name`` to show and ``in_panel``."""
     p = record.tests["order_p"]
     rows = np.lexsort((-np.abs(record.tests["effect"]), p))[: min(count, np.sum(~np.isnan(p)))]
-    table = tables.tests(record, rows)
+    table = tables.with_n_observed(record, tables.tests(record, rows), rows)
     labels = shown(record, table.index)
     names = [shortened(str(labels.get(name, name)), _LONGEST_NAME) for name in table.index]
     return table.assign(name=names, in_panel=np.isin(rows, record.selection.index))

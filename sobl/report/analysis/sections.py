@@ -72,7 +72,7 @@ def pictures(
 
 
 def _strongest(record: Record, count: int, is_short: bool) -> list[list[str]]:
-    table = tables.with_counts(record, genes.strongest(record, count))
+    table = genes.strongest(record, count)
     columns = ["order_q", "effect", "effect_shrunk"] if is_short else _COLUMNS
     columns = [name for name in columns if name in table]
     rows = [

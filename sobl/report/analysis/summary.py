@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from sobl._errors import counted
-from sobl.record import tables
 from sobl.record.columns import COLUMNS
 from sobl.record.record import Record
 from sobl.report.advice import Note
@@ -82,7 +81,6 @@ def _panel(study: Study) -> str:
 
 def _strongest(record: Record) -> Table:
     table = genes.strongest(record, _ROWS)
-    table = tables.with_counts(record, table)
     columns = [name for name in (*_COLUMNS, "n_observed") if name in table]
     cells = table[["direction", *columns]].set_axis(table["name"])
     cells["in panel"] = table["in_panel"].map({True: "yes", False: "no"}).to_numpy()

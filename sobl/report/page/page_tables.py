@@ -34,7 +34,8 @@ FORMATS |= {heading: COLUMNS[name].spec for name, heading in TESTS.items()}
 def genes(study: Study) -> pd.DataFrame:
     """One row for each selected variable, covariates last, at full precision."""
     record = study.record
-    table, free = tables.with_n_observed(record, tables.selected(record)), record.selection.free
+    table = tables.with_n_observed(record, tables.selected(record), record.selection.index)
+    free = record.selection.free
     table["direction"] = adjusted_directions(record)
     names = sheet_names(record)
     columns: dict[str, object] = {"Variable": [str(names.get(name, name)) for name in table.index]}

@@ -76,7 +76,8 @@ def _as_table(heading: str, table: pd.DataFrame, is_dense: bool = False) -> Tabl
 
 
 def _informative(record: Record) -> pd.DataFrame:
-    table = tables.with_n_observed(record, tables.selected(record)).filter([*_LEADING, *_SHOWN])
+    table = tables.with_n_observed(record, tables.selected(record), record.selection.index)
+    table = table.filter([*_LEADING, *_SHOWN])
     if record.order is None:  # saved in format version 1
         return table
     table = table.drop(columns=["trend_p", "trend_q"]).dropna(axis=1, how="all")
