@@ -41,10 +41,6 @@ nav:
   - How to:
       - docs/analysis.md
       - docs/from-limma.md
-      - docs/covariates.md
-      - docs/missing-values.md
-      - docs/counts.md
-      - docs/cohorts.md
       - docs/evaluation.md
       - docs/report.md
       - docs/tripod.md
@@ -53,6 +49,9 @@ nav:
       - docs/interface.md
       - docs/formulas.md
       - docs/files.md
+      - docs/missing-values.md
+      - docs/counts.md
+      - docs/cohorts.md
       - docs/saved-models.md
       - docs/r.md
       - docs/reference.md

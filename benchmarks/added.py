@@ -46,7 +46,7 @@ def patients(rng: np.random.Generator) -> Null:
 DESIGNS: dict[str, Design] = {
     "Genes follow age": age,
     "Skewed genes follow the site": sites,
-    "Genes follow age; two samples a patient": patients,
+    "Genes follow age; two samples per patient": patients,
 }
 
 

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-HEADER = ["Cells x genes", "Job", "Seconds", "Peak memory", "Time, over reading's"]
+HEADER = ["Cells x genes", "Job", "Seconds", "Peak memory", "Time relative to reading"]
 GENES, DONORS, _BATCH, _ROUNDS = 20_000, 100, 5_000, 3
 _FIT = "sobl.StableSOBL.from_formula('stage ~ .', {}, normalize='total', test='robust').fit()"
 _JOBS = {  # what is imported and run beforehand, and what is timed

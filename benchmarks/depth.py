@@ -10,8 +10,8 @@ import pandas as pd
 import sobl
 
 DESIGNS = {
-    "100 cells a donor": lambda rng, stage: np.full(len(stage), 100),
-    "10 to 300 cells a donor": lambda rng, stage: np.geomspace(10, 300, 40)[rng.permutation(40)],
+    "100 cells per donor": lambda rng, stage: np.full(len(stage), 100),
+    "10 to 300 cells per donor": lambda rng, stage: np.geomspace(10, 300, 40)[rng.permutation(40)],
     "Later stages have more cells too": lambda rng, stage: rng.uniform(20, 60, 40) * (1 + stage),
 }
 

@@ -83,7 +83,7 @@ def table(folder: Path) -> str:
             rows[-1] += [f"{right:,.1f} of {found:,.1f}" for found, right in methods]
             rows[-1].append(f"{ratio:.2f}")
     means = [cell for mean in stats.gmean(ratios) for cell in ("", "", f"**{mean:.2f}**")]
-    header = [cell for size in SIZES for cell in (f"{size} a class: robust", "limma", "Ratio")]
+    header = [cell for size in SIZES for cell in (f"{size} per class: robust", "limma", "Ratio")]
     return markdown(["Study", *header], [*rows, ["Geometric mean", *means]])
 
 

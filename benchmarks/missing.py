@@ -53,7 +53,7 @@ def two_small_cohorts(rng: np.random.Generator, p: int) -> Null:
 
 
 def below_detection(rng: np.random.Generator, p: int) -> Null:
-    """Three samples a class. The lowest 30% of all values are missing."""
+    """Three samples per class. The lowest 30% of all values are missing."""
     null = nulls.three_a_class(rng, p)
     x = null.x + rng.normal(0, 2, p)
     return Null(null.y, np.where(x < np.quantile(x, 0.3), np.nan, x))
@@ -84,8 +84,8 @@ PATTERNS: dict[str, Simulation] = {
     "A fifth of the variables absent in the highest class": never_in_the_highest,
     "The larger of two cohorts lacks a fifth of the variables": a_cohort_lacks_genes,
     "Two cohorts of ten samples, 10 to 90% missing": at_random(two_small_cohorts, 0.9),
-    "Three samples a class, 10 to 50% missing": at_random(nulls.three_a_class, 0.5),
-    "Three samples a class, low values missing": below_detection,
+    "Three samples per class, 10 to 50% missing": at_random(nulls.three_a_class, 0.5),
+    "Three samples per class, low values missing": below_detection,
     "Batches, 10 to 50% missing": at_random(nulls.batch, 0.5),
     "Patients in every class, 10 to 50% missing": at_random(nulls.patients_in_every_class, 0.5),
     "Patients of both kinds, 10 to 50% missing": at_random(nulls.patients_of_both_kinds, 0.5),

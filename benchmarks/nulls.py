@@ -166,13 +166,13 @@ ASSUMED: dict[str, Simulation] = {
     "Patients in one class each": patients_in_one_class,
     "Patients in every class": patients_in_every_class,
     "Patients of both kinds": patients_of_both_kinds,
-    "Three samples a class": three_a_class,
+    "Three samples per class": three_a_class,
 }
 NOT_ASSUMED: dict[str, Simulation] = {
     "Heavy tails (t, 3 df)": heavy_tails,
     "Unequal variances": unequal_variances,
     "Unequal variances, and a confounder": unequal_variances_and_a_confounder,
-    "Unequal variances, three samples a class": three_a_class_with_unequal_variances,
+    "Unequal variances, three samples per class": three_a_class_with_unequal_variances,
     "Ten patients in every class, one class more variable": ten_patients_and_a_wide_class,
     "Log counts": log_counts,
     "90% zeros": mostly_zero,

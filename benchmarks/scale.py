@@ -54,7 +54,7 @@ def _growth(small: tuple[int, int], large: tuple[int, int]) -> Iterator[list[str
     sizes = ["{:,} x {:,}".format(*size) for size in (small, large)]
     yield [
         " to ".join(sizes),
-        f"{before:.2f} s to {after:.2f} s: {after / before:.1f} x; at their best, "
+        f"{before:.2f} s to {after:.2f} s: {after / before:.1f} x; for the best times, "
         f"{np.min(times[1]) / np.min(times[0]):.1f} x",
     ]
     if small[1] < large[1]:

@@ -15,7 +15,7 @@ import numpy as np
 
 import sobl
 
-HEADER = ["Job", "Seconds", "Over the first row"]
+HEADER = ["Job", "Seconds", "Relative to the first row"]
 _ROUNDS = 3
 _SUMMARY = (
     "import sobl; str(sobl.{}.from_formula('stage ~ .', sobl.datasets.load_all()).fit().summary())"
@@ -48,7 +48,7 @@ def _round() -> dict[str, float]:
             "A new installation's first `SOBL` summary": _process(paper, other)[0],
         }
         first, second = map(float, _process(stable + _OTHER_CLASSES, cache)[1].split())
-    return found | {"The first fit with three classes, less the second": first - second}
+    return found | {"Extra time for a first fit with three classes": first - second}
 
 
 def table() -> Iterator[list[str]]:

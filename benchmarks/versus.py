@@ -21,7 +21,7 @@ from sobl.core.solving.problem import mean_contrasts
 from sobl.core.solving.tuning import FOLD_TOL
 from sobl.datasets import load_all
 
-HEADER = ["Job", "Solver", "Seconds", "KKT violation", "Times ours"]
+HEADER = ["Job", "Solver", "Seconds", "KKT violation", "Time relative to sobl"]
 PATH_TOL = 1e-6
 REPEATS = 5
 

@@ -16,7 +16,7 @@ from benchmarks.study import peer_times
 from benchmarks.versus import Job
 from sobl.core.inference.shrinkage import shrunken
 
-HEADER = ["Job", "Best seconds", "Beside"]
+HEADER = ["Job", "Best seconds", "Comparison"]
 _ROUNDS = 3
 
 
@@ -80,7 +80,7 @@ def table() -> Iterator[list[str]]:
 
     yield ["One cv.glmnet", f"{t['peer']:.3g}", ""]
     yield row("dense", "A calibrated fit of DenseOBL", "peer", "cv.glmnet")
-    memory = f"that; at its peak it allocates {_peak(wide):.1f} x the data"
+    memory = f"the row above; at its peak it allocates {_peak(wide):.1f} x the data"
     yield row("wide dense", "The same with ten times the variables", "dense", memory)
     yield row("shrinking", "The shrunken effects", "stable", "a fit of StableSOBL")
     yield row("analysis", "`analyze`", "peer", "cv.glmnet")

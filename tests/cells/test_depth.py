@@ -12,7 +12,7 @@ from sobl import DataWarning, StableSOBL
 from sobl.io.roles import CellSums, Roles
 
 quiet = pytest.mark.filterwarnings("ignore::sobl.SoblWarning")
-UNEQUAL = "10 to 300 cells a donor"
+UNEQUAL = "10 to 300 cells per donor"
 TESTS = ["order_p", "order_q", "effect", "effect_low", "effect_high", "step_share"]
 
 
