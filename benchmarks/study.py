@@ -20,7 +20,13 @@ from benchmarks.scale import memory
 from benchmarks.versus import Job, best_time, run_peer
 from sobl import SOBL, StableSOBL
 
-HEADER = ["Job", "Mean seconds", "Compared with cv.glmnet's mean", "Best seconds", "Compared with its best"]
+HEADER = [
+    "Job",
+    "Mean seconds",
+    "Compared with cv.glmnet's mean",
+    "Best seconds",
+    "Compared with its best",
+]
 SPARSE_HEADER = ["Cells x genes", "normalize", "Seconds", "Peak memory", "cv.glmnet, seconds"]
 _ROUNDS = 3
 _SIZES = [(5_000, 1_500), (5_000, 15_000), (50_000, 1_500), (50_000, 15_000)]

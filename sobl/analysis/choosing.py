@@ -12,19 +12,19 @@ import pandas as pd
 from sobl._errors import DataWarning, InputError, collect_warnings, listing, quoted, warn
 from sobl._faults import Fault, Remedy, either
 from sobl.analysis.reading import Loaded, Options, values_of
-from sobl.core.arrays import Floats
+from sobl.core.arrays import Floats, Ints
 from sobl.design.checks.column_roles import names_donors, names_labels, repeated_donors
-from sobl.design.formula.parsing import parse_formula
+from sobl.design.formula.parsing import Term, parse_formula
 from sobl.design.matrix import spellings_of
 from sobl.design.predictors import Predictors, read_formula, unpenalized_names
-from sobl.design.raw.kinds import corner, measured_columns, raw_kind
+from sobl.design.raw.kinds import LARGEST_LOG, measured_columns, raw_kind, sample_values
 from sobl.design.samples.labels import column_name
 from sobl.design.tables.columns import numeric_flags
 from sobl.io.roles import COHORT, Roles
 from sobl.report.analysis.facts import Choice
 
 _FACTS = re.compile(r"age|bmi|sex|gender|replicate|rin|n_cells", re.IGNORECASE)
-_FEWEST_MEASURED, _FEWEST_JUDGED, _FEWEST_DONORS = 10, 20, 3
+_FEWEST_MEASURED, _FEWEST_DONORS = 10, 3
 _MANY_CELLS, _SOME_CELLS = 20, 4  # of a donor: in a plain table, and in a container such as h5ad
 
 
@@ -60,7 +60,9 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
         wanted = [] if given.pop("dot", None) == "all" else metadata
         if left_out := _only_in_dot(formula, predictors, wanted, given):
             formula += "".join(f" - {as_term(name)}" for name in left_out)
-            reason = f"Sample metadata enter the model only by name: {listing(left_out)}."
+            reason = (
+                f"'.' stands for the measured variables alone, and not for {listing(left_out)}."
+            )
             of_formula["formula"] = Choice(formula, reason)
     gone = {(predictors.positions[name],) for name in left_out}
     used = replace(predictors, terms=[t for t in predictors.terms if t not in gone]).columns
@@ -69,18 +71,18 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
     keys = [column_name((given | values_of(choices)).get(name)) for name in ("groups", "cohort")]
     unused = [name for name in metadata if name not in used and name not in keys]
 
-    named = {*metadata, *unpenalized_names(given.get("unpenalized"))}
-    numeric = numeric_flags(loaded.table)
-    plain = (t[0] for t in predictors.terms if len(t) == 1 and isinstance(t[0], int))
-    names = loaded.table.columns.astype(str).tolist()
-    columns = [j for j in plain if numeric[j] and names[j] not in named]
-    if 0 < len(columns) < _FEWEST_JUDGED:  # the rest of the table shows what kind they are
-        columns = measured_columns(loaded.table, [*named, str(response.name)]).tolist()
-    values = corner(loaded.table, np.array(columns, np.intp))
-    values = values[:, response.notna().to_numpy()[: values.shape[1]]]
+    not_genes = {*metadata, *unpenalized_names(given.get("unpenalized")), str(response.name)}
+    measured = measured_columns(loaded.table, not_genes)
+    own = measured[np.isin(measured, [t[0] for t in predictors.terms if _is_column(t)])]
+    is_short = len(measured) > 2 * len(own) > 0  # then the rest of the table shows their kind
+    rows = np.flatnonzero(response.notna())
+    values = sample_values(loaded.table, measured if is_short else own, rows)
     if "groups" not in given:
         choose("groups", _groups(loaded, unused, str(response.name), values))
-    choose("normalize", _normalize(values, is_summed=roles.cells is not None))
+    if "normalize" not in given:
+        choose("normalize", _normalize(values, is_summed=roles.cells is not None))
+    if is_short and "normalize" in choices:
+        _refuse_short_formula(loaded.table, own, rows, choices["normalize"])
     if (given | values_of(choices)).get("normalize"):
         _refuse_scaling(found, predictors, {*left_out, *marked}, given)
     if response.isna().any():
@@ -127,8 +129,32 @@ def _of_covariates(predictors: Predictors, given: Options) -> list[str]:
 
 def _holds_labels(name: str, column: pd.Series) -> bool:
     """CHIP is also a gene, and a "site" may be a phosphorylation site."""
-    is_symbol = name.isupper() and len(name) <= 4
-    return not is_symbol and (column.dtype.kind != "f" or not (column % 1 > 0).any())
+    is_gene = name == "CHIP" and column.nunique() > len(column) / 2
+    return not is_gene and (column.dtype.kind != "f" or not (column % 1 > 0).any())
+
+
+def _is_column(term: Term) -> bool:
+    return len(term) == 1 and isinstance(term[0], int)
+
+
+def _refuse_short_formula(table: pd.DataFrame, own: Ints, rows: Ints, choice: Choice) -> None:
+    """Size factors from a few chosen genes would remove what those genes have in common."""
+    names, is_intense = table.columns[own].tolist(), choice.value == "log2"
+    if is_intense and (sample_values(table, own, rows) > LARGEST_LOG).any(axis=1).all():
+        return
+    as_they_are = either("normalize=None", "--normalize none")
+    if is_intense:
+        cause = "intensities, but some of these are too small for that"
+        advice = f"If they are, give {Remedy(normalize='log2')}"
+    else:
+        cause = "counts, and size factors need all genes"
+        advice = "If they are, use '.' in the formula, and look them up in the table of tests"
+    raise InputError(
+        f"Are {listing(names)} raw values? Most of the table holds raw {cause}.",
+        advice=f"{advice}. To use the values as they are, give {as_they_are}.",
+        kind=Fault.RAW_VALUES,
+        columns=names,
+    )
 
 
 def _refuse_scaling(
@@ -192,18 +218,10 @@ def _groups(loaded: Loaded, metadata: list[str], response: str, values: Floats) 
     table = loaded.table.loc[:, is_fact].rename(columns=str)
     if table.index.name is not None and table.index.name not in table:
         table = table.reset_index()
-    for name, cohort in Roles.of(loaded.table).unshared.items():
-        if names_donors(name):
-            warn(
-                DataWarning(
-                    f"The cohort {quoted(cohort)} has no column {quoted(name)}, so all samples "
-                    "count as independent. If some patients have several, add that column to "
-                    "every cohort."
-                )
-            )
     repeated = repeated_donors(table, [name for name in map(str, table) if name != response])
     names = [name for name in repeated if table[name].nunique() >= _FEWEST_DONORS]
     if not names:
+        _warn_of_lost_donors(Roles.of(loaded.table))
         return None
     if len({tuple(pd.factorize(table[name])[0]) for name in names}) > 1:
         remedies = [Remedy(groups=name) for name in names]
@@ -222,6 +240,18 @@ def _groups(loaded: Loaded, metadata: list[str], response: str, values: Floats) 
         raise _single_cells(loaded, [name, response] if varies else [name], size)
     reason = f"{quoted(name)} names {count:,} individuals, and some have several samples."
     return Choice(name, reason)
+
+
+def _warn_of_lost_donors(roles: Roles) -> None:
+    for name, cohort in roles.unshared.items():
+        if names_donors(name):
+            warn(
+                DataWarning(
+                    f"The cohort {quoted(cohort)} has no column {quoted(name)}, so all samples "
+                    "count as independent. If some patients have several samples, add that column "
+                    "to every cohort."
+                )
+            )
 
 
 def _single_cells(loaded: Loaded, by: list[str], size: float) -> InputError:

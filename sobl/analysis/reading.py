@@ -105,14 +105,10 @@ def _cohorts(
     table = combine({label: one.table for label, one in found.items()}, **how)
     entries = "".join(f"{label!r}: {one.source.text},\n" for label, one in found.items())
     tables = Source("{\n    " + entries.rstrip().replace("\n", "\n    ") + "\n}")
-    choices = _merged({label: one.choices for label, one in found.items()})
-    if logged := Roles.of(table).logged:
-        reason = "These cohorts hold raw values and others do not, so they were taken to logs."
-        choices["combine"] = Choice(logged.kinds, reason)
     return Loaded(
         table,
         call("sobl.combine", tables, **how),
-        choices,
+        _merged({label: one.choices for label, one in found.items()}),
         tuple(path for one in found.values() for path in one.paths),
         all(one.is_container for one in found.values()),
     )

@@ -34,7 +34,7 @@ from sobl.report.text.fit_notes import fit_warnings
 from sobl.report.text.notebook import Summarised
 from sobl.results.interface import record_of
 
-_LAYOUT = ("genes_in_rows", "id_pattern")  # the flags that read a new file as the first was read
+_LAYOUT = ("genes_in_rows", "id_pattern", "pseudobulk", "min_cells")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -141,15 +141,22 @@ def _analyze(options: Options) -> None:
         if "report" in options:
             analysis.report(options["report"], **among(options, ["title"]))
     if "out" in options:
-        chosen = {**analysis.choices["value"], **given}
-        layout = {k: v for k, v in among(chosen, _LAYOUT).items() if not isinstance(v, dict)}
-        folder = printable(options["out"])
-        model = shlex.quote(os.path.join(folder, "model.sobl"))
-        print(f"Wrote {os.path.join(folder, 'report.html')}, and more beside it", file=sys.stderr)
-        print(f"For new samples: sobl predict {model} FILE {Remedy(**layout)}", file=sys.stderr)
+        print(
+            f"Wrote the report, tables and models to {printable(options['out'])}", file=sys.stderr
+        )
+        command = _predict_command({**analysis.choices["value"], **options})
+        print(f"For new samples: {printable(command)}", file=sys.stderr)
     _say_written(options)
     if not among(options, ["out", "report"]):
         print("For the report, the tables and the models, give --out FOLDER.", file=sys.stderr)
+
+
+def _predict_command(options: Options) -> str:
+    """With the flags that read a new file as the training data were read."""
+    layout = {k: v for k, v in among(options, _LAYOUT).items() if not isinstance(v, dict)}
+    flags = [Remedy(**layout), *(Remedy(subset=item) for item in options.get("subset", ()))]
+    model = shlex.quote(os.path.join(options["out"], "model.sobl"))
+    return " ".join(["sobl predict", model, "FILE", *map(str, flags)]).strip()
 
 
 def _demo(options: Options) -> None:

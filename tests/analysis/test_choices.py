@@ -191,6 +191,24 @@ def test_the_metadata_of_plain_cohorts_are_no_genes():
     assert chosen(found)["groups"] == "patient"
     with pytest.warns(sobl.DataWarning, match="has no column 'patient'"):
         analyze("stage", [cohort(0), cohort(1).drop(columns="patient")])
+    with_second_name = analyze("stage", [cohort(0).assign(subject=Y), cohort(1)])  # and no warning
+    assert chosen(with_second_name)["groups"] == "patient"
+
+
+@pytest.mark.parametrize("name", ["SITE", "RUN", "CHIP"])
+def test_numbered_batches_are_metadata_in_capitals_too(name):
+    data = logs().assign(stage=Y, RAT=np.arange(24) % 12, **{name: Y + (np.arange(24) < 6)})
+    found = analyze("stage", data)
+    assert found.metadata.index.tolist() == [name] and chosen(found)["groups"] == "RAT"
+    assert found.results.tests.index.equals(logs().columns)
+
+
+def test_a_cohort_that_was_logged_is_a_note_and_no_option():
+    raw = (2 ** logs(1, level=22)).add_suffix("b", axis=0).assign(stage=Y)
+    with pytest.warns(sobl.DataWarning, match="raw intensities"):
+        found = analyze("stage", {"a": logs().assign(stage=Y), "b": raw})
+    assert chosen(found) == {"cohort": "cohort", "cv": "cohort"}
+    assert "raw intensities of the cohort 'b'" in str(found.summary())
 
 
 def test_a_short_formula_on_raw_values_is_logged_and_metadata_in_it_is_a_question():
@@ -201,6 +219,27 @@ def test_a_short_formula_on_raw_values_is_logged_and_metadata_in_it_is_a_questio
         sobl.analyze("stage ~ . + age", data)
 
 
+@pytest.mark.parametrize("terms", ["g0", "g0 + g1", " + ".join(f"g{j}" for j in range(25)), "psa"])
+def test_a_few_genes_are_never_normalised_by_their_own_counts(terms):
+    data = (2 ** logs(p=100)).round().assign(stage=Y, psa=Y + np.linspace(0, 3, 24))
+    with pytest.raises(InputError, match=r"size factors need all genes.*normalize=None"):
+        sobl.analyze(f"stage ~ {terms}", data)
+
+
+def test_a_clinical_column_among_intensities_is_not_logged_unasked():
+    data = (2 ** logs(level=22)).assign(stage=Y, psa=Y + np.linspace(0, 3, 24))
+    with pytest.raises(InputError, match="too small"):
+        sobl.analyze("stage ~ g0 + psa", data)
+    effect = analyze("stage ~ psa", data, normalize=None).results.tests.loc["psa", "effect"]
+    assert_allclose(effect, data["psa"][Y == 2].mean() - data["psa"][Y == 0].mean())
+
+
+def test_counts_are_recognised_after_many_rows_without_a_class():
+    counts = (2 ** logs()).round().assign(stage=Y)
+    data = pd.concat([counts.iloc[[0] * 2000].assign(stage=np.nan), counts], ignore_index=True)
+    assert chosen(analyze("stage", data))["normalize"] == "median-ratio"
+
+
 def test_the_header_wins_over_gene_names_that_contain_numbers_of_the_metadata(tmp_path):
     logs().T.to_csv(tmp_path / "x.csv")
     pd.DataFrame({"stage": Y, "patient": np.arange(24)}, logs().index).to_csv(tmp_path / "s.csv")
@@ -209,13 +248,21 @@ def test_the_header_wins_over_gene_names_that_contain_numbers_of_the_metadata(tm
 
 def test_the_command_line_sums_cells_with_a_file_of_donors(tmp_path, capsys):
     obs = pd.DataFrame({"donor": [f"d{i // 20}" for i in range(240)]}, np.arange(240).astype(str))
+    obs["kind"] = ["T", "B", "B"] * 80
     x = np.random.default_rng(0).poisson(0.5, (240, 50)) * 1.0
     anndata.AnnData(x, obs).write_h5ad(tmp_path / "c.h5ad")
     donors = pd.DataFrame({"donor": obs["donor"].unique(), "stage": np.arange(12) % 3})
     donors.to_csv(tmp_path / "d.csv", index=False)
     files = [str(tmp_path / "c.h5ad"), "--samples", str(tmp_path / "d.csv")]
-    assert main(["analyze", *files, "--formula", "stage", "--pseudobulk", "donor"]) == 0
-    assert "12 samples" in capsys.readouterr().out
+    summing = ["--pseudobulk", "donor", "--subset", "kind=T", "--min-cells", "5"]
+    out = ["--out", str(tmp_path / "out")]
+    assert main(["analyze", *files, "--formula", "stage", *summing, *out]) == 0
+    printed = capsys.readouterr()
+    assert "12 samples" in printed.out
+    advised = shlex.split(printed.err.partition("For new samples: sobl")[2])
+    assert main([files[0] if word == "FILE" else word for word in advised]) == 0
+    printed = capsys.readouterr()
+    assert len(printed.out.splitlines()) == 1 + 12 and "warning" not in printed.err
 
 
 def test_the_column_of_a_factor_is_neither_a_gene_nor_unused():

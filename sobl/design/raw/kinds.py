@@ -80,13 +80,14 @@ def values_of(table: pd.DataFrame, columns: Ints) -> Floats:
     return x
 
 
-def corner(table: pd.DataFrame, columns: Ints) -> Floats:
+def sample_values(table: pd.DataFrame, columns: Ints, rows: Ints) -> Floats:
     """Enough of the values (columns, samples) to judge their kind by."""
-    return values_of(table.iloc[:, _some(columns)].iloc[:2000], np.arange(len(_some(columns))))
+    some = _some(columns)
+    return values_of(table.iloc[:, some].iloc[rows[:2000]], np.arange(len(some)))
 
 
 def table_kind(table: pd.DataFrame, columns: Ints) -> Raw | None:
-    x = corner(table, columns)
+    x = sample_values(table, columns, np.arange(len(table)))
     return raw_kind(x, np.arange(len(x)))
 
 
