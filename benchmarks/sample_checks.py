@@ -14,7 +14,7 @@ import sobl
 from benchmarks.methods import Samples
 from benchmarks.pages import markdown, publish
 from benchmarks.studies import STUDIES, load, parser_of_folder
-from sobl.analysis.checking import check_samples
+from sobl.analysis.sample_checks import check_samples
 from sobl.models.interface import design_of
 
 DRAWS, COLUMNS = 20, 100

@@ -14,8 +14,8 @@ from sobl import DiscriminantResults, FileFormatError, InputError, Results
 from sobl._errors import listing
 from sobl.design.tables.columns import is_numeric
 from sobl.io.containers import Container, choose_layer, container_table
-from sobl.io.numbers import as_floats
-from sobl.io.reading import Roles
+from sobl.io.decisions import Roles
+from sobl.io.floats import as_floats
 from sobl.report.text.fit_header import title
 from sobl.results.interface import record_of
 

@@ -15,7 +15,7 @@ from r_compat._gmifs import OrdinalGMIFS
 from r_compat._results import RResults
 from sobl import InputError, Results
 from sobl._errors import collect_warnings
-from sobl._options import checked, one_of
+from sobl._option_checks import checked, one_of
 from sobl.core.arrays import Flags, Floats, Ints, row_norms
 from sobl.core.classify.rule import decide
 from sobl.models.interface import design_of

@@ -12,10 +12,10 @@ from r_compat import _session
 from r_compat._errors import RError
 from r_compat._results import RResults, call_noting
 from sobl import InputError
-from sobl._declared import documented, takes
 from sobl._errors import listing
 from sobl._memory import free_memory
-from sobl._options import integer, penalties
+from sobl._option_checks import integer, penalties
+from sobl._option_declarations import documented, takes
 from sobl._types import Candidates, Label
 from sobl.core.arrays import Flags, Floats, Fold, Ints
 from sobl.core.classify.lda import projected_lda

@@ -10,9 +10,9 @@ import pandas as pd
 from r_compat import _session
 from r_compat._results import RResults, call_noting
 from sobl import InputError
-from sobl._declared import documented, takes
 from sobl._errors import collect_warnings
-from sobl._options import number, one_of
+from sobl._option_checks import number, one_of
+from sobl._option_declarations import documented, takes
 from sobl.core.arrays import Floats, Fold, divide
 from sobl.core.classify.rule import Rule, safe_log
 from sobl.core.solving.choice import LamRule

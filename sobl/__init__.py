@@ -16,13 +16,13 @@ from sobl._errors import (
 )
 from sobl._version import __version__
 from sobl.analysis.analyze import analyze
-from sobl.analysis.outcome import Analysis
+from sobl.analysis.result import Analysis
 from sobl.cells.pseudobulk import pseudobulk
 from sobl.combining.combine import combine
-from sobl.io.table import read_table
+from sobl.io.read_table import read_table
 from sobl.models.dense import DenseOBL
+from sobl.models.lda_variants import FWOC, OSBL, SparseLDA
 from sobl.models.pclm import PCLM
-from sobl.models.relatives import FWOC, OSBL, SparseLDA
 from sobl.models.sobl import SOBL
 from sobl.models.stable import StableSOBL
 from sobl.resampling.comparison import Comparison, compare

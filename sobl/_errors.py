@@ -14,7 +14,7 @@ from itertools import islice
 from types import FrameType, ModuleType
 from typing import TypeVar
 
-from sobl._faults import Fault, Remedy
+from sobl._remedies import Fault, Remedy
 
 
 class _Explained(Exception):

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from sobl._errors import InputError
-from sobl._faults import option
-from sobl._options import integer
+from sobl._option_checks import integer
+from sobl._remedies import option
 from sobl.core.arrays import Item, Mapper, Value
 from sobl.core.progress_hooks import listening, pulse
 

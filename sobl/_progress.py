@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from sobl._options import flag
+from sobl._option_checks import flag
 from sobl.core.arrays import Item
 from sobl.core.progress_hooks import listening, on_compiling
 

@@ -9,7 +9,7 @@ import pytest
 
 import r_compat
 import sobl
-from sobl._options import keywords
+from sobl._option_checks import keywords
 from sobl.sklearn import SOBLClassifier, StableSOBLClassifier
 from tests.released.answers import command
 

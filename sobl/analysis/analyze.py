@@ -7,15 +7,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from sobl._errors import InputError
-from sobl._options import flag, keywords, refuse_unknown
+from sobl._option_checks import flag, keywords, refuse_unknown
 from sobl._types import Table
 from sobl.analysis.choosing import as_term
-from sobl.analysis.outcome import Analysis
 from sobl.analysis.reading import Loaded, Options, Question, load
+from sobl.analysis.result import Analysis
 from sobl.analysis.steps import Steps, each_warning_once, say
 from sobl.design.formula.expressions import caller_variables
 from sobl.design.predictors import response_name
-from sobl.io.table import read_table
+from sobl.io.read_table import read_table
 from sobl.models.stable import StableSOBL
 
 OPTIONS = list(

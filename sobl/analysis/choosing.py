@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, InputError, collect_warnings, listing, quoted, warn
-from sobl._faults import Fault, Remedy, either
+from sobl._remedies import Fault, Remedy, either
 from sobl.analysis.reading import Loaded, Options, values_of
 from sobl.core.arrays import Floats, Ints
 from sobl.design.checks.column_roles import names_donors, names_labels, repeated_donors

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from sobl._errors import FileFormatError, InputError, collect_warnings, listing, quoted, warn
-from sobl._faults import Fault, option
+from sobl._remedies import Fault, option
 from sobl._types import FilePath, Table
 from sobl.analysis.source_code import Source, call, literal
 from sobl.cells.pseudobulk import pseudobulk
@@ -18,8 +18,8 @@ from sobl.design.predictors import unpenalized_names
 from sobl.design.tables.frames import as_frame
 from sobl.io.containers import is_anndata
 from sobl.io.files import Files, read_files
+from sobl.io.read_table import read_table
 from sobl.io.roles import COHORT, Roles
-from sobl.io.table import read_table
 from sobl.report.analysis.facts import Choice
 
 Options = dict[str, Any]

@@ -19,12 +19,12 @@ from sobl._errors import (
     quoted,
     warn,
 )
-from sobl._faults import Fault, Remedy
-from sobl._options import keywords
+from sobl._option_checks import keywords
+from sobl._remedies import Fault, Remedy
 from sobl.analysis import choosing
-from sobl.analysis.checking import check_samples
-from sobl.analysis.outcome import Analysis
 from sobl.analysis.reading import Loaded, Options
+from sobl.analysis.result import Analysis
+from sobl.analysis.sample_checks import check_samples
 from sobl.analysis.source_code import Source, call
 from sobl.design.design import Design
 from sobl.design.predictors import read_formula

@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from sobl._errors import FileFormatError, InputError, counted, prefixed
-from sobl._faults import Fault
-from sobl._options import checked, integer
+from sobl._option_checks import checked, integer
+from sobl._remedies import Fault
 from sobl._types import Column, FilePath, Label, Table
 from sobl.cells.metadata import describes_samples, with_metadata
 from sobl.cells.samples import samples_of

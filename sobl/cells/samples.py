@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, InputError, counted, listing, quoted, suggestion, warn
-from sobl._faults import option
 from sobl._limits import MAX_CLASSES
+from sobl._remedies import option
 from sobl._types import Column
 from sobl.core.arrays import Flags, Ints
 from sobl.design.predictors import rows_of

@@ -9,9 +9,9 @@ from contextlib import closing
 import numpy as np
 
 from sobl._errors import FileFormatError, InputError, SoblError, listing, one_line, quoted
-from sobl._faults import option
 from sobl._memory import free_memory
 from sobl._progress import shown
+from sobl._remedies import option
 from sobl.cells.samples import Samples
 from sobl.core.arrays import Floats, Ints, frozen
 from sobl.io.containers import Container, variable_names

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn, get_args
 
 from sobl._errors import InputError
-from sobl._faults import flag
+from sobl._remedies import flag
 from sobl._version import __version__
 from sobl.cells.pseudobulk import MIN_CELLS
 from sobl.cli.model_flags import ANALYSIS, FIT, METHODS, MODEL, NAMES, Flags

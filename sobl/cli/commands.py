@@ -16,11 +16,11 @@ import pandas as pd
 
 import sobl
 from sobl._errors import InputError, SoblError, collect_warnings, require, warn
-from sobl._faults import Remedy, flag, wording
 from sobl._files import write_atomically
-from sobl._options import keywords
+from sobl._option_checks import keywords
+from sobl._remedies import Remedy, flag, wording
 from sobl.analysis.analyze import as_formula, loaded
-from sobl.analysis.outcome import check_folder
+from sobl.analysis.result import check_folder
 from sobl.analysis.source_code import call
 from sobl.analysis.steps import Steps, each_warning_once
 from sobl.cli import arguments, inputs

@@ -11,7 +11,7 @@ import pandas as pd
 
 import sobl
 from sobl._errors import InputError, collect_warnings, listing
-from sobl._faults import flag
+from sobl._remedies import flag
 from sobl._types import Label
 from sobl.cells.pseudobulk import Summing
 from sobl.cli.arguments import CELLS, READING

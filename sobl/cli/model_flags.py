@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 import sobl
-from sobl._declared import declaration_of, entries
+from sobl._option_declarations import declaration_of, entries
 from sobl.core.options import WEIGHTINGS
 
 Flags = dict[str, tuple[str, dict[str, Any]]]

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, InputError, counted, listing, quoted, warn
-from sobl._faults import Remedy, either
-from sobl._options import checked, flag
+from sobl._option_checks import checked, flag
+from sobl._remedies import Remedy, either
 from sobl._types import FilePath, Label, Table
 from sobl.combining.labels import common_labels
 from sobl.combining.names import with_common_names
 from sobl.combining.scales import on_one_scale
 from sobl.design.checks.column_roles import roles_of
 from sobl.design.tables.frames import as_frame, column_names, refuse_repeated
+from sobl.io.read_table import read_table
 from sobl.io.roles import COHORT, CellSums, Roles
-from sobl.io.table import read_table
 
 _MOST_UNSHARED = 200  # columns for which a later error can say why they are gone
 

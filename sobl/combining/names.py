@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 import pandas as pd
 
 from sobl._errors import DataWarning, InputError, counted, listing, warn
-from sobl._faults import Fault, Remedy
+from sobl._remedies import Fault, Remedy
 
 _VERSION = re.compile(r"^(ens[a-z]*\d+)\.\d+")
 _FEW = 0.001  # of the shared columns. Any two platforms differ in so many, which needs no warning.

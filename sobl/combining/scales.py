@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, InputError, listing, prefixed, quoted, warn
-from sobl._faults import Fault
+from sobl._remedies import Fault
 from sobl.core.arrays import Flags, Floats
 from sobl.design.raw.kinds import (
     LARGEST_LOG,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from sobl._options import checked_seed, integer, one_of
+from sobl._option_checks import checked_seed, integer, one_of
 from sobl.core.arrays import Floats
 
 _SCALES = {"I": (1.0, 0.0), "II": (0.75, 0.5), "III": (0.5, 1.0)}

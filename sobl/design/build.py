@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, prefixed, quoted, suggestion
-from sobl._faults import Fault
+from sobl._remedies import Fault
 from sobl._types import Column
 from sobl.core.arrays import Flags, frozen
 from sobl.core.data.sparse import SparseValues

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sobl._errors import InputError, quoted
-from sobl._faults import Fault
-from sobl._options import checked_seed, integer
+from sobl._option_checks import checked_seed, integer
+from sobl._remedies import Fault
 from sobl._types import Label, Splitter
 from sobl.core.arrays import Fold, Ints
 from sobl.core.data.sparse import SparseValues

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import FormulaError, InputError, listing
-from sobl._faults import Fault, Remedy
+from sobl._remedies import Fault, Remedy
 from sobl._types import Column
 from sobl.core.arrays import Flags, Ints
 from sobl.core.data.sparse import Values, on_samples

@@ -8,7 +8,7 @@ from typing import Literal, get_args
 
 import pandas as pd
 
-from sobl._options import integer, one_of
+from sobl._option_checks import integer, one_of
 from sobl._types import Column, Label, Table
 from sobl.core.options import TESTS, Test
 

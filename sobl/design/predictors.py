@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import FormulaError, InputError, quoted
-from sobl._faults import Fault, Remedy, in_pandas
+from sobl._remedies import Fault, Remedy, in_pandas
 from sobl._types import Column, Table
 from sobl.design.checks.column_roles import refuse_left_out, roles_of
 from sobl.design.formula.expressions import Expression, normalise, only_column

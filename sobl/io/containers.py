@@ -15,7 +15,7 @@ from sobl._errors import FileFormatError, InputError, listing, prefixed
 from sobl._types import Table
 from sobl.io.grid import label_text
 from sobl.io.roles import CellSums, Roles
-from sobl.io.sparse import sparse_table
+from sobl.io.sparse_columns import sparse_table
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -10,11 +10,12 @@ from typing import Any
 import pandas as pd
 
 from sobl._errors import FileFormatError, InputError, listing, prefixed
-from sobl._faults import option
 from sobl._files import as_path
-from sobl._options import flag
+from sobl._option_checks import flag
+from sobl._remedies import option
 from sobl._types import FilePath
 from sobl.io.containers import Container, container_table
+from sobl.io.decisions import Reading
 from sobl.io.formats.detect import open_file
 from sobl.io.grid import Grid, label_text
 from sobl.io.layout.grid_to_table import tidy, to_table
@@ -22,7 +23,6 @@ from sobl.io.metadata.ids import named_position
 from sobl.io.metadata.join import JoinOptions, join, sample_ids
 from sobl.io.options import ReadOptions, checked_options
 from sobl.io.parsing.column_types import BadCell, bad_cells_error, typed
-from sobl.io.reading import Reading
 
 JOINING = (
     "samples",

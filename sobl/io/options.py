@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from sobl._errors import InputError, quoted
-from sobl._faults import option
-from sobl._options import flag, integer, one_of
+from sobl._option_checks import flag, integer, one_of
+from sobl._remedies import option
 from sobl.io.containers import Container
 from sobl.io.grid import label_text
 

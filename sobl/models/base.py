@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from sobl._options import keywords, refuse_unknown
+from sobl._option_checks import keywords, refuse_unknown
 from sobl._types import Column, Table
 from sobl.core.data.sparse import SparseValues
 from sobl.core.data.training import prepared
@@ -19,7 +19,7 @@ from sobl.design.formula.expressions import caller_variables
 from sobl.design.options import DataOptions
 from sobl.design.predictors import read_formula
 from sobl.design.samples.response import labelled
-from sobl.io.sparse import sparse_table
+from sobl.io.sparse_columns import sparse_table
 from sobl.results.results import Results
 
 Keywords = ParamSpec("Keywords")

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sobl._declared import documented, takes
 from sobl._errors import InputError
-from sobl._faults import Fault, Remedy
 from sobl._memory import free_memory
-from sobl._options import number
+from sobl._option_checks import number
+from sobl._option_declarations import documented, takes
 from sobl._parallel import n_workers
+from sobl._remedies import Fault, Remedy
 from sobl.core.arrays import Floats, Fold
 from sobl.core.failure import Unsolvable
 from sobl.core.solving.choice import LamRule

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, listing
-from sobl._options import flag, number, one_of, penalties
+from sobl._option_checks import flag, number, one_of, penalties
 from sobl._parallel import one_blas_thread
 from sobl._progress import announcing
 from sobl._types import Candidates, Column

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from sobl._errors import warn
-from sobl._options import checked_seed, flag, one_of
+from sobl._option_checks import checked_seed, flag, one_of
 from sobl._parallel import threads
 from sobl._progress import Progress, shown
 from sobl.core.arrays import Floats, Fold, Ints, Item, Mapper, Value

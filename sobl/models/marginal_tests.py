@@ -9,7 +9,7 @@ import numpy as np
 from sobl.core.arrays import Columns, Flags, Ints, divide
 from sobl.core.data.training import TrainingSet
 from sobl.core.inference.effects import effect_columns
-from sobl.core.inference.layout import COHORT, Confounded, NoResidual
+from sobl.core.inference.linear_model import COHORT, Confounded, NoResidual
 from sobl.core.inference.marginal import (
     descriptive,
     f_statistic,

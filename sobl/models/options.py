@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from sobl._options import number
+from sobl._option_checks import number
 from sobl._types import Candidates, Column, Splitter
 from sobl.core.options import Base, Loss, Weighting
 from sobl.design.options import DataOptions

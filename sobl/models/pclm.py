@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from sobl._declared import documented, takes
-from sobl._options import checked, one_of, penalties
+from sobl._option_checks import checked, one_of, penalties
+from sobl._option_declarations import documented, takes
 from sobl._parallel import one_blas_thread
 from sobl._progress import announcing
 from sobl._types import Candidates

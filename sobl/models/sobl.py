@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
-from sobl._declared import documented, takes
-from sobl._options import checked, number, one_of, penalties, rising
+from sobl._option_checks import checked, number, one_of, penalties, rising
+from sobl._option_declarations import documented, takes
 from sobl._types import Candidates
 from sobl.core.solving.choice import Choice, Setting, SettingRule
 from sobl.core.solving.discriminant import Discriminant

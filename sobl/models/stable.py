@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sobl._declared import documented, takes
 from sobl._errors import InputError, quoted
-from sobl._options import checked, integer, number, penalties
+from sobl._option_checks import checked, integer, number, penalties
+from sobl._option_declarations import documented, takes
 from sobl._parallel import one_blas_thread
 from sobl._progress import announcing
 from sobl._types import Candidates

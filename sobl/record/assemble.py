@@ -24,9 +24,9 @@ from sobl.core.inference.order import LEVEL
 from sobl.core.inference.replication import Replication
 from sobl.core.options import Loss
 from sobl.core.solving.choice import Choice, Search
-from sobl.design.depth import depth_ratio
 from sobl.design.design import Design
 from sobl.design.folds import FoldFacts
+from sobl.design.sequencing_depth import depth_ratio
 from sobl.record.record import (
     CohortFacts,
     DataFacts,

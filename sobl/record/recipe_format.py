@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from sobl._errors import FileFormatError, InputError, quoted
-from sobl._faults import Remedy
+from sobl._remedies import Remedy
 from sobl._types import Label
 from sobl.design.formula.expressions import Expression, Module, is_literal
 from sobl.design.formula.recipes import Part, Recipe, Source

@@ -17,7 +17,7 @@ from sobl.core.classify.calibration import Calibration
 from sobl.core.classify.rule import Rule
 from sobl.core.data.cohorts import CohortScales
 from sobl.core.data.counts import Normalizer
-from sobl.core.inference.layout import Grouping
+from sobl.core.inference.linear_model import Grouping
 from sobl.core.inference.priors import Priors
 from sobl.core.inference.replication import Replication
 from sobl.core.options import Base, Direction, Loss, NamedWeights

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from sobl._errors import DataWarning, SoblWarning
-from sobl._faults import Fault, Remedy
+from sobl._remedies import Fault, Remedy
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, quoted
-from sobl._options import checked, one_of
+from sobl._option_checks import checked, one_of
 from sobl._types import Column, Splitter
 from sobl.core.options import LOSSES, Loss
 from sobl.models.base import Model

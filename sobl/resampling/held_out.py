@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sobl._errors import InputError, collect_warnings
-from sobl._options import integer
+from sobl._option_checks import integer
 from sobl._types import Splitter
 from sobl.core.arrays import Flags, Floats, Fold, Ints
 from sobl.core.options import Loss

@@ -15,10 +15,10 @@ from sobl._errors import (
     prefixed,
     warn,
 )
-from sobl._faults import is_on_command_line, wording
-from sobl._options import checked_seed, keywords, refuse_unknown
+from sobl._option_checks import checked_seed, keywords, refuse_unknown
 from sobl._parallel import checked_jobs, one_blas_thread
 from sobl._progress import shown
+from sobl._remedies import is_on_command_line, wording
 from sobl.core.arrays import Ints
 from sobl.models.base import Model
 from sobl.models.interface import covariates_alone, design_of, with_design

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sobl._errors import InputError
-from sobl._options import checked, flag, integer, one_of
+from sobl._option_checks import checked, flag, integer, one_of
 from sobl._types import Column, Splitter
 from sobl.core.arrays import Floats, Fold, Ints
 from sobl.core.classify.rule import loss_matrix
@@ -18,7 +18,7 @@ from sobl.design.groups import kept_together
 from sobl.design.samples.cohorts import check_nested
 from sobl.models.base import Model
 from sobl.models.interface import design_of
-from sobl.report.checks import Fingerprint, Provenance, covariates_of
+from sobl.report.evaluations import Fingerprint, Provenance, covariates_of
 from sobl.report.text.notebook import display
 from sobl.resampling.held_out import hold_out_both, repeated_folds
 from sobl.resampling.jobs import Refitter, checked_model, run

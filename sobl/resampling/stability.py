@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError
-from sobl._options import checked, integer
+from sobl._option_checks import checked, integer
 from sobl._types import Column
 from sobl.core.arrays import Ints
 from sobl.core.options import DIRECTIONS
@@ -18,7 +18,7 @@ from sobl.design.groups import kept_together
 from sobl.models.base import Model
 from sobl.models.dense import DenseOBL
 from sobl.models.interface import design_of
-from sobl.report.checks import Fingerprint, Provenance
+from sobl.report.evaluations import Fingerprint, Provenance
 from sobl.report.labels import display_names
 from sobl.report.plots import fits
 from sobl.report.text.notebook import display

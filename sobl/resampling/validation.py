@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sobl._options import checked, one_of
+from sobl._option_checks import checked, one_of
 from sobl._types import Column, Splitter
 from sobl.core.arrays import Flags, Floats, Fold, Ints
 from sobl.core.classify.intervals import Predictions
@@ -25,7 +25,7 @@ from sobl.design.samples.labels import joined
 from sobl.models.base import Model
 from sobl.models.interface import design_of
 from sobl.record import tables
-from sobl.report.checks import Fingerprint, Novelty, Provenance, covariates_of, novelty
+from sobl.report.evaluations import Fingerprint, Novelty, Provenance, covariates_of, novelty
 from sobl.report.text.notebook import display
 from sobl.resampling.held_out import HeldOut, hold_out_both, repeated_folds
 from sobl.resampling.jobs import Refitter, checked_model, run

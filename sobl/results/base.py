@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError
-from sobl._options import flag, one_of
+from sobl._option_checks import flag, one_of
 from sobl._types import Column, FilePath, Table
 from sobl.core.classify.rule import confusion
 from sobl.core.options import LOSSES, Loss

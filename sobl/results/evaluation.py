@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, collect_warnings, warn
-from sobl._options import flag, one_of
+from sobl._option_checks import flag, one_of
 from sobl._types import Column, Table
 from sobl.core.arrays import Ints
 from sobl.core.classify.intervals import Predictions
@@ -19,7 +19,7 @@ from sobl.design.groups import group_codes
 from sobl.design.samples.labels import column_name, column_of
 from sobl.record.record import Record
 from sobl.report.advice import Note, as_warning
-from sobl.report.checks import Provenance
+from sobl.report.evaluations import Provenance
 from sobl.report.labels import unpenalised
 from sobl.report.text.fit_header import title
 from sobl.report.text.notebook import display

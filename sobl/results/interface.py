@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from sobl.core.classify.intervals import Predictions
 from sobl.record.record import Record
-from sobl.report.checks import Measured, Provenance
+from sobl.report.evaluations import Measured, Provenance
 from sobl.results.base import ResultsBase
 from sobl.results.performance import Performance
 from sobl.results.predictor import Predictor

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sobl._options import checked, flag
+from sobl._option_checks import checked, flag
 from sobl._types import FilePath
 from sobl.design.formula.expressions import caller_variables
 from sobl.record.storage import read_record

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, quoted
-from sobl._faults import option
+from sobl._remedies import option
 from sobl._types import Column
 from sobl.core.arrays import Floats
 from sobl.core.classify.shift import FEWEST_SAMPLES
@@ -16,7 +16,7 @@ from sobl.design.samples.cohorts import Cohorts
 from sobl.design.samples.labels import column_name, column_of
 from sobl.record.record import CohortFacts, Record
 from sobl.report.advice import Note
-from sobl.report.checks import Novelty, novelty
+from sobl.report.evaluations import Novelty, novelty
 from sobl.report.text import cohorts as words
 from sobl.report.text.new_data import filled
 

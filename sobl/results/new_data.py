@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, InputError, listing, warn
-from sobl._faults import Remedy
+from sobl._remedies import Remedy
 from sobl.core.arrays import Flags, Floats, Ints
 from sobl.core.classify.shift import FEWEST_SAMPLES, find_shift, standard_scores
 from sobl.core.data.counts import Normalizer

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError
-from sobl._faults import Fault
+from sobl._remedies import Fault
 from sobl.core.arrays import Ints
 from sobl.design.raw.kinds import (
     LARGEST_LOG,

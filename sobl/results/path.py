@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from sobl._errors import ConvergenceWarning, warn
-from sobl._options import integer
+from sobl._option_checks import integer
 from sobl.core.arrays import Floats, row_norms
 from sobl.core.solving.choice import PathEnded, Setting
 from sobl.core.solving.tuning import Learner, candidates, find_unsolved, n_converged

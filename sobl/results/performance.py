@@ -13,7 +13,7 @@ from sobl.core.classify.metrics import measure
 from sobl.core.classify.rule import confusion
 from sobl.record import tables
 from sobl.report.advice import Note
-from sobl.report.checks import Provenance
+from sobl.report.evaluations import Provenance
 from sobl.report.plots import by_class, by_cut
 from sobl.report.text import thresholds
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, listing
-from sobl._options import checked, one_of
+from sobl._option_checks import checked, one_of
 from sobl._types import Label, Table
 from sobl.core.arrays import Floats
 from sobl.core.solving.choice import LamRule

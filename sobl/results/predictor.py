@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, warn
-from sobl._faults import Remedy, option
+from sobl._remedies import Remedy, option
 from sobl._types import Column, Table
 from sobl.core.arrays import Floats, Ints
 from sobl.core.classify.rule import decide
@@ -27,7 +27,7 @@ from sobl.io.roles import CELLS, Roles
 from sobl.record import tables
 from sobl.record.record import Record
 from sobl.report.advice import Note, as_warning
-from sobl.report.checks import Novelty
+from sobl.report.evaluations import Novelty
 from sobl.report.text.new_data import not_summed, other_cells
 from sobl.results import new_cohorts, new_data
 from sobl.results.new_scales import on_training_scale

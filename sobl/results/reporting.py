@@ -9,7 +9,7 @@ from sobl._errors import InputError, listing
 from sobl.record.record import Record
 from sobl.report.analysis import genes, sections
 from sobl.report.analysis.facts import Whole
-from sobl.report.checks import Fingerprint, Frequencies, Measured, Shuffles, Study
+from sobl.report.evaluations import Fingerprint, Frequencies, Measured, Shuffles, Study
 from sobl.report.labels import is_leading
 from sobl.report.page import captions
 from sobl.report.page.render import Picture, Section, page, panels, picture

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from sobl._files import write_atomically
-from sobl._options import checked
+from sobl._option_checks import checked
 from sobl._types import Column, FilePath, Table
 from sobl.core.options import Loss
 from sobl.record import tables

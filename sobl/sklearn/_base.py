@@ -15,7 +15,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sobl._errors import DataWarning, InputError, listing, warn
-from sobl._options import keywords, one_of
+from sobl._option_checks import keywords, one_of
 from sobl._types import Column, Label, Table
 from sobl.design.options import Missing
 from sobl.io.containers import matrix_table

@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import sobl
 from sobl import InputError
-from sobl._faults import Fault
+from sobl._remedies import Fault
 from sobl.cli import main
 from tests.helpers import toy
 

@@ -8,8 +8,8 @@ from scipy import stats
 from statsmodels.multivariate.manova import MANOVA
 
 import sobl
-from sobl._faults import Fault
-from sobl.analysis.checking import check_samples
+from sobl._remedies import Fault
+from sobl.analysis.sample_checks import check_samples
 from sobl.core.data.sample_checks import association
 from sobl.models.interface import design_of
 from tests.helpers import toy

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import sobl
-from sobl._faults import Fault, Remedy, wording
+from sobl._remedies import Fault, Remedy, wording
 from sobl.cli import main
 from tests.helpers import DATA
 

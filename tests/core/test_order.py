@@ -12,7 +12,7 @@ from benchmarks import nulls
 from sobl import FWOC, OSBL, PCLM, SOBL, SparseLDA, StableSOBL
 from sobl.core.data.moments import compute_moments
 from sobl.core.inference.equal_variances import rests_on_pooling
-from sobl.core.inference.levels import level_probabilities
+from sobl.core.inference.level_probabilities import level_probabilities
 from tests.helpers import split, toy
 
 pytestmark = pytest.mark.filterwarnings("ignore::sobl.EmptyModelWarning")

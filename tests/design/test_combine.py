@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import sobl
 from sobl import DataWarning, InputError, StableSOBL
-from sobl._faults import Fault
+from sobl._remedies import Fault
 
 pytestmark = pytest.mark.filterwarnings("ignore::sobl.EmptyModelWarning")
 Y = np.arange(24) % 3

@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from sobl.core.arrays import Columns, Floats, Ints
-from sobl.core.inference.geometry import times
+from sobl.core.inference.contrasts import times
 from sobl.core.inference.order import OrderTest
 from sobl.core.inference.shrinkage import shrunken
 

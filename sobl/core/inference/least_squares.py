@@ -11,8 +11,8 @@ import numpy as np
 from sobl.core.arrays import Flags, Floats, Ints, divide
 from sobl.core.data.sparse import SparseValues
 from sobl.core.data.training import TrainingSet
-from sobl.core.inference.layout import Layout, Units
-from sobl.core.inference.levels import rising_fits
+from sobl.core.inference.level_probabilities import rising_fits
+from sobl.core.inference.linear_model import Layout, Units
 
 SCORES = 4
 ROUNDING = 1e-12

@@ -10,11 +10,11 @@ import numpy as np
 from sobl.core.arrays import Flags, Floats, Ints, chunks, divide
 from sobl.core.data.sparse import SparseValues, labels_on
 from sobl.core.data.training import TrainingSet
-from sobl.core.inference.geometry import Geometry, centred_steps, geometry_of, plain_geometry
-from sobl.core.inference.incomplete import AdjustedFitter, Fitter, PlainFitter, in_parts
-from sobl.core.inference.layout import COHORT, Grouping, NoResidual, Units, layouts
+from sobl.core.inference.contrasts import Geometry, centred_steps, geometry_of, plain_geometry
 from sobl.core.inference.least_squares import ROUNDING, SCORES, dense_sums, sparse_sums
-from sobl.core.inference.levels import rising_fits
+from sobl.core.inference.level_probabilities import rising_fits
+from sobl.core.inference.linear_model import COHORT, Grouping, NoResidual, Units, layouts
+from sobl.core.inference.missing_values import AdjustedFitter, Fitter, PlainFitter, in_parts
 
 _OWN = -1  # in place of a design's number, for a variable that has missing values
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from sobl.core.arrays import Columns, Floats, Ints, divide, largest
 from sobl.core.data.training import TrainingSet
-from sobl.core.inference.geometry import Geometry
-from sobl.core.inference.layout import Grouping
+from sobl.core.inference.contrasts import Geometry
+from sobl.core.inference.linear_model import Grouping
 from sobl.core.inference.marginal import f_test, q_values
 from sobl.core.inference.monotone import OrderStatistics, order_statistics
 from sobl.core.inference.priors import Variances, moderate

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints, divide
-from sobl.core.inference.geometry import Geometry, times
+from sobl.core.inference.contrasts import Geometry, times
 from sobl.core.inference.monotone import OrderStatistics
 
 FEWEST_VARIABLES = 20

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, FormulaError, InputError, listing, quoted, warn
-from sobl._faults import Fault, Remedy
+from sobl._remedies import Fault, Remedy
 from sobl.core.arrays import Ints
 from sobl.core.data.sparse import Values
 from sobl.design.tables.frames import column_names

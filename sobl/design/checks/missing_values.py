@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, counted, listing
-from sobl._faults import Fault, Remedy
+from sobl._remedies import Fault, Remedy
 from sobl._types import Label
 from sobl.core.arrays import Flags
 from sobl.design.options import Missing

@@ -13,13 +13,13 @@ from functools import cached_property
 from itertools import chain, product
 
 from sobl._errors import DataWarning, FormulaError, listing, quoted, suggestion, warn
-from sobl._faults import Fault, option
 from sobl._limits import (
     MAX_DERIVED_COLUMNS,
     MAX_FORMULA_LENGTH,
     MAX_INTERACTION_ORDER,
     MAX_NESTING,
 )
+from sobl._remedies import Fault, option
 from sobl.design.formula.expressions import QUOTED, normalise, only_column
 
 Factor = int | str

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import FormulaError, InputError, listing, quoted, suggestion
-from sobl._faults import Fault, Remedy, in_pandas, option
+from sobl._remedies import Fault, Remedy, in_pandas, option
 from sobl._types import Column, Label
 from sobl.core.arrays import Flags, Floats
 from sobl.design.formula.expressions import Expression
@@ -22,7 +22,7 @@ from sobl.design.tables.columns import (
     numeric_flags,
 )
 from sobl.design.tables.frames import refuse_duplicates
-from sobl.io.numbers import as_floats
+from sobl.io.floats import as_floats
 
 
 @dataclass(frozen=True, eq=False)

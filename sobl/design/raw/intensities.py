@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, listing, quoted
-from sobl._faults import Fault, option
+from sobl._remedies import Fault, option
 from sobl.core.arrays import Floats, Ints, chunks
 from sobl.design.raw.counts import LARGEST_LOG2
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, counted, listing, quoted
-from sobl._faults import Fault, Remedy, either, option
 from sobl._limits import MAX_COHORTS
+from sobl._remedies import Fault, Remedy, either, option
 from sobl._types import Column, Label
 from sobl.core.arrays import Flags, Ints
 from sobl.core.classify.shift import FEWEST_SAMPLES

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, listing, quoted
-from sobl._faults import Fault, Remedy, in_pandas, option
 from sobl._limits import MAX_CLASSES
+from sobl._remedies import Fault, Remedy, in_pandas, option
 from sobl._types import Column, Label
 from sobl.core.arrays import Floats, Ints
 from sobl.io.parsing.missing_codes import is_usual_code

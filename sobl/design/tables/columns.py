@@ -10,12 +10,12 @@ from pandas.api import types
 from pandas.api.extensions import ExtensionArray
 
 from sobl._errors import DataWarning, InputError, listing, quoted, warn
-from sobl._faults import Fault, in_pandas, option
 from sobl._limits import MAX_MAGNITUDE
+from sobl._remedies import Fault, in_pandas, option
 from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints, chunks
 from sobl.core.data.sparse import SparseValues, Values
-from sobl.io.numbers import as_floats
+from sobl.io.floats import as_floats
 from sobl.io.parsing.column_types import is_measured
 from sobl.io.parsing.missing_codes import is_usual_code
 

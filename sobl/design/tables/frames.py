@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, listing
-from sobl._faults import Fault, Remedy, in_pandas
+from sobl._remedies import Fault, Remedy, in_pandas
 from sobl._types import Column, Label, Table
 from sobl.io.containers import anndata_table, is_anndata, matrix_table
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError
-from sobl._faults import Fault, Remedy, either, option
 from sobl._limits import MAX_MAGNITUDE
 from sobl._memory import free_memory
+from sobl._remedies import Fault, Remedy, either, option
 from sobl.core.arrays import Floats, Ints
 from sobl.core.data.sparse import SparseValues, Values
 from sobl.design.tables.columns import column_arrays, copy_numeric
-from sobl.io.numbers import as_floats
+from sobl.io.floats import as_floats
 
 _COPIES = 3  # of the dense data, which a fit holds at its peak
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from sobl.io.decisions import Reading
 from sobl.io.formats.delimited import parse_rows, split_line
 from sobl.io.grid import Grid
 from sobl.io.options import ReadOptions
 from sobl.io.parsing.lines import Line
-from sobl.io.reading import Reading
 
 _TYPES = {"STRING", "NUMBER", "BOOLEAN"}
 

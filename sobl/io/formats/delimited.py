@@ -12,14 +12,14 @@ from itertools import islice
 import pandas as pd
 
 from sobl._errors import DataWarning, FileFormatError, counted, quoted, warn
-from sobl._faults import Remedy
+from sobl._remedies import Remedy
+from sobl.io.decisions import Reading
 from sobl.io.grid import Grid
 from sobl.io.metadata.ids import id_candidates, is_corner
 from sobl.io.options import ReadOptions, names_labels
 from sobl.io.parsing.lines import Line, is_comment
 from sobl.io.parsing.missing_codes import Codes
 from sobl.io.parsing.unpack import check_size
-from sobl.io.reading import Reading
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d+([eE][-+]?\d+)?")

@@ -7,17 +7,17 @@ from collections.abc import Callable
 from pathlib import Path
 
 from sobl.io.containers import Container
-from sobl.io.formats import cbioportal, gct, geo, hdf5, qiime, r_files, statistical, tenx
-from sobl.io.formats.counters import as_featurecounts
+from sobl.io.decisions import Reading
+from sobl.io.formats import cbioportal, gct, geo, hdf5, qiime, r_files, spss_stata_sas, tenx
 from sobl.io.formats.delimited import read_delimited
 from sobl.io.formats.excel import read_excel
 from sobl.io.formats.parquet import read_parquet
+from sobl.io.formats.unassigned_reads import as_featurecounts
 from sobl.io.formats.unsupported import refuse_other_zip, refuse_unsupported, refuse_zarr
 from sobl.io.grid import Grid
 from sobl.io.options import ReadOptions
 from sobl.io.parsing.lines import Line, decode, records
 from sobl.io.parsing.unpack import read_bytes, starts_with, unpacked
-from sobl.io.reading import Reading
 
 _TextReader = Callable[[list[Line], ReadOptions, Reading], Grid]
 _TEXT_FORMATS: list[tuple[Callable[[list[Line]], bool], _TextReader]] = [
@@ -48,8 +48,8 @@ def open_file(path: Path, options: ReadOptions, reading: Reading) -> Grid | Cont
     if data.startswith(b"PK\x03\x04"):
         refuse_other_zip(data)
         return read_excel(data, options, reading)
-    if kind := statistical.statistical_kind(data):
-        return statistical.read_statistical(data, kind, path, reading)
+    if kind := spss_stata_sas.statistical_kind(data):
+        return spss_stata_sas.read_statistical(data, kind, path, reading)
     if qiime.is_biom_json(data):
         return qiime.read_biom_json(data, options, reading)
     refuse_unsupported(data, options.encoding is not None)

@@ -11,14 +11,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from sobl._errors import DataWarning, listing, require, warn
+from sobl.io.decisions import Reading
 from sobl.io.formats.delimited import read_delimited
-from sobl.io.formats.libraries import choosing, parsing, pick
+from sobl.io.formats.third_party import choosing, parsing, pick
 from sobl.io.formats.unsupported import refuse_olink
 from sobl.io.grid import Grid
 from sobl.io.options import ReadOptions
 from sobl.io.parsing.lines import records
 from sobl.io.parsing.unpack import check_size
-from sobl.io.reading import Reading
 
 if TYPE_CHECKING:
     from openpyxl.worksheet.worksheet import Worksheet

@@ -8,11 +8,11 @@ from dataclasses import replace
 import pandas as pd
 
 from sobl._errors import DataWarning, FileFormatError, counted, warn
+from sobl.io.decisions import Reading
 from sobl.io.formats.delimited import parse_rows
 from sobl.io.grid import Grid, label_text
 from sobl.io.options import ReadOptions
 from sobl.io.parsing.lines import Line
-from sobl.io.reading import Reading
 
 _CMAP_NULL = "-666"
 

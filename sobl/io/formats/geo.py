@@ -7,11 +7,11 @@ from dataclasses import replace
 import pandas as pd
 
 from sobl._errors import FileFormatError
+from sobl.io.decisions import Reading
 from sobl.io.formats.delimited import parse_rows, split_line
 from sobl.io.grid import Grid, grid_of
 from sobl.io.options import ReadOptions
 from sobl.io.parsing.lines import Line
-from sobl.io.reading import Reading
 
 
 def is_series_matrix(lines: list[Line]) -> bool:

@@ -6,15 +6,15 @@ import io
 from pathlib import Path
 
 from sobl._errors import FileFormatError, require
-from sobl._faults import either
+from sobl._remedies import either
 from sobl._types import Table
 from sobl.io.containers import Container, choose_layer, from_anndata
-from sobl.io.formats.libraries import parsing, pick
+from sobl.io.decisions import Reading
 from sobl.io.formats.tenx import read_tenx_h5
+from sobl.io.formats.third_party import parsing, pick
 from sobl.io.matrix_blocks import OnDisk, attribute, stored_shape
 from sobl.io.options import ReadOptions
 from sobl.io.parsing.unpack import check_size
-from sobl.io.reading import Reading
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
 

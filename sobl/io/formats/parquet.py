@@ -5,11 +5,11 @@ from __future__ import annotations
 import io
 
 from sobl._errors import require
-from sobl.io.formats.libraries import parsing
+from sobl.io.decisions import Reading
+from sobl.io.formats.third_party import parsing
 from sobl.io.grid import Grid, grid_of
 from sobl.io.options import ReadOptions
 from sobl.io.parsing.unpack import check_size
-from sobl.io.reading import Reading
 
 
 def read_parquet(data: bytes, options: ReadOptions, reading: Reading) -> Grid:

@@ -10,12 +10,12 @@ import pandas as pd
 
 from sobl._errors import FileFormatError
 from sobl.io.containers import Container
+from sobl.io.decisions import Reading
 from sobl.io.formats.delimited import parse_rows, split_line
-from sobl.io.formats.libraries import parsing
+from sobl.io.formats.third_party import parsing
 from sobl.io.grid import Grid
 from sobl.io.options import ReadOptions
 from sobl.io.parsing.lines import Line
-from sobl.io.reading import Reading
 
 _OLD_HEADERS = ("#SampleID", "#Sample ID")
 _OTU_HEADERS = ("#OTU ID", "#OTUID")

@@ -13,11 +13,11 @@ from sobl._errors import (
     listing,
 )
 from sobl.io.containers import Container, choose_layer
-from sobl.io.formats.libraries import parsing, pick
+from sobl.io.decisions import Reading
 from sobl.io.formats.r_values import RValue, parse
+from sobl.io.formats.third_party import parsing, pick
 from sobl.io.grid import Grid, grid_of
 from sobl.io.options import ReadOptions
-from sobl.io.reading import Reading
 
 MAGIC = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0", b"A\n2\n", b"A\n3\n")
 _LISTS = {"DGEList": "counts", "EList": "E", "EListRaw": "E", "MAList": "M"}  # and their values

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import FileFormatError, listing, require
+from sobl.io.decisions import Reading
 from sobl.io.grid import label_text
 from sobl.io.parsing.unpack import check_size
-from sobl.io.reading import Reading
 
 if TYPE_CHECKING:
     from rdata.parser import RObject

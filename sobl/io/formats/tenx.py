@@ -11,10 +11,10 @@ import pandas as pd
 
 from sobl._errors import DataWarning, FileFormatError, listing, warn
 from sobl.io.containers import Container
-from sobl.io.formats.libraries import parsing
+from sobl.io.decisions import Reading
+from sobl.io.formats.third_party import parsing
 from sobl.io.parsing.lines import decode, records
 from sobl.io.parsing.unpack import check_size, read_bytes, unpacked
-from sobl.io.reading import Reading
 
 if TYPE_CHECKING:
     from h5py import Group

@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, FileFormatError, listing, quoted, warn
-from sobl._faults import Remedy, option
+from sobl._remedies import Remedy, option
 from sobl.io.containers import SYMBOLS, beside
-from sobl.io.formats.counters import counter_names
+from sobl.io.decisions import Reading
+from sobl.io.floats import as_floats
+from sobl.io.formats.unassigned_reads import counter_names
 from sobl.io.grid import Grid
 from sobl.io.layout.transpose import transposed
 from sobl.io.metadata import ids
 from sobl.io.metadata.listed_samples import to_keep
-from sobl.io.numbers import as_floats
 from sobl.io.options import Duplicates, ReadOptions
 from sobl.io.parsing.column_types import DATE, NUMBER_LIKE, BadCell, replaced, strings, typed
 from sobl.io.parsing.missing_codes import PLAIN
-from sobl.io.reading import Reading
 
 _TOTAL = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, FileFormatError, listing, warn
+from sobl.io.decisions import Reading
+from sobl.io.floats import Floats, as_floats
 from sobl.io.grid import Grid
 from sobl.io.metadata.listed_samples import are_listed, to_keep
-from sobl.io.numbers import Floats, as_floats
 from sobl.io.options import ReadOptions
 from sobl.io.parsing.column_types import NUMBER_LIKE, numbers_in, replaced, strings
 from sobl.io.parsing.missing_codes import AMONG_NUMBERS, Codes
-from sobl.io.reading import Reading
 
 _ANNOTATION = re.compile(
     r"((gene|transcript|pr_gene|eff(ective)?)[ _.]?)?"

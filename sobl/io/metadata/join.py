@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, InputError, listing, warn
-from sobl._faults import Fault, Remedy, option
+from sobl._remedies import Fault, Remedy, option
 from sobl.io.grid import label_text
 from sobl.io.metadata.id_patterns import block_pattern, find_blocks, find_pattern, part_of
 from sobl.io.metadata.ids import is_id_name, loosely

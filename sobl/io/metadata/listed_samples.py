@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from sobl._errors import DataWarning, FileFormatError, listing, warn
-from sobl._faults import option
+from sobl._remedies import option
+from sobl.io.decisions import Reading
 from sobl.io.metadata.id_patterns import part_of
 from sobl.io.metadata.ids import loosely
 from sobl.io.metadata.join import unmatched_in
 from sobl.io.options import ReadOptions
-from sobl.io.reading import Reading
 
 
 def are_listed(names: Sequence[str], options: ReadOptions) -> list[bool]:

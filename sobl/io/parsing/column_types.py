@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, FileFormatError, counted, listing, quoted, warn
-from sobl._faults import Fault, Remedy
+from sobl._remedies import Fault, Remedy
+from sobl.io.decisions import Reading
+from sobl.io.floats import as_floats
 from sobl.io.grid import Grid, label_text
-from sobl.io.numbers import as_floats
 from sobl.io.options import ReadOptions, names_labels
 from sobl.io.parsing.missing_codes import AMONG_NUMBERS, Codes, is_usual_code
-from sobl.io.reading import Reading
 
 NUMBER_LIKE = re.compile(r"[-+\u2212<>(]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[%)]?")
 _MONTH = "(jan|feb|m[aä]r|mrz|apr|may|jun|jul|aug|sept?|o[ck]t|nov|de[cz])"

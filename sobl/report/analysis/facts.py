@@ -8,7 +8,7 @@ import pandas as pd
 
 from sobl.core.arrays import Ints
 from sobl.record.record import Record
-from sobl.report.checks import Measured
+from sobl.report.evaluations import Measured
 
 PANEL, DENSE = "StableSOBL", "DenseOBL"
 SKIPPED = "skipped"

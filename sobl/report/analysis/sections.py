@@ -13,7 +13,7 @@ from sobl.record.record import Record
 from sobl.report.advice import without_advice
 from sobl.report.analysis import genes, sentences
 from sobl.report.analysis.facts import SampleChecks, Whole
-from sobl.report.checks import Study
+from sobl.report.evaluations import Study
 from sobl.report.page import captions, page_tables
 from sobl.report.page.render import Picture, Section, picture
 from sobl.report.plots import overview

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sobl._errors import counted, listing, quoted
-from sobl._faults import Fault, Remedy, option
+from sobl._remedies import Fault, Remedy, option
 from sobl.record.record import Record
 from sobl.report.advice import Advised, Note
 from sobl.report.analysis import genes

@@ -10,8 +10,8 @@ from sobl.record.record import Record
 from sobl.report.advice import Note
 from sobl.report.analysis import genes, sentences
 from sobl.report.analysis.facts import Whole
-from sobl.report.checks import Study
 from sobl.report.escape import shortened
+from sobl.report.evaluations import Study
 from sobl.report.labels import in_words, shown, unpenalised
 from sobl.report.page import first_screen, verdicts
 from sobl.report.text import missing_values

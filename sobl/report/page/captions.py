@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sobl.report.checks import Scored
+from sobl.report.evaluations import Scored
 
 _OPTIMISTIC = "These samples chose the variables, so new samples will differ less between classes."
 

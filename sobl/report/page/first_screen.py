@@ -12,7 +12,7 @@ from sobl.core.options import Direction
 from sobl.record import tables
 from sobl.record.record import Record
 from sobl.report.advice import without_advice
-from sobl.report.checks import Frequencies, Measured, Study
+from sobl.report.evaluations import Frequencies, Measured, Study
 from sobl.report.labels import in_words, its_cells, shown, unpenalised
 from sobl.report.text import cohorts, fit_notes, missing_values, order_test
 from sobl.report.text.check_summaries import empty_halves, seldom_found, uneven_folds

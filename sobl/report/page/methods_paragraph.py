@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from sobl._errors import counted
-from sobl.core.inference.layout import Grouping
+from sobl.core.inference.linear_model import Grouping
 from sobl.core.solving.choice import LamRule
 from sobl.record.record import Record
-from sobl.report.checks import Study
+from sobl.report.evaluations import Study
 from sobl.report.labels import in_words, its_cells, unpenalised
 from sobl.report.page.first_screen import variables
 from sobl.report.text.cohorts import several, taken_to_logs

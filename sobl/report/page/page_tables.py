@@ -8,7 +8,7 @@ import pandas as pd
 from sobl.record import tables
 from sobl.record.columns import COLUMNS, in_shown_order
 from sobl.record.record import Record
-from sobl.report.checks import Measured, Study
+from sobl.report.evaluations import Measured, Study
 from sobl.report.labels import is_leading, is_listed, sheet_names, shown
 from sobl.report.text.missing_values import at_one_end, at_the_ends
 from sobl.report.text.order_test import adjusted_directions

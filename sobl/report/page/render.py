@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 
 from sobl._errors import require
-from sobl.report.checks import Study
 from sobl.report.escape import frame_csv, printable
+from sobl.report.evaluations import Study
 from sobl.report.page import equation, first_screen, methods_paragraph, page_tables, verdicts
 from sobl.report.plots.axes import SIZE
 from sobl.report.text import fit_header, missing_values, order_test

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sobl._errors import counted
 from sobl.core.inference.order import LEVEL
-from sobl.report.checks import Measured, Shuffles, Study
+from sobl.report.evaluations import Measured, Shuffles, Study
 from sobl.report.labels import in_words
 from sobl.report.text import cohorts
 from sobl.report.text.check_summaries import commonest

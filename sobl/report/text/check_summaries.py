@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import counted, listing
-from sobl._faults import Remedy, either
+from sobl._remedies import Remedy, either
 from sobl._types import Label
 from sobl.core.arrays import Floats, Ints
 from sobl.core.options import DIRECTIONS, LOSSES
 from sobl.record.record import Record
-from sobl.report.checks import Measured, Novelty, Provenance, Scored
+from sobl.report.evaluations import Measured, Novelty, Provenance, Scored
 from sobl.report.labels import in_words
 from sobl.report.text.new_data import ALIGNED
 from sobl.report.text.summary import Summary, Table, with_interval, with_se

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sobl._errors import counted, listing, quoted
-from sobl._faults import Fault, option
+from sobl._remedies import Fault, option
 from sobl._types import Label
 from sobl.core.classify.shift import FEWEST_SAMPLES
 from sobl.core.inference.order import LEVEL

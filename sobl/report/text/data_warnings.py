@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from sobl._errors import listing, quoted
-from sobl._faults import Fault, Remedy, either, option
+from sobl._remedies import Fault, Remedy, either, option
 from sobl.record.record import Record
 from sobl.report.advice import Advised, Note
 from sobl.report.text.cohorts import flat_somewhere

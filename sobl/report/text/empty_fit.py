@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sobl._errors import counted
-from sobl._faults import Remedy, option
+from sobl._remedies import Remedy, option
 from sobl.core.inference.order import LEVEL
 from sobl.core.solving import panel
 from sobl.core.solving.choice import LamRule

@@ -12,7 +12,7 @@ from sobl._errors import (
     listing,
     quoted,
 )
-from sobl._faults import Fault, option
+from sobl._remedies import Fault, option
 from sobl._types import Label
 from sobl.core.arrays import Ints
 from sobl.core.solving.choice import LamRule, SettingRule

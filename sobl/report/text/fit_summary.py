@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from sobl.core.inference.layout import Grouping
+from sobl.core.inference.linear_model import Grouping
 from sobl.record import tables
 from sobl.record.columns import Family, in_shown_order, names_of
 from sobl.record.record import Record

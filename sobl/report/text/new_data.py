@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sobl._errors import counted, listing, quoted
-from sobl._faults import Fault, Remedy
+from sobl._remedies import Fault, Remedy
 from sobl.core.arrays import Ints
 from sobl.core.classify.shift import Shift
 from sobl.record.record import Record

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import counted, listing
-from sobl._faults import either
+from sobl._remedies import either
 from sobl._types import Label
 from sobl.core.data.sums import FEWEST_COUNTS, UNEVEN
-from sobl.core.inference.layout import Grouping
+from sobl.core.inference.linear_model import Grouping
 from sobl.core.inference.order import LEVEL
 from sobl.core.inference.priors import FEWEST_VARIABLES, Priors
 from sobl.record.record import OrderFacts, Record

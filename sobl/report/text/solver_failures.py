@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from sobl._errors import InputError
-from sobl._faults import Fault, Remedy, option
+from sobl._remedies import Fault, Remedy, option
 from sobl.core.solving.choice import NeedsPenalty, NoCandidateSolved, PathEnded, Unsolved
 from sobl.core.solving.working_set import Stop
 from sobl.report.advice import Advised, Note

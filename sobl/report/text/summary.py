@@ -13,7 +13,7 @@ import pandas as pd
 from statsmodels.iolib import summary as sm
 from statsmodels.iolib.table import SimpleTable
 
-from sobl._options import integer
+from sobl._option_checks import integer
 from sobl.report.advice import Note
 from sobl.report.escape import Number, csv_text, latex, printable, shortened
 

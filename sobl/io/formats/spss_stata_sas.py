@@ -9,11 +9,11 @@ from pathlib import Path
 import pandas as pd
 
 from sobl._errors import DataWarning, listing, quoted, require, warn
-from sobl._faults import option
-from sobl.io.formats.libraries import parsing
+from sobl._remedies import option
+from sobl.io.decisions import Reading
+from sobl.io.formats.third_party import parsing
 from sobl.io.grid import Grid, grid_of, label_text
 from sobl.io.parsing.unpack import check_size
-from sobl.io.reading import Reading
 
 _SAS_MAGIC = bytes(12) + bytes.fromhex("c2ea8160b31411cf")
 _NAMES = {"sav": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS transport"}

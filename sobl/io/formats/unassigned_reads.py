@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
+from sobl.io.decisions import Reading
 from sobl.io.grid import Grid
-from sobl.io.reading import Reading
 
 _HTSEQ = "no_feature ambiguous too_low_aQual not_aligned alignment_not_unique".split()
 _STAR = "N_unmapped N_multimapping N_noFeature N_ambiguous".split()

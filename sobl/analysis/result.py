@@ -10,12 +10,12 @@ import pandas as pd
 
 from sobl._errors import DataWarning, InputError, warn
 from sobl._files import as_path, write_atomically, write_together
-from sobl._options import checked
+from sobl._option_checks import checked
 from sobl._types import FilePath
 from sobl.record.storage import record_bytes
 from sobl.report.analysis.facts import DENSE, Choice, SampleChecks, Whole
-from sobl.report.checks import Study
 from sobl.report.escape import frame_csv
+from sobl.report.evaluations import Study
 from sobl.report.text.notebook import display
 from sobl.resampling.comparison import Comparison
 from sobl.resampling.stability import Stability

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from sobl._declared import documented, takes
-from sobl._options import checked, flag, number, penalties, rising
+from sobl._option_checks import checked, flag, number, penalties, rising
+from sobl._option_declarations import documented, takes
 from sobl._types import Candidates
 from sobl.core.solving.choice import PLAIN, Setting, SettingRule
 from sobl.core.solving.discriminant import Method

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from sobl._errors import FileFormatError, SoblError, listing, one_line
-from sobl._faults import Remedy
+from sobl._remedies import Remedy
 from sobl.io.options import ReadOptions
 
 T = TypeVar("T")

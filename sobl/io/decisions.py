@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from sobl._errors import DataWarning, counted, listing, warn
-from sobl._faults import Fault
+from sobl._remedies import Fault
 from sobl.io.roles import Roles
 
 _MOST_KEPT = 20

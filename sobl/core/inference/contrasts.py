@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from sobl.core.arrays import Flags, Floats, divide, flipped
-from sobl.core.inference.layout import Layout, Units
-from sobl.core.inference.levels import level_probabilities, own_level_probabilities
+from sobl.core.inference.level_probabilities import level_probabilities, own_level_probabilities
+from sobl.core.inference.linear_model import Layout, Units
 
 _WEAKEST_MIX = 0.05  # a pattern of variances that the residuals show less of cannot be recovered
 

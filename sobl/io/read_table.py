@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from sobl._options import checked
+from sobl._option_checks import checked
 from sobl._types import FilePath
 from sobl.io.files import read_files
 from sobl.io.options import Dot, Duplicates

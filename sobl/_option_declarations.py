@@ -12,7 +12,7 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
-from sobl._options import keywords, method_name, refuse_unknown
+from sobl._option_checks import keywords, method_name, refuse_unknown
 
 Keywords = ParamSpec("Keywords")
 Declared = TypeVar("Declared")

@@ -17,9 +17,9 @@ from sobl.core.classify.shift import FEWEST_SAMPLES
 from sobl.core.data.moments import Moments
 from sobl.core.data.observed import Observed
 from sobl.core.data.training import TrainingSet
-from sobl.core.inference.geometry import Geometry, centred_steps, geometry_of, plain_geometry
-from sobl.core.inference.layout import Layout, Units, step_indicators
+from sobl.core.inference.contrasts import Geometry, centred_steps, geometry_of, plain_geometry
 from sobl.core.inference.least_squares import ROUNDING
+from sobl.core.inference.linear_model import Layout, Units, step_indicators
 
 _RANK_TOL = 1e-6  # of the length of a standardised column
 _RIDGE = 1e-9  # for each unit: keeps a factorisation going where a covariate has no value left
