@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -13,17 +12,17 @@ from sobl._errors import DataWarning, InputError, collect_warnings, listing, quo
 from sobl._remedies import Fault, Remedy, either
 from sobl.analysis.reading import Loaded, Options, values_of
 from sobl.core.arrays import Floats, Ints
-from sobl.design.checks.column_roles import names_donors, names_labels, repeated_donors
+from sobl.design.checks.column_roles import repeated_donors
 from sobl.design.formula.parsing import Term, parse_formula
 from sobl.design.matrix import spellings_of
 from sobl.design.predictors import Predictors, read_formula, unpenalized_names
 from sobl.design.raw.kinds import LARGEST_LOG, measured_columns, raw_kind, sample_values
 from sobl.design.samples.labels import column_name
 from sobl.design.tables.columns import numeric_flags
+from sobl.io.column_names import is_covariate_name, is_donor_name, is_label_name
 from sobl.io.roles import COHORT, Roles
 from sobl.report.analysis.facts import Choice
 
-_FACTS = re.compile(r"age|bmi|sex|gender|replicate|rin|n_cells", re.IGNORECASE)
 _FEWEST_MEASURED, _FEWEST_DONORS = 10, 3
 _MANY_CELLS, _SOME_CELLS = 20, 4  # of a donor: in a plain table, and in a container such as h5ad
 
@@ -113,8 +112,8 @@ def _unmarked(predictors: Predictors) -> list[str]:
     return [
         name
         for name, j in predictors.positions.items()
-        if _FACTS.fullmatch(name)
-        or (names_labels(name) and _holds_labels(name, frame.iloc[:, j]))
+        if is_covariate_name(name)
+        or (is_label_name(name) and _holds_labels(name, frame.iloc[:, j]))
         or not (is_number[j] or _is_spoilt(frame.iloc[:, j]))
     ]
 
@@ -244,7 +243,7 @@ def _groups(loaded: Loaded, metadata: list[str], response: str, values: Floats) 
 
 def _warn_of_lost_donors(roles: Roles) -> None:
     for name, cohort in roles.unshared.items():
-        if names_donors(name):
+        if is_donor_name(name):
             warn(
                 DataWarning(
                     f"The cohort {quoted(cohort)} has no column {quoted(name)}, so all samples "

@@ -11,10 +11,10 @@ from sobl._parallel import one_blas_thread
 from sobl.core.arrays import Floats, Ints
 from sobl.core.data import sample_checks as checks
 from sobl.core.data.training import TrainingSet
-from sobl.design.checks.column_roles import names_labels
 from sobl.design.design import Design
 from sobl.design.samples.response import labelled
 from sobl.design.tables.columns import is_numeric
+from sobl.io.column_names import is_label_name
 from sobl.report.analysis.facts import SampleChecks
 from sobl.resampling.validation import CrossValidation
 from sobl.results.interface import rows_of
@@ -53,7 +53,7 @@ def check_samples(
         n_variables=profiles.x.shape[1],
         pairs=pairs,
         pairing=_pairing(sets, pairs),
-        repeated=tuple(filter(names_labels, sets)) if design.groups is None else (),
+        repeated=tuple(filter(is_label_name, sets)) if design.groups is None else (),
         has_misfits=held_out is not None and is_calibrated,
         has_neighbours=_has_neighbours(profiles),
     )
@@ -113,7 +113,7 @@ def _small_sets(metadata: pd.DataFrame) -> dict[str, Ints]:
     found = {}
     for name, column in metadata.items():
         codes = pd.factorize(column.astype(str).where(column.notna()))[0]
-        is_label = column.dtype.kind == "O" or names_labels(str(name))
+        is_label = column.dtype.kind == "O" or is_label_name(str(name))
         if is_label and max(len(codes) / 4, 5) < codes.max() + 1 < np.sum(codes >= 0):
             found[str(name)] = codes
     return found
@@ -169,7 +169,7 @@ def _confounding(
 
 def _coded(name: str, column: pd.Series) -> Floats | None:
     """Ranks of numbers and dates, or a column for each label. None for IDs, and for a constant."""
-    if (is_numeric(column) and not names_labels(name)) or column.dtype.kind in "mM":
+    if (is_numeric(column) and not is_label_name(name)) or column.dtype.kind in "mM":
         return column.rank().to_numpy(float)[:, None] if column.nunique() > 1 else None
     codes, labels = pd.factorize(column.astype(str))
     return np.eye(len(labels))[codes] if 1 < len(labels) <= min(0.8 * len(codes), 500) else None

@@ -17,11 +17,11 @@ from sobl.design.annotation import labels_of_variables
 from sobl.design.checks.column_roles import (
     check_sums,
     numeric_batches,
-    refuse_long,
     refuse_summed,
     repeated_donors,
     sheet_in_the_dot,
 )
+from sobl.design.checks.long_format import refuse_long
 from sobl.design.design import Cleaning, Design
 from sobl.design.formula.recipes import Recipe, columns_needed, has_state
 from sobl.design.groups import with_groups

@@ -11,8 +11,9 @@ import pandas as pd
 from sobl._errors import InputError, quoted
 from sobl._types import Label
 from sobl.core.arrays import Flags, Floats, Ints, frozen
+from sobl.core.data.dataset import Data
 from sobl.core.data.sparse import Values, on_samples, subset
-from sobl.core.data.training import Data, TrainingSet
+from sobl.core.data.training import TrainingSet
 from sobl.core.options import Normalize, Test
 from sobl.design.formula.recipes import (
     Recipe,

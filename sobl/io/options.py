@@ -10,16 +10,12 @@ from typing import Any, Literal, get_args
 from sobl._errors import InputError, quoted
 from sobl._option_checks import flag, integer, one_of
 from sobl._remedies import option
+from sobl.io.column_names import is_id_name
 from sobl.io.containers import Container
 from sobl.io.grid import label_text
 
 Duplicates = Literal["first", "mean", "sum"]
 Dot = Literal["all", "measured"]
-_LABELS = re.compile(
-    r"(donor|patient|subject|participant|individual|animal|mouse|sample|batch|plate|site|cohort"
-    r"|group)([ _.]?id)?",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,9 +66,9 @@ class ReadOptions:
         )
 
 
-def names_labels(name: str, options: ReadOptions) -> bool:
+def holds_ids(name: str, options: ReadOptions) -> bool:
     """Whether a column's cells name things, so that each spelling is another thing."""
-    return name in options.keys or bool(_LABELS.fullmatch(name))
+    return name in options.keys or is_id_name(name)
 
 
 def checked_options(

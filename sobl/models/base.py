@@ -11,8 +11,8 @@ import pandas as pd
 
 from sobl._option_checks import keywords, refuse_unknown
 from sobl._types import Column, Table
+from sobl.core.data.dataset import prepared
 from sobl.core.data.sparse import SparseValues
-from sobl.core.data.training import prepared
 from sobl.design.build import build_design
 from sobl.design.design import Design
 from sobl.design.formula.expressions import caller_variables

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sobl.core.arrays import Floats, Ints
-from sobl.core.data.training import Data, TrainingSet
+from sobl.core.data.dataset import Data
+from sobl.core.data.training import TrainingSet
 from sobl.core.failure import Unsolvable
 from sobl.core.inference.effects import effect_columns
 from sobl.core.inference.order import OrderTest

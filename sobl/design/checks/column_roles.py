@@ -1,11 +1,9 @@
-"""Tables that would fit without complaint, but not as the user means."""
+"""Errors and warnings about columns that would be used in the wrong role, such as a gene's."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -16,21 +14,10 @@ from sobl._remedies import Fault, Remedy
 from sobl.core.arrays import Ints
 from sobl.core.data.sparse import Values
 from sobl.design.tables.frames import column_names
+from sobl.io.column_names import is_batch_name, is_donor_name
 from sobl.io.roles import CELLS, Roles
 
 _MOST_FACTS = 20
-_DONORS = re.compile(
-    r"(donor|patient|subject|participant|individual|person|animal|mouse|rat|embryo)"
-    r"([ _.-]?(id|no|nr|number|name|code|barcode|label|identifier))?",
-    re.IGNORECASE,
-)
-_BATCHES = re.compile(
-    r"(.*[ _.])?(batch|plate|site|run|lane|chip|slide|plex|cent(er|re)|hospital|cohort|study|group"
-    r"|donor|patient|subject)([ _.]?(id|no|num|number))?",
-    re.IGNORECASE,
-)
-_FEWEST_LEVELS = 5
-_MOST_REPEATED = 0.5  # the share of a long table's rows, such as those of control samples
 
 
 @contextmanager
@@ -74,19 +61,10 @@ def roles_of(frame: pd.DataFrame) -> Roles:
     return roles
 
 
-def names_donors(name: str) -> bool:
-    return bool(_DONORS.fullmatch(name))
-
-
-def names_labels(name: str) -> bool:
-    """Whether numbers under this name are likely to be labels, such as those of batches."""
-    return bool(_BATCHES.fullmatch(name) or names_donors(name))
-
-
 def numeric_batches(x: Values, names: pd.Index, covariates: Ints) -> Iterator[str]:
     """The covariates that enter as one slope, though their names and values are those of labels."""
     for j in covariates:
-        if _BATCHES.fullmatch(str(names[j])):
+        if is_batch_name(str(names[j])):
             values = np.unique(np.nan_to_num(x[j : j + 1], nan=np.nanmin(x[j : j + 1])))
             if len(values) > 2 and (values == values.round()).all():
                 yield str(names[j])
@@ -94,7 +72,7 @@ def numeric_batches(x: Values, names: pd.Index, covariates: Ints) -> Iterator[st
 
 def repeated_donors(frame: pd.DataFrame, sheet: Iterable[str]) -> Iterator[str]:
     """The columns of the `sheet` that seem to name donors, of whom some have several rows."""
-    for name in filter(_DONORS.fullmatch, sheet):
+    for name in filter(is_donor_name, sheet):
         if isinstance(own := frame.get(name), pd.Series) and own.dropna().duplicated().any():
             yield name
 
@@ -139,32 +117,3 @@ def refuse_summed(roles: Roles, facts: Iterable[str]) -> None:
             f"{quoted(summed[0])} varies among the cells of a sample, so it was summed as a count "
             "is, and says nothing of the sample. Correct it, or sum by that column too."
         )
-
-
-def refuse_long(frame: pd.DataFrame, response: pd.Series) -> None:
-    """One row for each sample and variable. `frame` has the columns that the terms use."""
-    if frame.columns.has_duplicates:
-        return
-    values = [name for name in frame if frame[name].dtype.kind == "f"]
-    labels = [
-        n for n in frame if frame[n].dtype.kind == "O" and frame[n].nunique() >= _FEWEST_LEVELS
-    ]
-    for sample, variable in permutations(labels if 0 < len(values) <= 3 else (), 2):
-        is_repeat = frame.duplicated([sample, variable]).to_numpy()
-        n_cells = frame[sample].nunique() * frame[variable].nunique()
-        is_grid = np.sum(~is_repeat) > n_cells / 2 and is_repeat.mean() <= _MOST_REPEATED
-        repeated = frame[sample][is_repeat].nunique()
-        if not is_grid or repeated > frame[sample].nunique() / 2:
-            continue
-        if response.groupby(frame[sample].to_numpy()).nunique().max() == 1:
-            value = max(values, key=lambda name: frame[name].nunique())
-            pivot = (
-                f"data.pivot{'_table' if repeated else ''}(index={[sample, response.name]!r}, "
-                f"columns={variable!r}, values={value!r}).reset_index({response.name!r})"
-            )
-            raise InputError(
-                f"This is a long table, with a row for each {sample} and {variable}.",
-                advice="A model needs one row for each sample. With the table as data, in Python"
-                f"{', averaging repeated samples' if repeated else ''}: {pivot}",
-                kind=Fault.LONG_TABLE,
-            )

@@ -16,7 +16,7 @@ from sobl._remedies import Remedy
 from sobl.io.decisions import Reading
 from sobl.io.grid import Grid
 from sobl.io.metadata.ids import id_candidates, is_corner
-from sobl.io.options import ReadOptions, names_labels
+from sobl.io.options import ReadOptions, holds_ids
 from sobl.io.parsing.lines import Line, is_comment
 from sobl.io.parsing.missing_codes import Codes
 from sobl.io.parsing.unpack import check_size
@@ -71,7 +71,7 @@ def parse_rows(
         )
     as_text = id_candidates(names, options.index_col)
     as_text += [
-        j for j, name in enumerate(names) if name in options.text or names_labels(name, options)
+        j for j, name in enumerate(names) if name in options.text or holds_ids(name, options)
     ]
     check_size(8 * width * len(rows))
     other = {",": ".", ".": ","}.get(options.thousands or "")

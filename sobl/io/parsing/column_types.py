@@ -16,7 +16,7 @@ from sobl._remedies import Fault, Remedy
 from sobl.io.decisions import Reading
 from sobl.io.floats import as_floats
 from sobl.io.grid import Grid, label_text
-from sobl.io.options import ReadOptions, names_labels
+from sobl.io.options import ReadOptions, holds_ids
 from sobl.io.parsing.missing_codes import AMONG_NUMBERS, Codes, is_usual_code
 
 NUMBER_LIKE = re.compile(r"[-+\u2212<>(]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[%)]?")
@@ -132,7 +132,7 @@ def typed(
             numbers = numbers_in(cells, grid.decimal)
             present = cells.notna() & ~cells.isin(AMONG_NUMBERS)
             others = cells[(present & numbers.isna()).to_numpy()]
-            if not len(others) and names_labels(name, options) and _would_merge(cells, numbers):
+            if not len(others) and holds_ids(name, options) and _would_merge(cells, numbers):
                 reading.remarks.append(f"{quoted(name)} kept as text, or its labels would merge")
                 reading.roles.text.append(name)
                 continue
