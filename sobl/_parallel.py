@@ -13,12 +13,12 @@ from sobl._errors import InputError
 from sobl._option_checks import integer
 from sobl._remedies import option
 from sobl.core.arrays import Item, Mapper, Value
-from sobl.core.progress_hooks import listening, pulse
+from sobl.core.progress_hooks import listening, report_progress
 
 if TYPE_CHECKING:
     from threadpoolctl import ThreadpoolController
 
-_PULSE_SECONDS = 0.25
+_TICK_SECONDS = 0.25
 
 
 class _OneBlasThread:
@@ -64,7 +64,7 @@ def n_workers(n_jobs: int | None) -> int:
 
 @contextmanager
 def threads(n_jobs: int | None) -> Iterator[Mapper]:
-    """A `map` on threads. Leaving early, as on Ctrl-C, ends their work at its next pulse."""
+    """A `map` on threads. Leaving early, as on Ctrl-C, ends them when they next report progress."""
     count = n_workers(n_jobs)
     with one_blas_thread:
         if count == 1:
@@ -94,6 +94,6 @@ def threads(n_jobs: int | None) -> Iterator[Mapper]:
 
 
 def _awaited(future: Future[Value]) -> Value:
-    while not wait([future], _PULSE_SECONDS).done:
-        pulse()
+    while not wait([future], _TICK_SECONDS).done:
+        report_progress()
     return future.result()

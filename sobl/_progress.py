@@ -64,7 +64,7 @@ def shown(label: str, progress: bool | None, total: int | None = None) -> Iterat
         if bar is None or bar.disable:
             yield Progress(None)
             return
-        # The clock moves at each pulse. A thread of its own could not safely write to R's console.
+        # The clock moves at each report. Another thread could not safely write to R's console.
         with bar, listening(lambda: bar.update(0)):
             yield Progress(bar)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sobl._errors import DataWarning, InputError, collect_warnings, listing, quoted, warn
 from sobl._remedies import Fault, Remedy, either
-from sobl.analysis.reading import Loaded, Options, values_of
+from sobl.analysis.reading import Loaded, Options, as_options
 from sobl.core.arrays import Floats, Ints
 from sobl.design.checks.column_roles import repeated_donors
 from sobl.design.formula.parsing import Term, parse_formula
@@ -52,8 +52,10 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
     with collect_warnings():  # the model reads the formula again, and warns then
         response, predictors = read_formula(formula, loaded.table, None, caller, given)
         roles = predictors.roles
-        found = [] if set(roles.outside_dot) - {COHORT} else _unmarked(predictors)
-        found = [n for n in [*found, *_of_covariates(predictors, given)] if n != str(response.name)]
+        found = [] if set(roles.outside_dot) - {COHORT} else _guessed_metadata(predictors)
+        found = [
+            n for n in [*found, *_covariate_columns(predictors, given)] if n != str(response.name)
+        ]
         marked = [name for name in roles.covariates if name in predictors.positions]
         metadata = [n for n in dict.fromkeys([*marked, *found]) if n != str(response.name)]
         wanted = [] if given.pop("dot", None) == "all" else metadata
@@ -67,7 +69,7 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
     used = replace(predictors, terms=[t for t in predictors.terms if t not in gone]).columns
     if roles.is_combined and COHORT in predictors.positions and COHORT not in used:
         choose("cohort", Choice(COHORT, "The data come from several cohorts."))
-    keys = [column_name((given | values_of(choices)).get(name)) for name in ("groups", "cohort")]
+    keys = [column_name((given | as_options(choices)).get(name)) for name in ("groups", "cohort")]
     unused = [name for name in metadata if name not in used and name not in keys]
 
     not_genes = {*metadata, *unpenalized_names(given.get("unpenalized")), str(response.name)}
@@ -82,8 +84,8 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
         choose("normalize", _normalize(values, is_summed=roles.cells is not None))
     if is_short and "normalize" in choices:
         _refuse_short_formula(loaded.table, own, rows, choices["normalize"])
-    if (given | values_of(choices)).get("normalize"):
-        _refuse_scaling(found, predictors, {*left_out, *marked}, given)
+    if (given | as_options(choices)).get("normalize"):
+        _refuse_normalising_metadata(found, predictors, {*left_out, *marked}, given)
     if response.isna().any():
         reason = (
             f"{int(response.isna().sum()):,} of the {len(response):,} rows have no class, and are "
@@ -94,7 +96,7 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
     unused = [name for name in unused if name != getattr(choices.get("groups"), "value", None)]
     table = loaded.table.iloc[:, [predictors.positions[name] for name in unused]]
     return Plan(
-        formula, given | values_of(choices), of_formula | choices, table.set_axis(unused, axis=1)
+        formula, given | as_options(choices), of_formula | choices, table.set_axis(unused, axis=1)
     )
 
 
@@ -103,7 +105,7 @@ MISSING = Choice(
 )
 
 
-def _unmarked(predictors: Predictors) -> list[str]:
+def _guessed_metadata(predictors: Predictors) -> list[str]:
     """In a table of many numbers: its labels, and numbers with a name such as age or batch."""
     frame = predictors.frame
     is_number = numeric_flags(frame) & np.array([kind.kind != "b" for kind in frame.dtypes])
@@ -114,11 +116,11 @@ def _unmarked(predictors: Predictors) -> list[str]:
         for name, j in predictors.positions.items()
         if is_covariate_name(name)
         or (is_label_name(name) and _holds_labels(name, frame.iloc[:, j]))
-        or not (is_number[j] or _is_spoilt(frame.iloc[:, j]))
+        or not (is_number[j] or _is_mostly_numeric(frame.iloc[:, j]))
     ]
 
 
-def _of_covariates(predictors: Predictors, given: Options) -> list[str]:
+def _covariate_columns(predictors: Predictors, given: Options) -> list[str]:
     """The columns that covariates such as C(visit) are made of."""
     codes = {
         one for name in unpenalized_names(given.get("unpenalized")) for one in spellings_of(name)
@@ -156,7 +158,7 @@ def _refuse_short_formula(table: pd.DataFrame, own: Ints, rows: Ints, choice: Ch
     )
 
 
-def _refuse_scaling(
+def _refuse_normalising_metadata(
     found: list[str], predictors: Predictors, safe: set[str], given: Options
 ) -> None:
     """Metadata that a plain table does not mark would be normalised as the genes are."""
@@ -180,7 +182,7 @@ def _refuse_scaling(
         )
 
 
-def _is_spoilt(column: pd.Series) -> bool:
+def _is_mostly_numeric(column: pd.Series) -> bool:
     """A measurement with some text in it stays in the model, which names the cell."""
     if column.dtype.kind != "O":
         return False

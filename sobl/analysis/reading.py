@@ -164,10 +164,10 @@ class _Attempt:
     @classmethod
     def of(cls, path: FilePath, given: Options, choices: dict[str, Choice]) -> _Attempt:
         with collect_warnings() as warnings:
-            return cls(read_files(path, **given | values_of(choices)), choices, warnings)
+            return cls(read_files(path, **given | as_options(choices)), choices, warnings)
 
 
-def values_of(choices: Mapping[str, Choice]) -> Options:
+def as_options(choices: Mapping[str, Choice]) -> Options:
     return {name: choice.value for name, choice in choices.items()}
 
 
@@ -188,7 +188,7 @@ def _file(path: FilePath, question: Question, given: Options) -> Loaded:
     attempt.files.refuse_bad_cells()
     for warning in attempt.warnings:
         warn(warning)
-    source = call("sobl.read_table", path, **given | values_of(attempt.choices))
+    source = call("sobl.read_table", path, **given | as_options(attempt.choices))
     paths = _paths(path, given)
     return Loaded(attempt.files.table, source, attempt.choices, paths, files.is_container)
 

@@ -13,7 +13,7 @@ from sobl._files import as_path, write_atomically, write_together
 from sobl._option_checks import checked
 from sobl._types import FilePath
 from sobl.record.storage import record_bytes
-from sobl.report.analysis.facts import DENSE, Choice, SampleChecks, Whole
+from sobl.report.analysis.facts import DENSE, AnalysisFacts, Choice, SampleChecks
 from sobl.report.escape import frame_csv
 from sobl.report.evaluations import Study
 from sobl.report.text.notebook import display
@@ -81,7 +81,7 @@ class Analysis:
         index = pd.Index(list(choices), name="option")
         self.choices = pd.DataFrame(rows, index, ["value", "reason"], object)
         self._inputs = [os.path.realpath(as_path(path)) for path in inputs]
-        self._whole = Whole(
+        self._whole = AnalysisFacts(
             checks=checks,
             choices=dict(choices),
             code=code,

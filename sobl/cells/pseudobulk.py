@@ -18,7 +18,7 @@ from sobl.cells.samples import samples_of
 from sobl.cells.sums import summed_counts
 from sobl.cells.tables import container_of
 from sobl.io.containers import Container, container_table, from_anndata, is_anndata, variable_names
-from sobl.io.files import JOINING, Files, read_files, read_sheet
+from sobl.io.files import JOINING, Files, read_files, read_metadata
 from sobl.io.roles import Roles
 
 MIN_CELLS = 10
@@ -139,7 +139,7 @@ class Summing:
         reading["keys"] = frozenset({*reading.get("keys", ()), *self.by, *self._named})
         if reading.get("samples") is None:
             return self._of_cells(path, reading)
-        sheet = read_sheet(**reading)
+        sheet = read_metadata(**reading)
         if not describes_samples(sheet.table, self.by):
             try:
                 return self._of_cells(path, reading)

@@ -10,7 +10,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from sobl.core.progress_hooks import pulse
+from sobl.core.progress_hooks import report_progress
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -42,7 +42,7 @@ def chunks(count: int, width: int, cells: int = 1 << 17) -> Iterator[slice]:
     """Cut `count` items of `width` cells each into slices of about `cells` cells."""
     step = max(1, cells // max(width, 1))
     for start in range(0, count, step):
-        pulse()
+        report_progress()
         yield slice(start, min(start + step, count))
 
 

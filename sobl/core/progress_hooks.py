@@ -10,14 +10,14 @@ _listener: ContextVar[Callable[[], object] | None] = ContextVar("listener", defa
 on_compiling: ContextVar[Callable[[], object] | None] = ContextVar("on_compiling", default=None)
 
 
-def pulse() -> None:
+def report_progress() -> None:
     """Call this thread's listener, which may raise."""
     if (listener := _listener.get()) is not None:
         listener()
 
 
 def compiling() -> None:
-    """A kernel is about to be compiled, which gives no pulse for seconds."""
+    """A kernel is about to be compiled, which reports no progress for seconds."""
     if (listener := on_compiling.get()) is not None:
         listener()
 

@@ -16,10 +16,10 @@ from sobl.core.data.sparse import SparseValues
 from sobl.design.annotation import labels_of_variables
 from sobl.design.checks.column_roles import (
     check_sums,
+    metadata_in_dot_warning,
     numeric_batches,
     refuse_summed,
     repeated_donors,
-    sheet_in_the_dot,
 )
 from sobl.design.checks.long_format import refuse_long
 from sobl.design.design import Cleaning, Design
@@ -53,7 +53,7 @@ def build_design(options: DataOptions, stays_sparse: bool) -> Design:
         response, predictors = options.endog, options.exog
     else:
         response, predictors = from_arrays(options)
-    with sheet_in_the_dot(predictors.sheet_in_dot):
+    with metadata_in_dot_warning(predictors.sheet_in_dot):
         return _build(response, predictors, options, stays_sparse)
 
 
@@ -91,8 +91,8 @@ def _build(
         if isinstance(x, SparseValues) and len(cohorts.labels) > 1:
             x = made_dense(x, is_for_cohorts=True)
     index = frame.index[keep]
-    is_known_whole = x is builder.block and not builder.has_gaps
-    incomplete = np.empty(0, np.intp) if is_known_whole else table.find_gaps(x, names, index)
+    is_known_whole = x is builder.block and not builder.has_missing
+    incomplete = np.empty(0, np.intp) if is_known_whole else table.find_missing(x, names, index)
     stateful = [name for name, recipe in recipes.items() if has_state(recipe)]
     inputs = {name: builder.data[name][keep].copy() for name in columns_needed(stateful, recipes)}
     free = _unpenalized(options.unpenalized, names, recipes, by_term)
@@ -111,7 +111,7 @@ def _build(
     elif options.normalize:
         counts = count_variables(names, is_measured, recipes)
         if isinstance(x, SparseValues) and np.isin(incomplete, counts).any():
-            x = made_dense(x)  # only dense size factors allow for a gap among the counts
+            x = made_dense(x)  # only dense size factors allow for a missing value among the counts
         check_counts(x, counts, names, index)
     plain_variables = np.flatnonzero(~free[: len(builder.source)])
     check_sums(roles, names[plain_variables])
@@ -193,7 +193,7 @@ def _ignores_cohorts(predictors: Predictors, keep: Flags) -> bool:
 def _measured(
     names: pd.Index, free: Flags, recipes: Mapping[str, Recipe], covariates: Iterable[str]
 ) -> Flags:
-    """The plain columns, but for the `covariates` and whatever unpenalised terms are made of."""
+    """The plain columns, but for the `covariates` and whatever covariates are made of."""
     others = [*recipes, *covariates, *columns_needed(map(str, names[free]), recipes)]
     return ~names.astype(str).isin(others) if others else np.ones(len(names), dtype=bool)
 

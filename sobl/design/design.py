@@ -31,7 +31,7 @@ from sobl.io.roles import CellSums, Logged
 
 @dataclass(frozen=True, kw_only=True)
 class Cleaning:
-    """What was left out or filled in on the way from the table."""
+    """What was left out or imputed on the way from the table."""
 
     unused_classes: tuple[Label, ...] = ()
     n_dropped_rows: int = 0
@@ -78,7 +78,7 @@ class Design:
     labels: tuple[str, ...] | None  # (p,) shown beside the names
     layer: str | None  # of the container that the data came from
     booleans: tuple[int, ...]  # variables, which are left alone as factors are
-    from_sheet: tuple[int, ...]  # variables that are facts about the samples
+    from_sheet: tuple[int, ...]  # variables that are sample metadata
     cells: CellSums | None  # where a sample is a sum of cells
     logged: Logged | None  # where raw cohorts were taken to logs as they were combined
     cohorts: Cohorts | None
@@ -142,7 +142,7 @@ class Design:
 
     @property
     def has_covariates(self) -> bool:
-        """Whether there are unpenalised terms, and other variables beside them."""
+        """Whether there are covariates, and other variables beside them."""
         return bool(self.free.any() and not self.free.all())
 
     @property
@@ -153,7 +153,7 @@ class Design:
         return needed_cohort(self.cohorts.class_counts(self.y, len(self.classes))) is None
 
     def covariates_alone(self) -> Design:
-        """The same rows with only the unpenalised terms, which are never normalised or moved."""
+        """The same rows with only the covariates, which are never normalised or standardised."""
         kept, nothing = np.flatnonzero(self.free), np.empty(0, np.intp)
         names = self.names[kept]
         return replace(

@@ -47,7 +47,7 @@ class MatrixBuilder:
         self.data = {name: self.frame.iloc[:, predictors.positions[name]] for name in needed}
         self.labels = predictors.roles.text
         self.empty: list[str] = []
-        self.has_gaps = False  # in `block`, once `complete_rows` has looked
+        self.has_missing = False  # in `block`, once `complete_rows` has looked
         self.block = read_block(self.frame, self.source, stays_sparse)
 
     @cached_property
@@ -70,8 +70,8 @@ class MatrixBuilder:
         """The rows to keep under the `missing` option."""
         index, names = self.frame.index, self.frame.columns[self.source]
         gaps = {}
-        for j in table.find_gaps(self.block, names, index):
-            self.has_gaps = True
+        for j in table.find_missing(self.block, names, index):
+            self.has_missing = True
             gap = np.isnan(self.block[j : j + 1][0])
             if gap.all() and missing != "raise" and isinstance(self.block, np.ndarray):
                 # It takes no part, as a constant does not.

@@ -13,7 +13,7 @@ from sobl._types import Column, Label, Table
 from sobl.core.options import TESTS, Test
 
 Missing = Literal["raise", "drop", "mean", "drop-mean"]
-"""The last drops the rows with no class, and fills the other gaps."""
+"""The last drops the rows with no class, and imputes the other missing values."""
 FILLING = ("mean", "drop-mean")
 Scaling = Literal["median-ratio", "total", "log2"]
 MISSING: tuple[Missing, ...] = get_args(Missing)

@@ -115,7 +115,7 @@ def read_files(
     return Files(table, bad_cells, data.is_container, data.reading.symbols)
 
 
-def read_sheet(samples: FilePath, samples_name: str | None = None, **given: Any) -> Files:
+def read_metadata(samples: FilePath, samples_name: str | None = None, **given: Any) -> Files:
     """The second table of `read_files` alone."""
     options = checked_options(**{name: given[name] for name in given if name not in JOINING})
     file = _read(samples, options.for_sheet(samples_name))

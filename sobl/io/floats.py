@@ -10,7 +10,7 @@ Floats = NDArray[np.float64]
 
 
 def as_floats(values: pd.Series | pd.DataFrame) -> Floats:
-    """Numeric values of any dtype as float64, with NaN for every kind of gap."""
+    """Numeric values of any dtype as float64, with NaN for every kind of missing value."""
     try:
         return np.asarray(values.to_numpy(dtype=float))
     except (TypeError, ValueError):

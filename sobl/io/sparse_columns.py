@@ -17,7 +17,7 @@ def sparse_table(values: sparray, index: pd.Index, names: list[str]) -> pd.DataF
         matrix.sum_duplicates()
     table = pd.DataFrame.sparse.from_spmatrix(matrix)
     if matrix.shape[1] and pd.isna(table.dtypes.iloc[0].fill_value):
-        # pandas 3 takes the cells that a matrix of floats does not store for gaps.
+        # pandas 3 takes the cells that a matrix of floats does not store for missing values.
         arrays = (column.array for _, column in table.items())
         zero = pd.SparseDtype(matrix.dtype, 0)
         columns = [

@@ -120,7 +120,7 @@ class Model:
         return twin
 
     def _covariates_alone(self) -> Model:
-        """The same model of its unpenalised terms alone."""
+        """The same model of its covariates alone."""
         return self._with(self._design.covariates_alone())
 
     def __repr__(self) -> str:

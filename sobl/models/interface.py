@@ -21,5 +21,5 @@ def with_design(model: AnyModel, design: Design) -> AnyModel:
 
 
 def covariates_alone(model: Model) -> Model:
-    """A model of the unpenalised terms alone, on the same rows."""
+    """A model of the covariates alone, on the same rows."""
     return model._covariates_alone()

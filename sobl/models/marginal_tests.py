@@ -1,4 +1,4 @@
-"""The marginal tests of a fit, adjusted for its groups and unpenalised terms."""
+"""The marginal tests of a fit, adjusted for its groups and covariates."""
 
 from __future__ import annotations
 

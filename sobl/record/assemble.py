@@ -115,7 +115,9 @@ def assemble(estimate: Estimate, evidence: Evidence) -> Record:
         problem=estimate.problem,
         likelihood=estimate.likelihood,
         wording=estimate.wording,
-        order=evidence.order if estimate.kind == "DenseOBL" else _with_doubts(evidence, selection),
+        order=evidence.order
+        if estimate.kind == "DenseOBL"
+        else _with_assumption_checks(evidence, selection),
         panel=estimate.panel,
         normalizer=training.normalizer,
         intensities=design.intensities,
@@ -184,7 +186,7 @@ def _strongest_first(estimate: Estimate, training: TrainingSet) -> Estimate:
     )
 
 
-def _with_doubts(evidence: Evidence, selection: Selection) -> OrderFacts | None:
+def _with_assumption_checks(evidence: Evidence, selection: Selection) -> OrderFacts | None:
     order, p, q = evidence.order, evidence.tests["order_p"], evidence.tests["order_q"]
     if order is None or order.obstacle or order.priors:
         return order

@@ -116,7 +116,7 @@ class DataFacts:
     folds: FoldFacts | None = None
     groups: GroupFacts | None = None
     booleans: tuple[int, ...] = ()  # variables
-    from_sheet: tuple[int, ...] = ()  # variables that are facts about the samples
+    from_sheet: tuple[int, ...] = ()  # variables that are sample metadata
     cells: CellSums | None = None  # where a sample is the sum of its cells
     logged: Logged | None = None  # raw cohorts that were taken to logs before the fit
     depth_ratio: float | None = None  # deepest class to shallowest, where low counts follow it

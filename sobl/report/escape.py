@@ -69,6 +69,6 @@ def csv_text(rows: Iterable[Iterable[object]], protect: bool = True) -> str:
 
 
 def frame_csv(frame: pd.DataFrame, index_label: str) -> str:
-    """A frame as CSV at full precision, with empty cells for gaps."""
+    """A frame as CSV at full precision, with empty cells for missing values."""
     cells = frame.astype(object).where(frame.notna(), "")
     return csv_text([[index_label, *frame.columns], *cells.itertuples(name=None)])

@@ -32,13 +32,13 @@ def display_names(names: Sequence[Label], labels: Sequence[str]) -> dict[Label, 
 def shown(record: Record, names: Iterable[Label] | None = None) -> dict[Label, Label]:
     """For renaming `names`, by default the selected variables."""
     names = list(record.selected[is_leading(record)] if names is None else names)
-    found = sheet_names(record)
+    found = metadata_labels(record)
     if record.labels is None:
         return found
     return display_names(names, [record.labels[j] for j in record.names.get_indexer(names)]) | found
 
 
-def sheet_names(record: Record) -> dict[Label, Label]:
+def metadata_labels(record: Record) -> dict[Label, Label]:
     """The selected variables that are no measurements, though they competed with them."""
     is_of_sheet = np.isin(record.selection.index, record.data.from_sheet) & ~record.selection.free
     return {

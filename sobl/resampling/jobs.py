@@ -61,7 +61,7 @@ class Refitter:
         return replace(self, options=self.options | {"calibrate": False})
 
     def of_covariates(self) -> Refitter | None:
-        """For the unpenalised terms alone, if there are any. A penalty has nothing to act on."""
+        """For the covariates alone, if there are any. A penalty has nothing to act on."""
         if not design_of(self.model).has_covariates:
             return None
         model = covariates_alone(self.model)

@@ -235,9 +235,9 @@ class ResultsBase:
             return pd.DataFrame(x.T @ record.selection.basis, index, tables.direction_names(record))
         if which == "class":
             return labelled(
-                predictor.classes_or_gaps(x, loss), record.classes, index, record.response
+                predictor.classes_or_missing(x, loss), record.classes, index, record.response
             )
-        probabilities = predictor.probabilities_or_gaps(x)
+        probabilities = predictor.probabilities_or_missing(x)
         if which == "expected":
             return pd.Series(probabilities @ np.arange(len(record.classes)), index, name="expected")
         return pd.DataFrame(probabilities, index, self.classes)

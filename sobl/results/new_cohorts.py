@@ -1,4 +1,4 @@
-"""Samples to predict, moved to the common scale of a fit that has cohorts."""
+"""Samples to predict, standardised as the cohorts of the fit were."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from sobl.record.record import CohortFacts, Record
 from sobl.report.advice import Note
 from sobl.report.evaluations import Novelty, novelty
 from sobl.report.text import cohorts as words
-from sobl.report.text.new_data import filled
+from sobl.report.text.new_data import imputed
 
 
 def cohorts_of(facts: CohortFacts, frame: pd.DataFrame, cohort: Column) -> Cohorts | None:
@@ -50,7 +50,7 @@ def _place(facts: CohortFacts, label: str | None) -> int | None:
     return numbers.index(number) if number is not None and numbers.count(number) == 1 else None
 
 
-def move(
+def standardise(
     record: Record, x: Floats, cohorts: Cohorts | None, impute: bool
 ) -> tuple[list[Note], Novelty]:
     """Move `x` (s, n) in place, with a note for each cohort that is new."""
@@ -65,13 +65,13 @@ def move(
             codes[rows] = facts.scales.known[place]
             continue
         if not facts.scales.is_moved.any():
-            notes.append(words.NOTHING_TO_MOVE)
+            notes.append(words.NOTHING_TO_STANDARDISE)
             continue
         _, sds, sizes = scale_of(x, rows)
         if (size := int(sizes[facts.scales.is_moved].max()) or len(rows)) < FEWEST_SAMPLES:
-            raise InputError(words.too_few_to_move(facts, label, size))
-        notes.append(words.moved(facts, label, len(rows)))
+            raise InputError(words.too_few_to_standardise(facts, label, size))
+        notes.append(words.standardised(facts, label, len(rows)))
         if len(flat := np.flatnonzero((sds == 0) & (sizes > 0) & facts.scales.is_moved)):
-            notes.append(filled(record, flat, "constant in that cohort"))
-    facts.scales.move(x, codes, impute)
+            notes.append(imputed(record, flat, "constant in that cohort"))
+    facts.scales.standardise(x, codes, impute)
     return notes, novelty((codes >= 0).tolist())

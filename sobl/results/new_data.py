@@ -28,10 +28,10 @@ _LARGE_LOG2 = 10  # of an intensity that is far above any log
 
 
 def selected_variables(record: Record, frame: pd.DataFrame) -> Floats:
-    """(s, n), normalised as in training. NaN marks a gap that the `missing` option allows."""
+    """(s, n), normalised as in training. NaN remains where the `missing` option allows it."""
     x, absent = _read(record, frame, record.selected, "to predict")
     if absent.any():
-        warn(DataWarning(words.filled(record, np.flatnonzero(absent), "absent from the data")))
+        warn(DataWarning(words.imputed(record, np.flatnonzero(absent), "absent from the data")))
     normalizer, index = record.normalizer, record.selection.index
     if normalizer and np.isin(index, normalizer.counts).any():
         normalizer.apply(x, index, _size_factors(record, normalizer, frame))
@@ -50,7 +50,7 @@ def aligned(record: Record, x: Floats) -> Floats:
     scores = standard_scores(x[rows])
     is_flat = np.isnan(scores).all(axis=1) & ~np.isnan(x[rows]).all(axis=1)
     if is_flat.any():
-        warn(DataWarning(words.filled(record, rows[is_flat], "constant in these data")))
+        warn(DataWarning(words.imputed(record, rows[is_flat], "constant in these data")))
         scores[is_flat] = 0.0
     moved = x.copy()
     moved[rows] = record.rule.centre[rows, None] + record.selection.sd[rows, None] * scores
@@ -99,7 +99,7 @@ def _read(
         rows = np.flatnonzero(np.isin(record.selection.index, record.intensities))
         is_large = bool(len(rows)) and np.median(record.rule.centre[rows]) > _LARGE_LOG2
         take_logs(x, rows, names, frame.index, is_judged=bool(is_large))
-    incomplete = columns.find_gaps(x, names, frame.index)
+    incomplete = columns.find_missing(x, names, frame.index)
     if len(incomplete) and record.missing == "raise":
         raise missing_error(
             frame.index[np.isnan(x).any(axis=0)],
@@ -124,7 +124,7 @@ def _size_factors(record: Record, normalizer: Normalizer, frame: pd.DataFrame) -
         source = np.array([positions[str(name)] for name in names], dtype=np.intp)
         if columns.numeric_flags(frame)[source].all():
             values = read_block(frame, source, stays_sparse=True)
-    if values is None or len(columns.find_gaps(values, names, frame.index)):
+    if values is None or len(columns.find_missing(values, names, frame.index)):
         values = _present_counts(record, frame, names, size)
     check_counts(values, np.arange(len(index)), names, frame.index)
     factors = normalizer.size_factors(subset(values, np.arange(size)))

@@ -92,8 +92,8 @@ class Predictor:
             factors = normalizer.size_factors(on_samples(subset(design.x, normalizer.basis), rows))
             normalizer.apply(x, record.selection.index, factors)
         if design.cohorts and record.cohorts:
-            new_cohorts.move(record, x, design.cohorts.take(rows), impute)
-        return self._filled(x) if impute else x
+            new_cohorts.standardise(record, x, design.cohorts.take(rows), impute)
+        return self._imputed(x) if impute else x
 
     def variables(
         self, data: Table, align: bool = False, cohort: Column = None, impute: bool = True
@@ -125,7 +125,7 @@ class Predictor:
         frame, raw = on_training_scale(record, frame, cohorts)
         x = new_data.selected_variables(record, frame)
         if record.cohorts:
-            moved, novelty = new_cohorts.move(record, x, cohorts, impute)
+            moved, novelty = new_cohorts.standardise(record, x, cohorts, impute)
             notes += moved
         if align:
             x = new_data.aligned(record, x)
@@ -133,24 +133,24 @@ class Predictor:
             notes.append(shift)
         notes += raw
         is_filled = impute and record.missing in FILLING
-        return Examined(self._filled(x) if is_filled else x, notes, novelty)
+        return Examined(self._imputed(x) if is_filled else x, notes, novelty)
 
-    def probabilities_or_gaps(self, x: Floats) -> Floats:
-        """(n, K), with NaN for a sample that has a gap."""
+    def probabilities_or_missing(self, x: Floats) -> Floats:
+        """(n, K), with NaN for a sample that has a missing value."""
         complete = ~np.isnan(x).any(axis=0)
         probabilities = np.full((x.shape[1], len(self.record.classes)), np.nan)
         probabilities[complete] = self.probabilities(x[:, complete])
         return probabilities
 
-    def classes_or_gaps(self, x: Floats, loss: Loss) -> Ints:
-        """(n,), with -1 for a sample that has a gap."""
+    def classes_or_missing(self, x: Floats, loss: Loss) -> Ints:
+        """(n,), with -1 for a sample that has a missing value."""
         complete = ~np.isnan(x).any(axis=0)
         codes = np.full(x.shape[1], -1)
         codes[complete] = self.classify(x[:, complete], loss)
         return codes
 
     def observed(self, data: Table) -> Ints:
-        """The class codes in a table's response column; -1 for a gap under missing="drop"."""
+        """The class codes in a table's response column; -1 if missing, under missing="drop"."""
         if data is None:
             return self._training().y
         name = str(self.record.response)
@@ -172,7 +172,7 @@ class Predictor:
             raise InputError(NO_SAMPLES)
         return self.design
 
-    def _filled(self, x: Floats) -> Floats:
+    def _imputed(self, x: Floats) -> Floats:
         return np.where(np.isnan(x), self.record.rule.centre[:, None], x)
 
     def as_frame(self, data: Table) -> pd.DataFrame:

@@ -8,13 +8,13 @@ from typing import Any
 from sobl._errors import InputError, listing
 from sobl.record.record import Record
 from sobl.report.analysis import genes, sections
-from sobl.report.analysis.facts import Whole
+from sobl.report.analysis.facts import AnalysisFacts
 from sobl.report.evaluations import Fingerprint, Frequencies, Measured, Shuffles, Study
 from sobl.report.labels import is_leading
 from sobl.report.page import captions
 from sobl.report.page.render import Picture, Section, page, panels, picture
 from sobl.report.plots import forest
-from sobl.report.text.cohorts import several
+from sobl.report.text.cohorts import if_several
 from sobl.results.evaluation import Evaluation
 from sobl.results.interface import measured, predictor_of, provenance_of, record_of
 from sobl.results.performance import Performance
@@ -31,7 +31,7 @@ def report_page(
     stability: Outcome,
     permutation_test: Outcome,
     evaluation: Evaluation | None,
-    whole: Whole | None = None,
+    whole: AnalysisFacts | None = None,
 ) -> str:
     """With `whole`, it is the report of an analysis."""
     if not isinstance(title, str | None):
@@ -112,7 +112,7 @@ def _measured(record: Record, outcome: Outcome) -> Measured:
 def _of_variables(results: ResultsPlots, is_short: bool) -> Iterator[Picture]:
     if record_of(results).is_empty or not record_of(results).is_numeric.any():
         return
-    if facts := several(record_of(results)):
+    if facts := if_several(record_of(results)):
         height = forest.height(
             min(int(is_leading(record_of(results)).sum()), MOST_PANELS), len(facts.labels)
         )

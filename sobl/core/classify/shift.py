@@ -27,7 +27,7 @@ class Shift:
 def find_shift(
     z: Floats, class_means: Floats, within_sd: Floats, is_typical: bool = False
 ) -> Shift | None:
-    """Judge `z` (s, n), with NaN for gaps. All is in training standard deviations from the mean.
+    """Judge `z` (s, n), which may hold NaN. All is in training standard deviations from the mean.
 
     A cohort of any one class must pass, so distances count from the range of the class means
     (K, s). Mean and median must both be off, so that neither outliers nor skew raise the alarm.

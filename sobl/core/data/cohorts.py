@@ -1,4 +1,4 @@
-"""Moving each cohort to one scale, without looking at the classes."""
+"""Standardising each cohort, without looking at the classes."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from sobl.core.arrays import ROUNDING, Flags, Floats, Ints, chunks, divide
 
 @dataclass(frozen=True, kw_only=True)
 class CohortScales:
-    """Where C cohorts lie on p variables, and the common scale that they are moved to.
+    """Where C cohorts lie on p variables, and the common scale that they are standardised to.
 
     That scale is not 1, because the robust test learns from the variables' variances.
     """
@@ -42,7 +42,7 @@ class CohortScales:
         parts = {name: values[..., index] for name, values in vars(self).items() if name != "known"}
         return CohortScales(known=self.known, **parts)
 
-    def move(self, x: Floats, cohorts: Ints, impute: bool = True) -> None:
+    def standardise(self, x: Floats, cohorts: Ints, impute: bool = True) -> None:
         """Move `x` (p, n) in place: a known cohort by its scale, and any other by its own rows.
 
         A variable that does not vary in a cohort gets the centre there, or without `impute` NaN.

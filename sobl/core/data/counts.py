@@ -86,7 +86,9 @@ def _means(values: Values, rows: Ints) -> Floats:
     if not isinstance(values, SparseValues):
         return divide(np.nansum(values, axis=1), (~np.isnan(values)).sum(axis=1) * 1.0)
     if len(rows) < values.shape[1]:
-        return np.full(len(values), np.nan)  # shares serve new data's gaps, which no fold meets
+        return np.full(
+            len(values), np.nan
+        )  # shares serve new data's missing values, which no fold meets
     return values.products(np.full((len(rows), 1), 1 / len(rows)))[:, 0]
 
 

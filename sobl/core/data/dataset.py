@@ -36,7 +36,7 @@ class Data:
     test: Test
     is_measured: Flags  # (p,) on the scale of the measurements, as no covariate is
     cohorts: Ints | None = None  # (N,)
-    is_moved: Flags | None = None  # (p,) to the cohorts' common scale
+    is_moved: Flags | None = None  # (p,) standardised within each cohort
     is_summed: bool = False  # a sample's counts are the sums of its cells'
 
     def on_rows(self, rows: Ints) -> Data:
@@ -95,14 +95,14 @@ def coarse_copy(x: Values) -> Coarse | None:
 
 
 def prepared(data: Data, rows: Ints) -> tuple[Values, Normalizer | None, CohortScales | None]:
-    """All samples, normalised and moved to the cohorts' common scale, by the training `rows`."""
+    """All samples, normalised and standardised within cohorts, by the training `rows`."""
     x, normalizer = _normalised(data, rows)
     if data.cohorts is None or data.is_moved is None or not np.ptp(data.cohorts):
         return x, normalizer, None
     assert not isinstance(x, SparseValues)
     x = np.array(x) if x is data.x else x
     scales = learn_scales(x, data.cohorts, rows, data.is_moved)
-    scales.move(x, data.cohorts)
+    scales.standardise(x, data.cohorts)
     return x, normalizer, scales
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sobl.core.arrays import Flags, Floats, Ints
-from sobl.core.progress_hooks import pulse
+from sobl.core.progress_hooks import report_progress
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -30,7 +30,7 @@ class Piece:
 
 @dataclass(frozen=True)
 class SparseValues:
-    """A (p, N) matrix. Normalising and filling gaps are applied as it is read, and copy nothing."""
+    """A (p, N) matrix. Normalising and imputing are applied as it is read, and copy nothing."""
 
     matrix: csr_array
     is_count: Flags | None = None  # (p,) become log2(1 + x / size factor)
@@ -76,7 +76,7 @@ class SparseValues:
         matrix, first = self.matrix, 0
         bounds = matrix.indptr.astype(np.intp)
         while first < len(self):
-            pulse()
+            report_progress()
             start = int(bounds[first])
             last = max(int(bounds.searchsorted(start + _ENTRIES, "right")) - 1, first + 1)
             variables, entries = slice(first, last), slice(start, bounds[last])

@@ -8,7 +8,7 @@ from enum import Enum
 import numpy as np
 
 from sobl.core.arrays import Floats, divide, row_norms
-from sobl.core.progress_hooks import pulse
+from sobl.core.progress_hooks import report_progress
 
 _EPOCHS_A_ROUND = 100
 _MAX_NEWTON_SUPPORT = 1000
@@ -67,7 +67,7 @@ def solve_block(
 
     step, n_started = steps
     while True:
-        pulse()
+        report_progress()
         step = kernels.descend(
             block.rows, block.gram, block.m, block.table, lams, path, kkt,
             step, n_started, tol, _EPOCHS_A_ROUND, max_support,

@@ -21,7 +21,7 @@ _MOST_FACTS = 20
 
 
 @contextmanager
-def sheet_in_the_dot(names: Sequence[str]) -> Iterator[None]:
+def metadata_in_dot_warning(names: Sequence[str]) -> Iterator[None]:
     """Warn of a sheet's columns that the dot takes. If one is refused, that is the remedy."""
     remedy = Remedy(dot="measured")
     taken = f"'.' in the formula takes the sample metadata {listing(names)}"

@@ -16,7 +16,7 @@ from sobl.design.formula.expressions import Expression
 from sobl.design.formula.transforms import Categorical
 from sobl.design.tables.columns import (
     copy_numeric,
-    find_gaps,
+    find_missing,
     is_numeric,
     numbers_of,
     numeric_flags,
@@ -44,7 +44,7 @@ class Source:
         """Numbers (n, columns), or level codes (n, 1); NaN wherever an input is missing."""
         if isinstance(self.origin, str) and self.levels is None:
             numbers = numbers_of(data[self.origin])
-            find_gaps(numbers[None], pd.Index([self.origin]), data[self.origin].index)
+            find_missing(numbers[None], pd.Index([self.origin]), data[self.origin].index)
             return numbers[:, None]
         inputs, complete = complete_rows(data, self.columns)
         if not complete.any():

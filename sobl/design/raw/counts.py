@@ -41,7 +41,7 @@ def refuse_raw_terms(names: pd.Index, is_measured: Flags, recipes: Mapping[str, 
 
 
 def check_counts(x: Values, counts: Ints, names: pd.Index, samples: pd.Index) -> None:
-    """Refuse values that cannot be counts. Each sample is judged alone. NaN is a gap."""
+    """Refuse values that cannot be counts. Each sample is judged alone. NaN is a missing value."""
     largest, n_positive, n_fractional = np.zeros((3, len(samples)))
     for variables, rows, values in _entries(x, counts):
         for entry in np.flatnonzero(values < 0)[:1]:
@@ -84,7 +84,7 @@ def _entries(x: Values, index: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
 
 
 def some_values(x: Values, variables: Ints) -> Floats:
-    """A dense corner of the data, enough to judge their kind by. A gap is 0."""
+    """A dense corner of the data, enough to judge their kind by. A missing value is 0."""
     some, rows = variables[:: -(-len(variables) // 500)], np.arange(min(x.shape[1], 2000))
     if isinstance(x, SparseValues):
         return np.nan_to_num(x.variables(some).samples(rows)[:])

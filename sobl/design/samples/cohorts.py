@@ -1,4 +1,4 @@
-"""Which cohort each sample is from, and whether the cohorts can be put on one scale."""
+"""Which cohort each sample is from, and whether the cohorts can be standardised."""
 
 from __future__ import annotations
 
@@ -108,7 +108,7 @@ def check_nested(cohorts: Cohorts, groups: Ints, index: pd.Index) -> None:
 
 
 def refuse_absent(cohorts: Cohorts, gaps: Mapping[str, Flags]) -> None:
-    """Columns that a whole cohort lacks, where gaps are not filled. `gaps` are on its rows."""
+    """Columns that a whole cohort lacks, where nothing is imputed. `gaps` are on its rows."""
     for code, label in enumerate(cohorts.labels if gaps and len(cohorts.labels) > 1 else ()):
         rows = cohorts.codes == code
         if absent := [name for name, gap in gaps.items() if gap[rows].all() and not gap.all()]:

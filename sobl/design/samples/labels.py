@@ -59,7 +59,7 @@ def labels_of_rows(labels: Column, given: pd.Index, used: Ints, what: str) -> np
 
 
 def label_codes(values: np.ndarray, index: pd.Index, what: str) -> Ints:
-    """In order of appearance. A gap is refused."""
+    """In order of appearance. A missing value is refused."""
     try:
         codes = pd.factorize(values)[0].astype(np.intp)
     except TypeError as error:

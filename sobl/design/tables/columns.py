@@ -176,7 +176,7 @@ def _check_text_column(values: pd.Series) -> None:
         )
 
 
-def find_gaps(x: Values, names: pd.Index, index: pd.Index) -> Ints:
+def find_missing(x: Values, names: pd.Index, index: pd.Index) -> Ints:
     """The variables of `x` (p, N) that have NaN. Infinite and enormous values are refused."""
     incomplete = [np.empty(0, np.intp)]
     if isinstance(x, SparseValues):
@@ -184,7 +184,7 @@ def find_gaps(x: Values, names: pd.Index, index: pd.Index) -> Ints:
             odd = np.flatnonzero(~(np.abs(piece.values) <= MAX_MAGNITUDE))
             found = piece.variables.start + np.unique(piece.starts.searchsorted(odd, "right") - 1)
             if len(found):
-                incomplete.append(found[find_gaps(x[found], names[found], index)])
+                incomplete.append(found[find_missing(x[found], names[found], index)])
         return np.concatenate(incomplete)
     for part in chunks(len(x), x.shape[1]):
         values = x[part]

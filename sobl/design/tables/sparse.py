@@ -30,7 +30,7 @@ def read_block(frame: pd.DataFrame, source: Ints, stays_sparse: bool) -> Values:
 
 
 def _sparse_block(frame: pd.DataFrame, source: Ints) -> SparseValues | None:
-    """None if a sparse column has a gap, or a value out of range."""
+    """None if a sparse column has a missing value, or a value out of range."""
     from scipy.sparse import csr_array
 
     samples, values = [], []

@@ -110,7 +110,7 @@ class RValue:
             link = RValue(link.node.value[1])
 
     def vector(self) -> pd.Series:
-        """The bare values, with R's NA as a gap."""
+        """The bare values, with R's NA as a missing value."""
         if self.type == "STR":
             return pd.Series([_text(cell) for cell in self.node.value], dtype=object)
         values = self.node.value

@@ -68,7 +68,9 @@ def _labelled(values: pd.Series, meaning: dict[object, str]) -> pd.Series:
     labelled = [code for code in present if code in meaning]
     if labelled and labelled == present:
         levels = list(dict.fromkeys(meaning[code] for code in present))
-        is_ordered = not isinstance(present[0], str)  # integers with a gap come as objects too
+        is_ordered = not isinstance(
+            present[0], str
+        )  # integers with a missing value come as objects too
         return pd.Series(pd.Categorical(values.map(meaning), levels, is_ordered), values.index)
     if labelled:
         shown = listing(f"{label_text(code)} = {meaning[code]}" for code in labelled)

@@ -31,7 +31,7 @@ _FEWEST_TO_CORRELATE = 20
 @dataclass(frozen=True)
 class _Column:
     name: str
-    numbers: Floats  # NaN for gaps and for text
+    numbers: Floats  # NaN for missing values and for text
     cells: np.ndarray | None  # as text, unless they are all numbers
 
     @property

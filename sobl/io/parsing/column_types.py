@@ -1,4 +1,4 @@
-"""Typing a table's columns: numbers, labels, gaps, and cells that are none of these."""
+"""Typing a table's columns: numbers, labels, missing values, and cells that are none of these."""
 
 from __future__ import annotations
 
@@ -75,7 +75,7 @@ def bad_cells_error(cells: Sequence[BadCell]) -> FileFormatError:
 
 
 def strings(values: pd.Series, is_missing: Callable[[str], bool] = "".__eq__) -> pd.Series:
-    """Cells as stripped text, with None for a gap."""
+    """Cells as stripped text, with None for a missing value."""
     cells = zip(values.tolist(), values.isna().tolist(), strict=True)
     stripped = ["" if gap else label_text(cell) for cell, gap in cells]
     gaps = {cell for cell in set(stripped) if is_missing(cell)}

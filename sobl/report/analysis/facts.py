@@ -40,7 +40,7 @@ class SampleChecks:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Whole:
+class AnalysisFacts:
     checks: SampleChecks
     choices: dict[str, Choice]
     code: str

@@ -12,7 +12,7 @@ from sobl.record.columns import COLUMNS
 from sobl.record.record import Record
 from sobl.report.advice import without_advice
 from sobl.report.analysis import genes, sentences
-from sobl.report.analysis.facts import SampleChecks, Whole
+from sobl.report.analysis.facts import AnalysisFacts, SampleChecks
 from sobl.report.evaluations import Study
 from sobl.report.page import captions, page_tables
 from sobl.report.page.render import Picture, Section, picture
@@ -24,7 +24,7 @@ _ON_TOP, _IN_ALL, _MOST_FLAGGED = 8, 20, 50
 _COLUMNS = ["order_q", "effect", "effect_low", "effect_high", "effect_shrunk", "n_observed"]
 
 
-def context(study: Study, whole: Whole) -> dict[str, object]:
+def context(study: Study, whole: AnalysisFacts) -> dict[str, object]:
     record, checks = study.record, whole.checks
     leads_with_genes = genes.n_passed(record) and (genes.is_small(record) or record.is_empty)
     flags = [*sentences.flagged(checks), *sentences.decoys(record)]
@@ -55,7 +55,7 @@ def context(study: Study, whole: Whole) -> dict[str, object]:
 
 
 def pictures(
-    record: Record, whole: Whole, of_panel: Picture | None
+    record: Record, whole: AnalysisFacts, of_panel: Picture | None
 ) -> dict[Section, list[Picture]]:
     checks, tests = whole.checks, tables.tests(record)
     named = genes.strongest(record, min(8, genes.n_passed(record)))["name"]
@@ -120,7 +120,7 @@ def _metadata(table: pd.DataFrame) -> list[list[str]]:
     return [headings, *rows] if rows else []
 
 
-def _dense(study: Study, whole: Whole) -> list[list[str]]:
+def _dense(study: Study, whole: AnalysisFacts) -> list[list[str]]:
     if not (study.held_out and whole.dense_held_out) or whole.dense_gain is None:
         return []
     both = {

@@ -11,7 +11,7 @@ from sobl._remedies import Fault, Remedy, option
 from sobl.record.record import Record
 from sobl.report.advice import Advised, Note
 from sobl.report.analysis import genes
-from sobl.report.analysis.facts import STEPS, SampleChecks, Whole
+from sobl.report.analysis.facts import STEPS, AnalysisFacts, SampleChecks
 from sobl.report.labels import in_words
 from sobl.report.page.methods_paragraph import dense_method
 from sobl.report.text.order_test import n_tested
@@ -104,7 +104,7 @@ def decoys(record: Record) -> Iterator[Note]:
         )
 
 
-def skipped(whole: Whole) -> Iterator[str]:
+def skipped(whole: AnalysisFacts) -> Iterator[str]:
     for step, reason in whole.skipped.items():
         yield f"{STEPS[step]} {reason}"
 
@@ -133,7 +133,7 @@ def out_of_order(record: Record) -> Iterator[str]:
         )
 
 
-def dense_gain(whole: Whole) -> Iterator[str]:
+def dense_gain(whole: AnalysisFacts) -> Iterator[str]:
     if whole.dense_gain is None or whole.dense_held_out is None:
         return
     difference, low, high = whole.dense_gain.loc["rps"]
@@ -144,7 +144,7 @@ def dense_gain(whole: Whole) -> Iterator[str]:
     yield f"A model of all variables (DenseOBL) {verdict}: kappa {kappa:z.2f}, error {error:.0%}."
 
 
-def methods(whole: Whole) -> Iterator[str]:
+def methods(whole: AnalysisFacts) -> Iterator[str]:
     if whole.dense and whole.dense_held_out:
         yield "For comparison, a model of all variables was cross-validated on the same folds."
         yield dense_method(whole.dense)

@@ -9,7 +9,7 @@ from sobl.record.columns import COLUMNS
 from sobl.record.record import Record
 from sobl.report.advice import Note
 from sobl.report.analysis import genes, sentences
-from sobl.report.analysis.facts import Whole
+from sobl.report.analysis.facts import AnalysisFacts
 from sobl.report.escape import shortened
 from sobl.report.evaluations import Study
 from sobl.report.labels import in_words, shown, unpenalised
@@ -21,7 +21,7 @@ _ROWS, _MOST_NOTES, _LONGEST_NOTE = 5, 3, 380
 _COLUMNS = ["order_q", "effect", "effect_low", "effect_high", "effect_shrunk"]
 
 
-def summarise(study: Study, whole: Whole) -> Summary:
+def summarise(study: Study, whole: AnalysisFacts) -> Summary:
     record, checks = study.record, whole.checks
     parts = [Table("", list(_facts(study, whole)))]
     if genes.n_passed(record):
@@ -38,7 +38,7 @@ def summarise(study: Study, whole: Whole) -> Summary:
     return Summary(f"Analysis of {shortened(str(record.response), 60)}", parts, kept)
 
 
-def _facts(study: Study, whole: Whole) -> Iterator[tuple[str, str]]:
+def _facts(study: Study, whole: AnalysisFacts) -> Iterator[tuple[str, str]]:
     record, sizes = study.record, study.record.class_sizes
     classes = [f"{label} ({n:,})" for label, n in zip(record.classes, sizes, strict=True)]
     data = f"{sizes.sum():,} samples: {in_words(classes, 9)}"

@@ -10,8 +10,8 @@ import pandas as pd
 from sobl.design.formula.recipes import has_state
 from sobl.design.options import FILLING
 from sobl.record.record import Record
-from sobl.report.labels import in_words, its_cells, sheet_names
-from sobl.report.text.cohorts import several, taken_to_logs
+from sobl.report.labels import in_words, its_cells, metadata_labels
+from sobl.report.text.cohorts import if_several, taken_to_logs
 
 _HEADINGS = {"clip_low": "Lower limit", "clip_high": "Upper limit"}
 _TO_PROBABILITIES = {
@@ -25,7 +25,7 @@ _TO_PROBABILITIES = {
 def table(record: Record, equation: pd.DataFrame) -> pd.DataFrame:
     """With the numbers that `steps` need, and without columns that hold none."""
     before = {}
-    if facts := several(record):
+    if facts := if_several(record):
         scales, own = facts.scales, dict[str, np.ndarray]()
         for label, mean, sd in zip(facts.labels, scales.means, scales.sds, strict=True):
             own |= {f"Mean in {label}": mean, f"SD in {label}": sd}
@@ -36,7 +36,7 @@ def table(record: Record, equation: pd.DataFrame) -> pd.DataFrame:
     found = equation.replace([-np.inf, np.inf], np.nan).rename(columns=_heading)
     for position, (name, values) in enumerate(before.items()):
         found.insert(position, name, np.append(np.nan, values))
-    return found.dropna(axis=1, how="all").rename(index=sheet_names(record))
+    return found.dropna(axis=1, how="all").rename(index=metadata_labels(record))
 
 
 def _heading(name: str) -> str:
@@ -112,7 +112,7 @@ def _deriving(record: Record, derived: list[str]) -> Iterator[str]:
     recipes = {name: record.recipes[name] for name in derived}
     picks = [part.pick for recipe in recipes.values() for part in recipe if part.source.levels]
     is_plain = all(set(np.ravel(pick)) <= {0, 1} for pick in picks)
-    names = [sheet_names(record).get(name, name) for name in derived]
+    names = [metadata_labels(record).get(name, name) for name in derived]
     text = f"Compute {in_words(names, 4)} from the data's own columns, as named."
     if picks and is_plain:
         text += " A level in brackets counts 1 for a sample that has it, and 0 otherwise."

@@ -34,7 +34,7 @@ def samples(record: Record) -> str:
     classes = [f"{label} ({n:,})" for label, n in zip(record.classes, sizes, strict=True)]
     source = f" from {counted(groups.count, 'group')}" if groups and groups.is_repeated else ""
     source += f", each the sum of {its_cells(record)}," if record.data.cells else ""
-    facts = cohorts.several(record)
+    facts = cohorts.if_several(record)
     places = f" The cohorts are {cohorts.with_sizes(facts)}." if facts else ""
     return (
         f"The data are {sizes.sum():,} samples{source} and {variables(record)}"
@@ -166,7 +166,7 @@ def cautions(study: Study) -> Iterator[str]:
     own = [
         *fit_notes.solver_trouble(record),
         *order_test.untested(record),
-        *order_test.doubts(record),
+        *order_test.assumption_warnings(record),
         *data_warnings(record),
         *fit_notes.data_notes(record),
         *fit_notes.fold_notes(record),

@@ -13,7 +13,7 @@ from sobl.record.record import Record
 from sobl.report.evaluations import Study
 from sobl.report.labels import in_words, its_cells, unpenalised
 from sobl.report.page.first_screen import variables
-from sobl.report.text.cohorts import several, taken_to_logs
+from sobl.report.text.cohorts import if_several, taken_to_logs
 from sobl.report.text.fit_header import title
 from sobl.report.text.missing_values import MOSTLY_MISSING, has_missing_values
 
@@ -63,7 +63,7 @@ def _data(record: Record) -> Iterator[str]:
     if record.intensities is not None:
         yield "Intensities were taken to base-2 logarithms, and zeros were treated as missing."
     yield from taken_to_logs(record)
-    if facts := several(record):
+    if facts := if_several(record):
         yield (
             f"Within each of {len(facts.labels):,} cohorts, each variable was standardised without "
             "regard to class, and then given a common mean and variance."
@@ -86,7 +86,7 @@ def _selection(record: Record) -> Iterator[str]:
         if record.order.grouping in _GROUPINGS and not is_of_sums:
             test += f", {_GROUPINGS[record.order.grouping]}"
         terms = ["the covariates"] if record.selection.free.any() else []
-        terms += ["the cohort"] if several(record) else []
+        terms += ["the cohort"] if if_several(record) else []
         if terms:
             test += f", adjusted for {in_words(terms)}"
         yield f"Each variable was given {test}, with Benjamini-Hochberg correction."

@@ -9,10 +9,10 @@ from sobl.record import tables
 from sobl.record.columns import COLUMNS, in_shown_order
 from sobl.record.record import Record
 from sobl.report.evaluations import Measured, Study
-from sobl.report.labels import is_leading, is_listed, sheet_names, shown
+from sobl.report.labels import is_leading, is_listed, metadata_labels, shown
 from sobl.report.text.missing_values import at_one_end, at_the_ends
 from sobl.report.text.order_test import adjusted_directions
-from sobl.report.text.thresholds import cut_names
+from sobl.report.text.thresholds import threshold_names
 
 DIRECTIONS = {"up": "rises", "down": "falls", "mixed": "neither"}
 _MOST_AT_ONE_END = 10
@@ -37,7 +37,7 @@ def genes(study: Study) -> pd.DataFrame:
     table = tables.with_n_observed(record, tables.selected(record), record.selection.index)
     free = record.selection.free
     table["direction"] = adjusted_directions(record)
-    names = sheet_names(record)
+    names = metadata_labels(record)
     columns: dict[str, object] = {"Variable": [str(names.get(name, name)) for name in table.index]}
     if "label" in table:
         columns["Symbol"] = table["label"]
@@ -117,7 +117,9 @@ def cuts(measured: Measured) -> list[list[str]]:
     found = measured.performance
     rows = [
         [name, *_estimate(*row[:3]), *map(_number, row[3:])]
-        for name, row in zip(cut_names(found.recall.index), found.cuts.to_numpy(), strict=True)
+        for name, row in zip(
+            threshold_names(found.recall.index), found.cuts.to_numpy(), strict=True
+        )
     ]
     shares = ["Sensitivity", "Specificity", "Share observed", "Mean probability"]
     return [["Threshold", "AUC", "95% interval", *shares, "Calibration slope"], *rows]

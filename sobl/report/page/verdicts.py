@@ -70,7 +70,7 @@ def accuracy(study: Study) -> Iterator[str]:
         yield _verdict(f"On {where}", study.cohort)
     if not checks:
         yield "No samples were held out, so nothing here says how well new samples are predicted."
-    if cohorts.several(study.record) and {one.provenance.cohorts for one in checks} == {"known"}:
+    if cohorts.if_several(study.record) and {one.provenance.cohorts for one in checks} == {"known"}:
         yield "Nothing here says how well a new cohort is predicted."
     if study.shuffles:
         yield _shuffled(study.shuffles)

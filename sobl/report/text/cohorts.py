@@ -18,10 +18,12 @@ from sobl.report.labels import in_words, with_labels
 from sobl.report.text.missing_values import uses_observed_values
 
 _WIDER = 1.4  # one cohort's spread of classes over another's, from which effects are distorted
-NOTHING_TO_MOVE = "These samples are of a new cohort, and the model has no variable to standardise."
+NOTHING_TO_STANDARDISE = (
+    "These samples are of a new cohort, and the model has no variable to standardise."
+)
 
 
-def several(record: Record) -> CohortFacts | None:
+def if_several(record: Record) -> CohortFacts | None:
     """One cohort alone is spoken of as none."""
     return record.cohorts if record.cohorts and len(record.cohorts.labels) > 1 else None
 
@@ -32,13 +34,13 @@ def with_sizes(facts: CohortFacts) -> str:
 
 
 def cohorts_fact(record: Record) -> Iterator[tuple[str, str]]:
-    if facts := several(record):
+    if facts := if_several(record):
         yield "Cohorts", f"{with_sizes(facts)}; each standardised by itself"
 
 
 def unequal_ranges(record: Record) -> Note | None:
     """A cohort's spread includes its classes' differences, so a narrow range is stretched."""
-    if not (facts := several(record)):
+    if not (facts := if_several(record)):
         return None
     ranks = np.arange(len(record.classes))
     spreads = [np.repeat(ranks, counts).std() for counts in facts.class_counts]
@@ -58,7 +60,7 @@ def cautions(record: Record) -> list[Note]:
 
 def _unreplicated(record: Record) -> Iterator[Note]:
     """The selected variables that rest on one cohort, or go the other way in one."""
-    facts = several(record)
+    facts = if_several(record)
     if facts is None or facts.replication is None or record.is_dense:
         return
     found, names = facts.replication, with_labels(record, record.selected)
@@ -95,8 +97,8 @@ def _pairs(names: list[Label], word: str, facts: CohortFacts, pairs: list[tuple[
     return "; ".join(f"{text} {word} {quoted(facts.labels[c])}" for c, text in lists.items())
 
 
-def flat_somewhere(record: Record) -> Iterator[Note]:
-    if (facts := several(record)) and len(facts.flat):
+def constant_in_a_cohort(record: Record) -> Iterator[Note]:
+    if (facts := if_several(record)) and len(facts.flat):
         pairs = [f"{quoted(record.names[j])} in {quoted(facts.labels[c])}" for j, c in facts.flat]
         use = "counted as missing there"
         if not uses_observed_values(record):
@@ -124,7 +126,7 @@ def _if_known(facts: CohortFacts) -> str:
     return f"If they are from {listing(facts.labels)}, say which with {option('cohort')}."
 
 
-def moved(facts: CohortFacts, label: str | None, size: int) -> Note:
+def standardised(facts: CohortFacts, label: str | None, size: int) -> Note:
     return Advised(
         f"{_new(facts, label)}, so the {size:,} samples were standardised by themselves. "
         "That assumes a mix of classes like the training cohorts'.",
@@ -132,7 +134,7 @@ def moved(facts: CohortFacts, label: str | None, size: int) -> Note:
     )
 
 
-def too_few_to_move(facts: CohortFacts, label: str | None, size: int) -> str:
+def too_few_to_standardise(facts: CohortFacts, label: str | None, size: int) -> str:
     return (
         f"{_new(facts, label)}, and has only {counted(size, 'sample')}. A new cohort is "
         f"standardised by itself, which takes {FEWEST_SAMPLES} or more: predict all of it at "

@@ -8,14 +8,14 @@ from sobl._errors import listing, quoted
 from sobl._remedies import Fault, Remedy, either, option
 from sobl.record.record import Record
 from sobl.report.advice import Advised, Note
-from sobl.report.text.cohorts import flat_somewhere
+from sobl.report.text.cohorts import constant_in_a_cohort
 
 
 def data_warnings(record: Record) -> Iterator[Note]:
     yield from _of_scales(record)
     yield from _of_samples(record)
     yield from _of_counts(record)
-    yield from flat_somewhere(record)
+    yield from constant_in_a_cohort(record)
     if record.calibration and not record.calibration.n_folds:
         yield Advised(
             "No calibration fold had enough samples of every class to be fitted, so the "

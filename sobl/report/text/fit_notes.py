@@ -18,7 +18,7 @@ from sobl.core.arrays import Ints
 from sobl.core.solving.choice import LamRule, SettingRule
 from sobl.record.record import Record
 from sobl.report.advice import Advised, Note, as_warning
-from sobl.report.labels import sheet_names
+from sobl.report.labels import metadata_labels
 from sobl.report.text import cohorts, missing_values
 from sobl.report.text.data_warnings import data_warnings
 from sobl.report.text.empty_fit import why_empty
@@ -116,7 +116,7 @@ def data_notes(record: Record) -> Iterator[Note]:
     cleaning = record.data.cleaning
     yield from _small_samples(record)
     yield from cohorts.taken_to_logs(record)
-    if names := list(sheet_names(record)):
+    if names := list(metadata_labels(record)):
         yield f"Selected, though sample metadata and not measured variables: {listing(names, 30)}."
     if record.panel and record.panel.copies:
         kept = dict.fromkeys(j for j, _ in record.panel.copies)

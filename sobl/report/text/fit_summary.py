@@ -11,7 +11,7 @@ from sobl.core.inference.linear_model import Grouping
 from sobl.record import tables
 from sobl.record.columns import Family, in_shown_order, names_of
 from sobl.record.record import Record
-from sobl.report.labels import is_listed, sheet_names
+from sobl.report.labels import is_listed, metadata_labels
 from sobl.report.text.fit_header import facts, title
 from sobl.report.text.fit_notes import notes
 from sobl.report.text.order_test import not_adjusted
@@ -42,7 +42,7 @@ def summarise(record: Record, max_rows: int | None) -> Summary:
     if (listed := is_listed(record)).any():
         heading, table = Table.first_rows(
             "Variables by weight" if record.is_dense else "Selected variables",
-            _informative(record)[listed].rename(sheet_names(record)),
+            _informative(record)[listed].rename(metadata_labels(record)),
             max_rows,
         )
         if "effect" in record.tests:  # a fit saved without it keeps its columns

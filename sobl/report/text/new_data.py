@@ -74,7 +74,7 @@ def shifted(record: Record, shift: Shift, rows: Ints, can_align: bool) -> Note:
     )
 
 
-def filled(record: Record, rows: Ints, cause: str) -> str:
+def imputed(record: Record, rows: Ints, cause: str) -> str:
     """`rows` are selected variables that are replaced by their training means throughout."""
     weights = record.rule.influence(record.selection.sd)
     names = listing(with_labels(record, record.selected[rows]))

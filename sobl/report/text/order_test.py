@@ -17,7 +17,7 @@ from sobl.core.inference.priors import FEWEST_VARIABLES, Priors
 from sobl.record.record import OrderFacts, Record
 from sobl.report.advice import Advised, Note
 from sobl.report.labels import in_words, with_labels
-from sobl.report.text.cohorts import several, unequal_ranges
+from sobl.report.text.cohorts import if_several, unequal_ranges
 
 _FEWEST_UNITS = 12  # with so many, the robust test holds its level on real values
 STABLE = "StableSOBL (--method stable)"
@@ -101,7 +101,7 @@ def adjustments(record: Record) -> list[str]:
     if record.order is None or record.order.obstacle:
         return []
     found = ["the covariates"] if record.selection.free.any() else []
-    found += ["the cohorts"] if several(record) else []
+    found += ["the cohorts"] if if_several(record) else []
     return found + (["the groups"] if record.order.grouping in _GROUPINGS else [])
 
 
@@ -197,10 +197,10 @@ def order_notes(record: Record) -> Iterator[Note]:
                 f"they follow the classes, and pure noise gives lists like this one. {advice}"
             )
     yield from one_step(record)
-    yield from doubts(record)
+    yield from assumption_warnings(record)
 
 
-def doubts(record: Record) -> Iterator[Note]:
+def assumption_warnings(record: Record) -> Iterator[Note]:
     """Where the data break the test's assumptions, in ways that make its p-values too small."""
     order = record.order
     if order is None:

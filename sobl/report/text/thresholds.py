@@ -14,7 +14,7 @@ def cut_name(classes: pd.Index, lowest: int) -> str:
     return str(classes[lowest]) + (" or higher" if lowest < len(classes) - 1 else "")
 
 
-def cut_names(classes: pd.Index) -> list[str]:
+def threshold_names(classes: pd.Index) -> list[str]:
     return [cut_name(classes, lowest) for lowest in range(1, len(classes))]
 
 
