@@ -29,7 +29,7 @@ PAGES = {
     "added": "simulations.md",
     "given": "simulations.md",
 }
-CAUTIONS = ("with caution", "noise can pass")
+CAUTIONS = ("with caution", "most samples have the same value")
 
 
 def fitted(null: nulls.Null, kind: type = sobl.StableSOBL, **options: object) -> sobl.Results:

@@ -29,8 +29,8 @@ def from_r(obj: RObject, *, layer: str | None = None) -> pd.DataFrame:
     ----------
     obj : rpy2 object
         A data.frame, or a Bioconductor ExpressionSet: its phenotype columns come first,
-        then the features. Or a SummarizedExperiment, such as a SingleCellExperiment, in
-        whose table ``.`` in a formula is the features alone.
+        then the features. A SummarizedExperiment or SingleCellExperiment also works. For its table,
+        ``.`` in a formula stands for the features alone.
     layer : str, optional
         The assay of a SummarizedExperiment. By default the first.
 

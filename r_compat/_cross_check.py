@@ -202,7 +202,7 @@ class _Checker:
         if name == "MGSDA" and len(self.levels) > 1:
             return "it has no penalty factors, and the selected variables' penalties differ."
         if name == "MGSDA" and np.sum(self.factor == self.levels[0]) < 2:
-            return "fewer than two variables share the selected variable's penalty."
+            return "it needs two or more variables with the same penalty as the selected one."
         return ""
 
     def _verdict(self, name: str) -> _Row:
@@ -222,7 +222,7 @@ class _Checker:
         elif name == "MGSDA" and np.ptp(self.factor):
             note = f"at eta = 1, on {given:,} variables that share the selected ones' penalty."
         elif given < len(self.names):
-            note = f"on the {given:,} variables that are selected or nearest to entering."
+            note = f"on the {given:,} variables that are selected or closest to being selected."
         row = replace(row, max_difference=difference, note=note)
         return replace(row, status="pass" if passed else "fail")
 

@@ -114,7 +114,7 @@ class _FitOptions(SeededFit):
     Parameters
     ----------
     epsilon : float
-        The step size. The time taken grows as it falls.
+        The step size. A smaller step is slower.
     criterion : {"aic", "bic"}
         Chooses the step, by the package's own definition of each.
     seed : int
@@ -139,7 +139,8 @@ class OrdinalGMIFS(Model):
     ``lam`` is NaN.
 
     In ``equation``, "AdjCategory" and "Stereotype" have scores and the cumulative logit has cuts.
-    Any other's column names its link and the probability, as ``probit[II or lower]``.
+    For other models, a column's name gives the link and the probability, such as ``probit[II or
+    lower]``.
     """
 
     @takes(_Options)
@@ -156,7 +157,7 @@ class OrdinalGMIFS(Model):
 
     @takes(_FitOptions)
     def fit(self, options: _FitOptions) -> RResults:
-        """Fit in R. To calibrate takes ten more fits.
+        """Fit in R. Calibration needs ten more fits.
 
         Returns
         -------
@@ -227,7 +228,7 @@ class OrdinalGMIFS(Model):
 def _check_stereotype(n_free: int, n_classes: int) -> None:
     if n_free >= n_classes:
         raise InputError(
-            f"The Stereotype model takes at most {n_classes - 1} unpenalised columns here, and has "
+            f"The Stereotype model takes at most {n_classes - 1} covariate columns here, and has "
             f"{n_free}. With more, the package confines some of their coefficients to [0, 1]. Use "
             "fewer, or another probability_model."
         )

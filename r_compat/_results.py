@@ -30,8 +30,11 @@ class RResults(Results):
         self._predictor = predictor
 
     def save(self, path: FilePath) -> NoReturn:
-        """Refuse: a saved model must predict without R. Use pickle or `to_r`."""
-        raise InputError("A fit in R cannot be saved as a sobl model. Use pickle, or to_r().")
+        """Refuse: a saved model must predict without R. Use `to_r`."""
+        raise InputError(
+            "A fit in R cannot be saved as a sobl model. Keep it with to_r(). A pickle also "
+            "works, but only with the same version of sobl."
+        )
 
 
 def call_noting(

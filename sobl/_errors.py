@@ -96,7 +96,7 @@ class EmptyModelWarning(SoblWarning):
 
 
 class DataWarning(SoblWarning):
-    """Something in the data deserves a look."""
+    """There may be a problem in the data."""
 
 
 _NOT_THE_CALLER = ("sobl", "r_compat", "contextlib")

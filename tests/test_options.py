@@ -30,8 +30,8 @@ def test_help_describes_every_argument(model):
 
 def test_a_flag_has_the_description_and_defaults_of_its_option():
     text = " ".join(command("fit --help").split())
-    assert "--screen N keep this many variables by MV-SIS" in text
-    assert "diagonal of Sigma (0.001; stable: 0.1; dense: 0.00667)" in text
+    assert "--screen N keep only this many variables" in text
+    assert "mean variance (default: 0.001; stable: 0.1; dense: 0.00667)" in text
     assert "--max-selected N stable: the size of the panel" in text
 
 

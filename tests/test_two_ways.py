@@ -177,7 +177,7 @@ def test_size_factors_need_most_of_their_genes(normalize, missing):
     with pytest.warns(DataWarning, match="lack 1 of the 40"):
         found = results.predict(x.drop(columns="g30"), "prob")
     assert np.abs(found - results.predict(x, "prob")).mean(axis=None) < 0.01
-    with pytest.raises(InputError, match="most of the 40 counts"):
+    with pytest.raises(InputError, match="Most of the 40 genes"):
         results.predict(x[results.selected])
 
 

@@ -29,19 +29,19 @@ def analyze(formula: str, data: Table, **options: Any) -> Analysis:
     """Run the recommended analysis, from your own files to a report.
 
     It fits `StableSOBL` with the robust test, cross-validates it, measures how stable its panel
-    is, sets `DenseOBL` beside it on the same folds, and checks the samples. It chooses an option
-    only where the data leave one sensible reading, and lists each choice with its reason.
+    is, compares it with `DenseOBL` on the same folds, and checks the samples. It chooses an option
+    only when the data make the choice clear, and lists each choice with its reason.
 
-    The keywords are the options of `StableSOBL`, of its ``fit``, and of `read_table`. What you give
-    always wins, even ``normalize=None``. Text classes need ``order``. For several cohorts,
-    ``samples`` may be a list or a dict. ``cv`` gives the folds of the cross-validation, as for
-    `cross_validate`. ``progress=False`` stops the line that is printed for each step.
+    The keywords are the options of `StableSOBL`, of its ``fit``, and of `read_table`. Your options
+    always override its choices, even ``normalize=None``. Text classes need ``order``. For several
+    cohorts, ``samples`` may be a list or a dict. ``cv`` gives the folds of the cross-validation, as
+    for `cross_validate`. ``progress=False`` stops the line that is printed for each step.
 
     Parameters
     ----------
     formula : str
         The name of the outcome's column, or a formula such as ``"stage ~ ."``. ``.`` stands for
-        all measured variables. Sample metadata enter only by name.
+        all measured variables. A metadata column is used only if you name it.
     data : pandas.DataFrame, anndata.AnnData, str or path
         A table with samples in rows, or a file that `read_table` reads. A dict or a list of them
         is taken as several cohorts.
@@ -53,12 +53,12 @@ def analyze(formula: str, data: Table, **options: Any) -> Analysis:
     Raises
     ------
     InputError
-        Where the data leave a doubt. The message has the option that settles it.
+        If a choice is ambiguous. The message names the option to give.
 
     Warns
     -----
     DataWarning
-        Of duplicate samples that ``groups`` does not cover, and as the steps do.
+        If samples look like duplicates, and are not in the same group. Each step may also warn.
 
     Examples
     --------

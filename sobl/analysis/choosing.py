@@ -89,10 +89,13 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
     if response.isna().any():
         reason = (
             f"{int(response.isna().sum()):,} of the {len(response):,} rows have no class, and are "
-            "left out. Any other missing values are handled as with 'mean'."
+            "left out. Tests use the observed values, and the model imputes any missing ones."
         )
         choose("missing", Choice("drop-mean", reason))
-    choose("test", Choice("robust", "It holds its error rate when variances differ by class."))
+    choose(
+        "test",
+        Choice("robust", "It controls the type I error even when variances differ by class."),
+    )
     unused = [name for name in unused if name != getattr(choices.get("groups"), "value", None)]
     table = loaded.table.iloc[:, [predictors.positions[name] for name in unused]]
     return Plan(
@@ -174,8 +177,8 @@ def _refuse_normalising_metadata(
     if names:
         remedy = Remedy(unpenalized=[*covariates, *names])
         raise InputError(
-            f"Should the model adjust for {listing(names)}? As a plain term of the formula, it "
-            "would be taken to logs as the genes are.",
+            f"Should the model adjust for {listing(names)}? Otherwise it would be normalised and "
+            "log-transformed like a gene.",
             advice=f"To adjust for it, give {remedy}.",
             columns=names,
             remedy=remedy,
@@ -208,7 +211,9 @@ def _normalize(values: Floats, is_summed: bool) -> Choice | None:
     if is_summed and (values == values.round()).all():
         return Choice("total", "The values are counts, summed over each sample's cells.")
     if kind == "intensities":
-        return Choice("log2", "The values are raw intensities: logs are taken, and 0 is missing.")
+        return Choice(
+            "log2", "The values are raw intensities: they are log2-transformed, and 0 is missing."
+        )
     if kind == "counts" and (zeros := np.mean(values == 0)) >= 0.5:
         return Choice("total", f"The values are raw counts, and {zeros:.0%} of them are 0.")
     return kind and Choice("median-ratio", "The values are raw counts.")
@@ -239,7 +244,7 @@ def _groups(loaded: Loaded, metadata: list[str], response: str, values: Floats) 
     if is_many and zeros >= 0.3:
         varies = table.groupby(name, observed=True)[response].nunique().max() > 1
         raise _single_cells(loaded, [name, response] if varies else [name], size)
-    reason = f"{quoted(name)} names {count:,} individuals, and some have several samples."
+    reason = f"{quoted(name)} identifies {count:,} individuals, and some have several samples."
     return Choice(name, reason)
 
 

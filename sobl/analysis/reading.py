@@ -74,7 +74,9 @@ def _one(data: Table, name: str, question: Question, reading: Options, summing: 
     if is_path(data):
         return _summed(data, reading, summing) if summing else _file(data, question, reading)
     if given := [own for own in reading if own != "layer"]:
-        raise InputError(f"{option(given[0])} is for reading a file, and these data are no path.")
+        raise InputError(
+            f"{option(given[0])} is for reading a file, and these data are not a file."
+        )
     table = as_frame(data, "data", reading.get("layer"))
     return Loaded(table, Source(name), is_container=is_anndata(data))
 
@@ -92,7 +94,9 @@ def _cohorts(
         if sheet is None:
             own = {k: v for k, v in own.items() if k not in ("samples", "loose_ids")}
         if "layer" in own and not is_path(part):
-            raise InputError("layer cannot choose for several tables. Make it the X of each.")
+            raise InputError(
+                "layer does not work with several tables. Set each one's .X to that layer."
+            )
         found[label] = one = _one(part, names.get(label, ""), question, own, summing)
         if question.response not in one.table:
             raise InputError(f"The cohort {quoted(label)} has no column {question.response!r}.")
@@ -120,7 +124,9 @@ def _sheets(parts: Mapping[str, Table], reading: Options) -> list[object]:
     if isinstance(sheets, Mapping):
         sheets = {str(name): sheet for name, sheet in sheets.items()}
         if unknown := sheets.keys() - parts.keys():
-            raise InputError(f"samples names {listing(unknown)}, and data {listing(parts)}.")
+            raise InputError(
+                f"samples has the cohort(s) {listing(unknown)}, but data has {listing(parts)}."
+            )
         return [sheets.get(label) for label in parts]
     sheets = list(sheets) if isinstance(sheets, list | tuple) else [sheets]
     if len(sheets) not in (1, len(parts)):
@@ -174,7 +180,10 @@ def as_options(choices: Mapping[str, Choice]) -> Options:
 def _file(path: FilePath, question: Question, given: Options) -> Loaded:
     choices = {}
     if given.get("samples") is not None and "dot" not in given:
-        choices["dot"] = Choice("measured", "Sample metadata enter the model only by name.")
+        choices["dot"] = Choice(
+            "measured",
+            "'.' stands for the measured variables. A metadata column is used only if you name it.",
+        )
     attempt = _oriented(path, question, given, choices)
     files, more = attempt.files, {}
     if files.symbols and "label_col" not in given and "annotation" not in question.model_options:
@@ -229,7 +238,7 @@ def _joined(path: FilePath, given: Options, choices: dict[str, Choice]) -> _Atte
     except InputError as error:
         if error.kind is not Fault.IDS_WITHIN_IDS or error.remedy is None or "id_pattern" in given:
             raise
-        reason = "Exactly one block of the data's IDs holds the IDs of the sample metadata."
+        reason = "Exactly one block of columns matches the sample IDs of the metadata."
         pattern = Choice(error.remedy.options["id_pattern"], reason)
         try:
             attempt = _Attempt.of(path, given, choices | {"id_pattern": pattern})

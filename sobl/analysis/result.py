@@ -46,15 +46,22 @@ class Analysis:
     stability : Stability or None
         The selection frequencies.
     samples : pandas.DataFrame
-        A row for each sample, with its ``class`` and three flags. ``outlier`` rests on
-        ``variance``, ``isolation`` and the share ``observed``. ``duplicate_of`` names a sample,
-        and rests on ``nearest_distance``. ``misfit`` rests on the class ``predicted`` out of fold,
-        and on ``own_class_probability``. ``pc1`` and ``pc2`` are the first two
-        principal components.
+        A row for each sample, with its ``class``, and its first two principal components ``pc1``
+        and ``pc2``. It has three flags, each with the measures that it is based on.
+
+        ``outlier``: ``variance`` is the sample's mean square, and ``isolation`` is the squared
+        distance to its second nearest neighbour. Both are relative to the median sample.
+        ``observed`` is the share of its values that are not missing.
+
+        ``duplicate_of`` is the ID of a nearly identical sample: ``nearest_distance`` is the
+        distance to its nearest neighbour, relative to that of the fifth nearest.
+
+        ``misfit`` marks a possibly wrong label: ``predicted`` is the cross-validated class, and
+        ``own_class_probability`` is the probability of the recorded class.
     metadata : pandas.DataFrame
         A row for each column of sample metadata that the model does not use. It is ``confounded``
-        if it goes with the class (``class_p``), and either goes with the measurements within
-        classes (``measurements_p``) or cannot be told from the class (``follows_from_class``).
+        if it is associated both with the class (``class_p``) and with the measurements within
+        classes (``measurements_p``), or if the class determines it (``follows_from_class``).
     choices : pandas.DataFrame
         The ``value`` of each option that `analyze` chose, and its ``reason``.
     code : str
@@ -125,7 +132,7 @@ class Analysis:
         folder : str or path
             It is made if it does not exist. Other files in it are left alone.
         title : str, optional
-            Of the report.
+            The title of the report.
         """
         check_folder(folder, self._inputs)
         panel = self.results.table

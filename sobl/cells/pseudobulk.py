@@ -35,7 +35,7 @@ def pseudobulk(
     progress: bool | None = None,
     samples: FilePath | None = None,
 ) -> pd.DataFrame:
-    """Sum the raw counts of each sample's cells, so that tests and accuracy are by donor.
+    """Sum the raw counts of each sample's cells, so that the donor is the unit of analysis.
 
     Parameters
     ----------
@@ -61,24 +61,26 @@ def pseudobulk(
     -------
     pandas.DataFrame
         A row for each sample: the metadata that are constant within every sample, then
-        ``n_cells``, then the sums. As in any container, ``.`` in a formula means the genes
-        alone. The sums are still counts, so give the model ``normalize``.
+        ``n_cells``, then the sums. In a formula, ``.`` stands for the genes alone. The sums are
+        still counts, so give the model ``normalize``.
 
     Raises
     ------
     InputError
-        If a value is no count.
+        If a value is not a count.
 
     Warns
     -----
     DataWarning
-        Of the samples, and the cells with no sample, that were left out.
+        If samples with few cells, or cells with no sample, were left out.
     """
     summing = Summing.of(by, subset, min_cells, progress)
     if isinstance(data, str | os.PathLike):
         return summing.of_file(data, layer=layer, samples=samples).table
     if samples is not None:
-        raise InputError("samples goes with a file of cells. Add its columns to the data instead.")
+        raise InputError(
+            "samples= works only when data is a file. Add its columns to the data instead."
+        )
     if isinstance(data, pd.DataFrame):
         if layer not in (None, own := Roles.of(data).layer or "X"):
             raise InputError(f"This table holds the layer {own!r}. Read it with layer={layer!r}.")
@@ -112,7 +114,9 @@ class Summing:
         if not names or not all(
             name is not None and pd.api.types.is_scalar(name) for name in names
         ):
-            raise InputError("by must name one or more columns of the cells' metadata, as 'donor'.")
+            raise InputError(
+                "by must name one or more columns of the cells' metadata, such as 'donor'."
+            )
         return cls(
             list(dict.fromkeys(map(str, names))),
             subset,

@@ -81,7 +81,7 @@ def _lost_labels(kept: pd.DataFrame, small: pd.DataFrame) -> dict[str, list[str]
 
 def _column(cells: pd.DataFrame, name: str, option: str) -> pd.Series:
     if (count := list(cells.columns).count(name)) != 1:
-        cause = "several columns" if count else f"none of the columns {listing(cells.columns)}"
+        cause = "several columns" if count else f"not among the columns {listing(cells.columns)}"
         raise InputError(
             f"{option} names {quoted(name)}, which is {cause} of the cells' metadata."
             f"{'' if count else suggestion(name, cells.columns)}"

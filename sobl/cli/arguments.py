@@ -21,34 +21,41 @@ def _separator(text: str) -> str:
 
 
 _SWITCH = {"action": "store_true"}
-_DATA = "a table or a container; several are taken as cohorts"
+_DATA = "a data file, such as CSV, xlsx, h5ad or rds; several files are treated as cohorts"
 _FILE = {"metavar": "FILE"}
 
 READING: Flags = {
-    "genes_in_rows": ("the first column names genes, and the header samples", _SWITCH),
+    "genes_in_rows": ("genes are in rows, and samples in columns", _SWITCH),
     "samples": (
-        "a second table with the outcome, joined by sample ID; once, or once for each file",
+        "the sample metadata, with the outcome, joined by sample ID; give one file, or one for "
+        "each data file",
         {"action": "append", **_FILE},
     ),
-    "pair_by_position": ("pair the two tables row by row instead", _SWITCH),
+    "pair_by_position": ("match the sample metadata by row order, and not by ID", _SWITCH),
     "drop_unmatched": ("leave out samples that only one table has", _SWITCH),
     "index_col": ("the column of sample IDs", {"metavar": "COLUMN"}),
-    "text": ("columns to take as labels, though they look numeric", NAMES),
-    "name": ("the sheet of a workbook, or the object of an rda file", {}),
+    "text": ("columns to read as text, although they look numeric", NAMES),
+    "name": ("the worksheet of a workbook, or the object of an rda file", {}),
     "samples_name": ("the same, for the file of --samples", {"metavar": "NAME"}),
     "layer": ("the layer of an h5ad file, or the assay of a Bioconductor object", {}),
     "na_values": ("more codes for a missing value", NAMES),
     "duplicates": (
-        "make one variable of those that share a name",
+        "how to merge variables that have the same name",
         {"choices": get_args(Duplicates)},
     ),
-    "loose_ids": ("also join IDs, and cohorts' genes, that are only spelt differently", _SWITCH),
+    "loose_ids": (
+        "also match sample IDs, and the genes of cohorts, that differ only in case, punctuation "
+        "or version suffix",
+        _SWITCH,
+    ),
     "id_pattern": (
-        "a regular expression whose group is the part of an ID that the sample metadata have",
+        "a regular expression with one group, which extracts the sample ID, such as 'LFQ "
+        "intensity (.+)'",
         {"metavar": "REGEX"},
     ),
     "dot": (
-        "whether '.' in the formula takes the sample metadata too (all)",
+        "whether '.' in the formula stands for all columns, or for the measured variables "
+        "without the sample metadata (default: all; in 'sobl analyze', measured)",
         {"choices": get_args(Dot)},
     ),
     "thousands": ("the separator in numbers such as 1,008", {"metavar": "MARK"}),
@@ -59,13 +66,13 @@ READING: Flags = {
     "skip_rows": ("the number of lines above the header", {"type": int, "metavar": "N"}),
 }
 CELLS: Flags = {
-    "pseudobulk": ("first sum the counts of the cells that agree in these columns", NAMES),
+    "pseudobulk": ("sum the counts of single cells by these columns, such as donor", NAMES),
     "subset": (
-        "sum only such cells; repeat it for more labels or columns",
+        "use only these cells, such as cell_type=T; repeat the flag for more labels or columns",
         {"action": "append", "metavar": "COLUMN=LABEL"},
     ),
     "min_cells": (
-        f"leave out samples with fewer cells ({MIN_CELLS})",
+        f"leave out samples with fewer cells (default: {MIN_CELLS})",
         {"type": int, "metavar": "N"},
     ),
 }
@@ -79,9 +86,13 @@ OUTPUT: Flags = {
     "tests": ("write every variable's tests and effect as CSV", _FILE),
     **_REPORT,
     "evaluate": ("also measure held-out error and selection stability", _SWITCH),
-    "permutations": ("also test against N shuffles of the classes", {"type": int, "metavar": "N"}),
+    "permutations": (
+        "also run a permutation test of the accuracy, with N permutations",
+        {"type": int, "metavar": "N"},
+    ),
     "given_covariates": (
-        "let those test what the variables add to the covariates (where there are any)",
+        "let --permutations test whether the variables add to the covariates (default: yes, if "
+        "there are covariates)",
         {"action": argparse.BooleanOptionalAction},
     ),
 }
@@ -90,19 +101,33 @@ _FOLDER: Flags = {
     **_REPORT,
 }
 _PREDICT: Flags = {
-    "loss": ("the rule to predict by (the loss tuned on)", {"choices": LOSSES}),
+    "loss": (
+        "l0 predicts the most probable class, l1 the median class, and l2 the class nearest to "
+        "the mean (default: as in training)",
+        {"choices": LOSSES},
+    ),
     "align": ("first standardise the cohort to the training means and SDs", _SWITCH),
     "cohort": (
-        "the column of cohorts, or the one that all are from (the model's column)",
+        "the cohort column, or the name of the training cohort that all new samples come from "
+        "(default: the column used in training)",
         {"metavar": "NAME"},
     ),
-    "trusted": ("let the model's formula run any code", _SWITCH),
+    "trusted": (
+        "allow the model's formula to run any code; use it only for a model that you trust",
+        _SWITCH,
+    ),
 }
 _WHICH: Flags = {
-    "which": ("print only this", {"choices": ("class", "prob", "scores", "expected")}),
+    "which": (
+        "print only this kind of prediction",
+        {"choices": ("class", "prob", "scores", "expected")},
+    ),
 }
 _GROUPS: Flags = {
-    "groups": ("a column of patients, for the intervals (the model's)", {"metavar": "COLUMN"}),
+    "groups": (
+        "the patient column, for the confidence intervals (default: as in training)",
+        {"metavar": "COLUMN"},
+    ),
 }
 
 
@@ -142,15 +167,19 @@ def _build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"sobl {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
-    fit = commands.add_parser("fit", help="fit a table and print the summary")
+    fit = commands.add_parser("fit", help="fit one model to a data file, and print its summary")
     fit.add_argument("data", nargs="+", help=_DATA)
-    fit.add_argument("--formula", required=True, help='such as "stage ~ ."')
-    fit.add_argument("--method", choices=METHODS, default="sobl", help="the model (sobl)")
+    fit.add_argument(
+        "--formula", required=True, help='such as "stage ~ .", where . stands for all other columns'
+    )
+    fit.add_argument("--method", choices=METHODS, default="sobl", help="the model (default: sobl)")
     groups = {"output": OUTPUT, "reading": READING, "cells": CELLS, "model": MODEL, "fit": FIT}
     for title, flags in groups.items():
         fit.add_flags(title, flags)
 
-    analyze = commands.add_parser("analyze", help="the recommended analysis, with a report")
+    analyze = commands.add_parser(
+        "analyze", help="run the recommended analysis, and write a report"
+    )
     analyze.add_argument("data", nargs="+", help=_DATA)
     analyze.add_argument("--formula", required=True, help="the outcome's column, or a formula")
     groups = {"output": _FOLDER, "reading": READING, "cells": CELLS, "model": ANALYSIS}
@@ -159,7 +188,11 @@ def _build_parser() -> argparse.ArgumentParser:
 
     for name, text, flags in (
         ("predict", "print classes and probabilities as CSV", _PREDICT | _WHICH),
-        ("evaluate", "measure a saved model on new samples", _PREDICT | _GROUPS | _REPORT),
+        (
+            "evaluate",
+            "measure the accuracy of a saved model on new samples",
+            _PREDICT | _GROUPS | _REPORT,
+        ),
     ):
         command = commands.add_parser(name, help=text)
         command.add_argument("model", help="a model from 'sobl analyze --out' or 'sobl fit --save'")
@@ -168,7 +201,7 @@ def _build_parser() -> argparse.ArgumentParser:
         command.add_flags("reading", READING)
         command.add_flags("cells", CELLS)
 
-    commands.add_parser(
-        "demo", help="fit the leukaemia data; a report is that of 'sobl analyze'"
-    ).add_flags("output", OUTPUT)
+    commands.add_parser("demo", help="run an example on the leukaemia data").add_flags(
+        "output", OUTPUT
+    )
     return parser

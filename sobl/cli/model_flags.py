@@ -93,10 +93,10 @@ def _help(text: str, defaults: Mapping[str, object], n_models: int) -> str:
 
 
 def _defaults(by_model: Mapping[str, object]) -> str:
-    """Such as " (0.001; stable: 0.1)"."""
+    """Such as " (default: 0.001; stable: 0.1)"."""
     usual = Counter(by_model.values()).most_common(1)[0][0]
     others = [f"{word}: {_short(value)}" for word, value in by_model.items() if value != usual]
-    return "" if usual in (None, ()) else f" ({'; '.join([str(usual), *others])})"
+    return "" if usual in (None, ()) else f" (default: {'; '.join([str(usual), *others])})"
 
 
 def _short(value: object) -> object:
@@ -111,15 +111,23 @@ def _folds(text: str) -> int | str:
     return text if text == "cohort" else int(text)
 
 
+def _with_default(name: str, default: str) -> str:
+    return f"{MODEL[name][0].rpartition(' (default')[0]} (default: {default})"
+
+
 _PANEL = {"stable": sobl.StableSOBL}
 ANALYSIS = _flags("__init__", _NOT_FLAGS, _PANEL) | _flags("fit", tuple(MODEL), _PANEL)
 ANALYSIS |= {
     "normalize": (
-        "take raw counts or intensities to logs (chosen from the values)",
+        "normalise and log-transform raw counts or intensities (default: chosen from the values)",
         {"choices": (*MODEL["normalize"][1]["choices"], "none")},
     ),
-    "missing": ("what to do with missing values (chosen from the data)", MODEL["missing"][1]),
-    "test": ("the order test (robust)", MODEL["test"][1]),
-    "cv": ("the number of folds, or 'cohort' (5, or cohort if possible)", {"type": _folds}),
-    "progress": ("say each step as it starts (True)", FIT["progress"][1]),
+    "missing": (_with_default("missing", "chosen from the data"), MODEL["missing"][1]),
+    "test": (_with_default("test", "robust"), MODEL["test"][1]),
+    "cv": (
+        "the number of folds, or 'cohort' to leave one cohort out at a time (default: cohort if "
+        "possible, or else 5)",
+        {"type": _folds},
+    ),
+    "progress": ("print each step as it starts (default: True)", FIT["progress"][1]),
 }

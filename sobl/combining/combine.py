@@ -31,17 +31,17 @@ def combine(
 ) -> pd.DataFrame:
     """Stack several cohorts, on the columns that all of them have.
 
-    Unlike `pandas.concat`, it keeps what each table knows: which columns are sample metadata, the
+    Unlike `pandas.concat`, it keeps each table's attributes: which columns are sample metadata, the
     gene symbols, the order of the classes, and whether the samples are sums of cells.
 
-    Where some cohorts hold logs, any cohort of raw counts or raw intensities is taken to logs too.
-    Counts are first scaled to the same total in every sample. Cohorts that all hold raw counts are
-    left as they are, for the model's ``normalize``.
+    Where some cohorts hold logs, any cohort of raw counts or raw intensities is log-transformed
+    too. Counts are first scaled to the same total in every sample. Cohorts that all hold raw counts
+    are left as they are, for the model's ``normalize``.
 
     Parameters
     ----------
     tables : dict, or list of paths
-        By each cohort's name: a DataFrame with samples in rows, an AnnData, or a file that
+        Maps each cohort's name to a DataFrame with samples in rows, an AnnData, or a file that
         `read_table` reads. In a list, each file's name is its cohort's name.
     loose_ids : bool
         Also join variables whose names differ only in case, or in Ensembl's version suffix. They
@@ -56,7 +56,7 @@ def combine(
     Warns
     -----
     DataWarning
-        Of a cohort that was taken to logs, names that differ only in spelling, and repeated IDs.
+        If a cohort was log-transformed, if names differ only in spelling, or if IDs repeat.
 
     Examples
     --------
@@ -152,8 +152,10 @@ def _has_numbers(frames: Mapping[str, pd.DataFrame], columns: pd.Index) -> bool:
 
 
 def _loss(lost: pd.Index, n_columns: int) -> str:
-    which = f" that not all cohorts have: {listing(lost, 3)}" if len(lost) else ""
-    return f"lost {counted(len(lost), 'column')} of {n_columns:,}{which}."
+    if not len(lost):
+        return f"kept all {n_columns:,} columns."
+    count = counted(len(lost), "column")
+    return f"lost {count} of {n_columns:,} that not all cohorts have: {listing(lost, 3)}."
 
 
 def _concatenated(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -162,7 +164,7 @@ def _concatenated(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     whole.attrs = {}
     if whole.index.has_duplicates:
         repeated = listing(whole.index[whole.index.duplicated()].unique())
-        warn(DataWarning(f"Sample IDs repeat, and are taken for different samples: {repeated}."))
+        warn(DataWarning(f"Sample IDs repeat, and are treated as different samples: {repeated}."))
     return whole
 
 

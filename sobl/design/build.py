@@ -79,7 +79,7 @@ def _build(
         keep = builder.complete_rows(response, options.missing, cohort)
     except InputError as error:
         if is_intense and error.kind is Fault.MISSING_VALUES:
-            raise prefixed("An intensity of 0 counts as missing. ", error) from None
+            raise prefixed("Intensities of 0 also count as missing values. ", error) from None
         raise
     order, merged = merging(options.order, response)
     y, classes, unused = encode_response(with_merged(response[keep], merged), order)

@@ -10,7 +10,7 @@ import numpy as np
 
 from sobl._errors import InputError, quoted
 from sobl._option_checks import checked_seed, integer
-from sobl._remedies import Fault
+from sobl._remedies import Fault, option
 from sobl._types import Label, Splitter
 from sobl.core.arrays import Fold, Ints
 from sobl.core.data.sparse import SparseValues
@@ -44,18 +44,20 @@ def outer_cv(cv: int | Splitter | str, design: Design, cohorts: Cohorts | None) 
     if cv != "cohort":
         raise InputError(f"cv must be a number of folds, a splitter or 'cohort', not {cv!r}.")
     if cohorts is None or len(cohorts.labels) < 2:
-        raise InputError("cv='cohort' needs a model with cohort=, and two cohorts or more.")
+        raise InputError(
+            f"cv='cohort' needs a model with {option('cohort')}, and two cohorts or more."
+        )
     for g, label in enumerate(design.classes):
         if len(codes := np.unique(cohorts.codes[design.y == g])) == 1:
             raise InputError(
                 f"Class {quoted(label)} is found only in the cohort "
-                f"{quoted(cohorts.labels[codes[0]])}, which therefore cannot be left out. Merge "
+                f"{quoted(cohorts.labels[codes[0]])}, so that cohort cannot be left out. Merge "
                 "that class with a neighbour, or give a number of folds."
             )
     if (code := needed_cohort(cohorts.class_counts(design.y, len(design.classes)))) is not None:
         raise InputError(
-            f"The cohort {quoted(cohorts.labels[code])} cannot be left out: without it, some "
-            "classes never share a cohort with the others.",
+            f"The cohort {quoted(cohorts.labels[code])} cannot be left out: without it, class and "
+            "cohort are confounded.",
             advice="Give a number of folds.",
             kind=Fault.COHORTS_NOT_LINKED,
         )
@@ -196,7 +198,9 @@ class TuningFolds:
         folds = _inner_folds(self._design, self._cv, self._seed)
         self._folds = _usable(folds, self._design)
         if not self._folds:
-            raise InputError("No tuning fold trains on every class. Use stratified folds.")
+            raise InputError(
+                "Every tuning fold lacks a class in its training set. Use stratified folds."
+            )
         n_asked = self._cv if isinstance(self._cv, int) else None
         sizes = zip(classes, np.bincount(y), strict=True)
         self.facts = FoldFacts(

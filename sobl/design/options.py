@@ -30,40 +30,46 @@ class DataOptions:
     exog : pandas.DataFrame, anndata.AnnData or array_like
         Samples in rows, variables in columns. Text and categorical columns become dummies.
     order : sequence or dict, optional
-        The classes from low to high. Needed for text labels; numbers and ordered
-        categoricals bring their own. ``{"I": ["IA", "IB"], ...}`` merges labels into classes.
+        The classes from low to high. Text labels need it. Numbers and ordered categoricals are
+        already ordered. ``{"I": ["IA", "IB"], ...}`` merges labels into classes.
     screen : int, optional
-        Keep this many variables by MV-SIS, anew in every fold.
+        Keep only this many variables, those most associated with the class (MV-SIS screening). It
+        is repeated in every fold.
     unpenalized : sequence of str
-        Covariates, such as age or batch, which always stay. The order test is adjusted for them.
+        Covariates to adjust for, such as age or batch. They always stay in the model, and the order
+        test is adjusted for them.
     missing : {"raise", "drop", "mean", "drop-mean"}
-        Refuse missing values, drop their rows, or impute them with training means. The last drops
-        the rows with no class and imputes the rest. Tests and effects use observed values alone.
+        What to do with missing values: "raise" stops, "drop" drops their rows, "mean" imputes the
+        training mean, and "drop-mean" drops rows with no class and imputes the rest. Tests and
+        effects use only the observed values.
     groups : str or array_like, optional
-        The column that gives each sample's patient or other group. It is then no variable; or
-        give a label for each sample. The tests allow for the groups, and no fold splits one.
+        The column that gives each sample's patient, for paired or repeated samples. That column is
+        not used as a predictor. You may also give a label for each sample. The tests allow for the
+        groups, and each group stays within one fold.
     normalize : {"median-ratio", "total", "log2"}, optional
-        Take raw counts or raw intensities to logs. Counts become ``log2(1 + count / size factor)``,
-        with size factors that are learnt again in every fold. "median-ratio" takes DESeq2's size
-        factors. "total" takes each sample's total count, which suits single cells and microbiomes.
-        "log2" is for intensities, as in proteomics: it takes plain logs, and reads 0 as a missing
-        value. Covariates and factors are left alone.
+        Normalise and log-transform raw counts or raw intensities. Counts become ``log2(1 + count /
+        size factor)``, with size factors that are learnt again in every fold. "median-ratio" takes
+        DESeq2's size factors. "total" takes each sample's total count, which suits single cells and
+        microbiomes. "log2" is for intensities, as in proteomics: it takes plain logs, and reads 0
+        as a missing value. Covariates and factors are left alone.
     priors : "equal", sequence or dict, optional
-        The classes' shares where the model will be used, or "equal". Predicting and tuning follow
-        them. By default the sample's own, under which a small class is seldom predicted.
+        The prior class probabilities in the target population, or "equal". Prediction and tuning
+        use them. The default is the observed proportions, with which a small class is seldom
+        predicted.
     annotation : pandas.DataFrame, optional
         A table of the variables, whose first column is shown beside their names. It is indexed by
         variable, and may hold gene symbols.
     layer : str, optional
         The layer of an AnnData to use in place of its ``X``, or "raw".
     test : {"classical", "robust"}
-        The order test; "robust" holds where variances differ between classes or values are often 0.
-        It borrows strength across the variables, which should be on one scale. The effects'
-        intervals follow it.
+        The test for a monotone trend (the order test); "robust" allows unequal variances and many
+        zeros. It moderates the variances across variables, which should be on one scale. The
+        confidence intervals of the effects use the same method.
     cohort : str or array_like, optional
-        The column that gives each sample's cohort, study or site. It is then no variable; or give
-        a label for each sample. Each cohort is standardised by itself, again in every fold, and
-        the order test is adjusted for it. The model can then predict a new cohort.
+        The column that gives each sample's cohort, study or site. That column is not used as a
+        predictor. You may also give a label for each sample. Each cohort is standardised
+        separately, in every fold, and the order test is adjusted for it. The model can then predict
+        a new cohort.
     """
 
     endog: Column

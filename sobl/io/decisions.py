@@ -49,7 +49,7 @@ class Reading:
         if self.left_out:
             parts.append(f"left out: {listing(self.left_out, 5)}")
         if self.roles.outside_dot:
-            parts.append(f"only by name: {listing(self.roles.outside_dot, 5)}")
+            parts.append(f"sample metadata: {listing(self.roles.outside_dot, 5)}")
         return "; ".join([*parts, *self.remarks]) + "."
 
     def as_attrs(self, name: str, table: pd.DataFrame) -> dict[str, object]:

@@ -105,16 +105,18 @@ def _checked_pattern(pattern: object) -> str:
         if isinstance(pattern, str) and re.compile(pattern).groups == 1:
             return pattern
     except re.error as error:
-        raise InputError(f"{option('id_pattern')} is no regular expression: {error}.") from error
+        raise InputError(
+            f"{option('id_pattern')} is not a valid regular expression: {error}."
+        ) from error
     raise InputError(
-        f"{option('id_pattern')} must be a regular expression with one group in brackets, round "
-        f"the part that the sample metadata have, not {quoted(pattern)}."
+        f"{option('id_pattern')} must be a regular expression with one group in parentheses, "
+        f"around the sample ID, not {quoted(pattern)}."
     )
 
 
 def _texts(name: str, values: object) -> tuple[str, ...]:
     if isinstance(values, Mapping):
-        raise InputError(f"{name} must be a list. It holds for every column.")
+        raise InputError(f"{name} must be a list. It applies to every column.")
     if isinstance(values, str) or not isinstance(values, Iterable):
         values = [] if values is None else [values]
     return tuple(label_text(value) for value in values)

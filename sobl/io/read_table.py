@@ -46,43 +46,43 @@ def read_table(
         parquet; rds or rda; h5ad; SPSS, Stata or SAS; or a 10x folder or h5 file. It may be
         compressed. The format is known by the content.
     genes_in_rows : bool, optional
-        Whether the first column names genes, and the header samples. By default only where
-        the format says so.
+        Whether genes are in rows, and samples in columns. By default they are so only if the format
+        declares it.
     samples : str, path or pandas.DataFrame, optional
-        The outcome and other facts about the samples, joined by sample ID.
+        The sample metadata, with the outcome. They are joined by sample ID.
     pair_by_position : bool
         Pair the two tables row by row, where they share no IDs.
     drop_unmatched : bool
-        Leave out samples that only one table has, with a warning, where otherwise it is an error.
+        Leave out samples that only one table has, with a warning, instead of raising an error.
     index_col : str or False, optional
         The column of IDs, or False for none. By default one named like ``sample`` or ``id``,
         or a first column of distinct text. IDs stay text.
     text : sequence of str
-        Columns to take as labels though most of their cells are numbers.
+        Columns to read as text, although most of their cells are numbers.
     name : str, optional
-        The sheet of a workbook, or the object of an rda file.
+        The worksheet of a workbook, or the object of an rda file.
     sep, decimal, encoding : str, optional
-        Of a text file. By default they are found from the file; ``" "`` is any run of blanks.
+        For text files only. By default they are detected; ``" "`` is any run of blanks.
     skip_rows : int, optional
-        The exact number of lines above the header. By default titles and comments are passed over.
+        The exact number of lines above the header. By default titles and comments are skipped.
     na_values : sequence of str or float
         More codes for a missing value, in both tables.
     layer : str, optional
         The layer of an h5ad file, or the assay of a Bioconductor object. By default the first.
     duplicates : {"first", "mean", "sum"}, optional
-        Make one variable of those that share a name. By default all are kept.
+        How to merge variables that have the same name. By default all are kept.
     samples_name : str, optional
         As `name`, for the file of `samples`.
     loose_ids : bool
         Also join IDs that differ only in punctuation, case, or a leading X or 0.
     dot : {"all", "measured"}
-        What ``.`` in a formula takes. With "measured" the sample metadata enter only by name, as
-        a container's always do. With "all" they enter too, with a warning.
+        What ``.`` in a formula stands for. With "measured", a metadata column is used only if you
+        name it, as is always so for an AnnData. With "all", the metadata are included, with a
+        warning.
     id_pattern : str, optional
-        A regular expression whose one group is the part of the data's sample IDs that `samples`
-        has, such as the patient in a barcode. Several samples may then join one row. With
-        genes in rows, columns that it does not fit are left out, even without `samples`. It is run
-        as code is.
+        A regular expression with one group, which extracts the ID that `samples` uses, such as the
+        patient in a barcode. Several samples may then match one row. With genes in rows, columns
+        that do not match are left out, even without `samples`. Use only a pattern that you trust.
     thousands : str, optional
         The separator in numbers such as 1,008, in a text file.
     label_col : str, optional
@@ -101,7 +101,7 @@ def read_table(
     Warns
     -----
     DataWarning
-        Of repeated names, gene names turned into dates, and anything merged or left out.
+        If names repeat, if gene names have become dates, or if anything was merged or left out.
     """
     given = {name: value for name, value in locals().items() if name != "path"}
     files = read_files(path, **given)

@@ -61,8 +61,9 @@ class Model:
                 Such as ``"stage ~ ."`` or ``"stage ~ . - id + np.log(age)"``. ``.`` is every
                 other column, and backticks quote a name. A formula is run as code.
             data : pandas.DataFrame or anndata.AnnData
-                Samples in rows. It is copied and never changed. In a container ``.`` is the
-                measured variables, and the sample metadata enter only by name.
+                Samples in rows. It is copied and never changed. In an AnnData or another container,
+                ``.`` stands for the measured variables, and a metadata column is used only if you
+                name it.
             subset : array_like, optional
                 A boolean mask over the rows, or labels of the index.
             **options
@@ -94,7 +95,7 @@ class Model:
 
     @property
     def exog(self) -> pd.DataFrame:
-        """pandas.DataFrame: The variables, transformed, normalised and on one scale. Read-only."""
+        """pandas.DataFrame: The variables, after transforms, normalisation and batch correction."""
         design = self._design
         x, *_ = prepared(design.data, np.arange(self.nobs))
         if isinstance(x, SparseValues):

@@ -50,7 +50,7 @@ class _OnePenalty(DiscriminantModel):
 
 @documented
 class SparseLDA(_OnePenalty):
-    """Sparse multiclass LDA: SOBL at ``eta=1``, which takes no notice of the class order.
+    """Sparse multiclass LDA: SOBL at ``eta=1``, which ignores the class order.
 
     The results report two-step weights, which the fit does not use.
     """
@@ -69,8 +69,8 @@ class OSBLOptions(WeightingOptions):
     Parameters
     ----------
     threshold : float
-        Rows with a smaller weight are set to 0. Lower it for weights other than "two-step",
-        which seldom reach 1.
+        Variables with a smaller ordinal weight are dropped. Lower it for weights other than
+        "two-step", which seldom reach 1.
     """
 
     threshold: float = 1.0
@@ -95,8 +95,8 @@ class FWOCFit(TunedFit):
     Parameters
     ----------
     r : float or sequence of float, optional
-        The share of the covariance, in [0, 1], or candidates for it. By default 0.1, 0.3, 0.5, 0.7
-        and 0.9.
+        The weight of the covariance against the ordinal penalty, from 0 to 1, or candidates for it.
+        By default 0.1, 0.3, 0.5, 0.7 and 0.9.
     """
 
     r: Candidates = None

@@ -35,9 +35,9 @@ class BaseOptions(ScalingOptions):
     Parameters
     ----------
     base : {"mgsda", "msda", "fastpoi"}
-        The sparse LDA that supplies Sigma and M.
+        The sparse discriminant method to build on. It gives the matrices Sigma and M.
     ridge : float
-        The ridge penalty; except in `DenseOBL`, a share of the mean diagonal of Sigma.
+        The ridge penalty; except in `DenseOBL`, it is relative to the mean variance.
     """
 
     base: Base = "mgsda"
@@ -63,7 +63,7 @@ class SeededFit:
     Parameters
     ----------
     seed : int
-        Seeds the folds.
+        The random seed of the folds.
     calibrate : bool
         Calibrate the probabilities on held-out samples.
     """
@@ -78,13 +78,14 @@ class FoldOptions(SeededFit):
     Parameters
     ----------
     cv : int or scikit-learn splitter
-        The number of stratified folds. Or a splitter.
+        The number of stratified folds. You may also give a splitter.
     groups : array_like, optional
         Each sample's group, if the model has none. ``results.model`` keeps them.
     loss : {"l0", "l1", "l2"}
-        The loss to tune on and to predict by.
+        The loss for tuning and prediction: "l0" is the error rate, "l1" the mean absolute error in
+        classes, and "l2" the mean squared error.
     n_jobs : int, optional
-        Workers for the folds; -1 is every core. Results do not depend on it.
+        The number of threads for the folds; -1 uses every core. Results do not depend on it.
     progress : bool, optional
         Show a progress bar. By default, only on a terminal and for long work.
     """
@@ -102,11 +103,12 @@ class CalibratedFit(FoldOptions):
     Parameters
     ----------
     cv : int or scikit-learn splitter
-        The folds of the calibration. A number of folds is drawn twice.
+        The folds of the calibration. A number k gives k-fold cross-validation, repeated twice.
     loss : {"l0", "l1", "l2"}
-        The default rule of ``predict``.
+        How ``predict`` chooses a class: "l0" takes the most probable class, "l1" the median class,
+        and "l2" the class nearest to the mean.
     seed : int
-        Seeds the folds. The variables and their coefficients do not depend on it.
+        The random seed of the folds. The variables and their coefficients do not depend on it.
     """
 
     calibrate: bool = True
@@ -118,7 +120,8 @@ class FitOptions(FoldOptions):
     Parameters
     ----------
     tol : float
-        The largest relative KKT violation allowed in the final solution.
+        The convergence tolerance. It is the largest relative violation of the optimality (KKT)
+        conditions that is accepted.
     """
 
     tol: float = DEFAULT_TOL

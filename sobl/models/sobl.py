@@ -26,8 +26,8 @@ class SOBLFit(TunedFit):
     Parameters
     ----------
     eta : float or sequence of float, optional
-        The factor on the penalty of variables with weight 0, or candidates for it. With `eta`
-        fixed, `lam` is tuned at that `eta`.
+        How many times more a non-ordinal variable (weight 0) is penalised, or candidates for that.
+        With `eta` fixed, `lam` is tuned at that `eta`.
     tuning : {"two-step", "grid"}
         How `lam` and `eta` are chosen. "two-step" tunes `lam` at ``eta=1`` and then raises `eta`
         until only ordinal variables remain. "grid" cross-validates both, which favours accuracy.

@@ -44,9 +44,11 @@ class StableOptions(DataOptions):
     fdr : float
         The false discovery rate at which variables become candidates, between 0 and 1.
     ridge : float
-        As for `SOBL`. A larger one gives a steadier list, and a little less accuracy.
+        The ridge penalty, relative to the mean variance. A larger one gives a more stable list, and
+        a little less accuracy.
     screen : int, optional
-        Take candidates only from this many variables, the best by MV-SIS. All are still tested.
+        Take candidates only from this many variables, those most associated with the class (MV-SIS
+        screening). All variables are still tested.
     """
 
     max_selected: int = 15
@@ -61,12 +63,13 @@ class StableFit(CalibratedFit, FitOptions):
 
 @documented
 class StableSOBL(Model):
-    """A gene list that is the same for every seed, and seldom has a false positive in noise.
+    """A gene list that is the same for every seed, and is nearly always empty on pure noise.
 
     This is sobl's own extension, not the paper's procedure. It solves `SOBL`'s problem on the
-    variables that pass a test of order, lowers the penalty until the panel is full, and
-    calibrates the probabilities out of fold. Its price: a small dip cannot be told from a
-    plateau, and where the signal is weak it names fewer variables than `SOBL`, or none.
+    variables that pass a test for a monotone trend, lowers the penalty until the panel is full, and
+    calibrates the probabilities on held-out samples. It has two limits. A small reversal in the
+    class means can pass as monotone. With a weak signal, it selects fewer variables than `SOBL`, or
+    none.
 
     Examples
     --------

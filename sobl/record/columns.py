@@ -67,7 +67,7 @@ COLUMNS = {
         family=_ORDER,
         heading="order q",
         plain_heading="Order q",
-        legend="The order test is of equal class means against means that rise or fall.",
+        legend="The order test compares equal class means with means that rise or fall.",
     ),
     "order_share": TestColumn(
         family=_ORDER,
@@ -82,7 +82,7 @@ COLUMNS = {
         heading="dip",
         expendable=8,
         spec=".2f",
-        legend="dip: what that misses, in units of the noise's variance.",
+        legend="dip: the lack of fit, divided by the residual variance.",
         silent=0.0,
     ),
     "direction": TestColumn(family=_EFFECT, in_table=False, words=lambda _: ["down", "up"]),
@@ -111,7 +111,7 @@ COLUMNS = {
         expendable=4,
         plain_heading="In that step",
         spec=".0%",
-        legend="in step: the share of the change that lies there.",
+        legend="in step: that step's share of the whole change.",
     ),
     "replicated_p": TestColumn(
         family=Family.COHORT,

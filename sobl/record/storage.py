@@ -67,7 +67,7 @@ def read_record(path: FilePath, trusted: bool, caller: Mapping[str, object]) -> 
         except FileFormatError:
             raise
         except Exception as error:
-            raise FileFormatError(f"it is cut off or damaged ({one_line(error)}).") from error
+            raise FileFormatError(f"it is truncated or damaged ({one_line(error)}).") from error
     except FileFormatError as error:
         raise FileFormatError(f"Cannot load {path}: {error}") from error.__cause__
 

@@ -119,8 +119,8 @@ def compare(
     Parameters
     ----------
     models : dict
-        By name, a model or a pair ``(model, fit_options)``. All need the same samples and
-        classes. Differences are taken from the first.
+        Maps each name to a model, or to a pair ``(model, fit_options)``. All need the same samples
+        and classes. Differences are taken from the first.
     cv, repeats, seed, groups, loss, n_jobs, progress
         As for `cross_validate`.
 

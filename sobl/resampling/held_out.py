@@ -63,5 +63,5 @@ def repeated_folds(
 ) -> list[list[Fold]]:
     cv, repeats = checked_cv(cv), integer("repeats", repeats, 1)
     if repeats > 1 and not isinstance(cv, int):
-        raise InputError("repeats needs a number for cv. Or give a repeated splitter alone.")
+        raise InputError("repeats needs a number for cv. With a splitter, leave out repeats.")
     return [make_folds(y, cv, s, groups) for s in seeds(seed, repeats)]

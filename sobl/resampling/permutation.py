@@ -9,6 +9,7 @@ import numpy as np
 
 from sobl._errors import InputError
 from sobl._option_checks import checked, flag, integer, one_of
+from sobl._remedies import option
 from sobl._types import Column, Splitter
 from sobl.core.arrays import Floats, Fold, Ints
 from sobl.core.classify.rule import loss_matrix
@@ -36,9 +37,9 @@ class PermutationTest:
     statistic : float
         The cross-validated loss with the real classes.
     null_distribution : numpy.ndarray
-        The same with each shuffle. With ``given_covariates``, covariates predict some shuffles
-        better than others. To allow for that, the covariates-only loss of the shuffle is
-        subtracted, and that of the real classes is added.
+        The loss with each shuffle. With ``given_covariates``, each value is the shuffle's loss,
+        minus its covariates-only loss, plus the observed covariates-only loss. That allows for the
+        covariates predicting some shuffles better than others.
     pvalue : float
         (1 + shuffles at least as good) / (1 + shuffles).
     """
@@ -104,15 +105,17 @@ def permutation_test(
     n_permutations : int
         The number of shuffles. Each costs a whole cross-validation.
     groups : array_like, optional
-        As for `cross_validate`. Groups with one class exchange it with those of the same size,
-        and each other group is shuffled within. Too few possible exchanges are an error.
+        As for `cross_validate`. A group with several classes is shuffled within itself. Groups with
+        one class exchange it with groups of the same size. It is an error if that allows too few
+        permutations.
     loss : {"l0", "l1", "l2"}
-        The loss to compare, and the rule to predict by.
+        The loss to compare: the error rate, or the mean absolute or squared error in classes.
     cv, seed, fit_options, n_jobs, progress
         As for `cross_validate`.
     given_covariates : bool
-        Test whether the variables add anything to the covariates. The shuffles then keep
-        the link between those and the class. Otherwise a covariate alone can give a small p.
+        Test whether the variables add anything to the covariates. The shuffles then keep the
+        association between the covariates and the class. Otherwise a covariate alone can give a
+        small p.
 
     Returns
     -------
@@ -121,8 +124,8 @@ def permutation_test(
     design, loss = design_of(checked_model(model)), one_of("loss", loss, LOSSES)
     if flag("given_covariates", given_covariates) and not design.has_covariates:
         raise InputError(
-            "Testing the variables given the covariates needs both, and this model has "
-            f"{'only' if design.free.any() else 'no'} covariates (unpenalized=)."
+            f"{option('given_covariates')} needs covariates in {option('unpenalized')}, and other "
+            f"variables. This model has {'only' if design.free.any() else 'no'} covariates."
         )
     codes = kept_together(design, groups)
     cohorts = design.cohorts.codes if design.cohorts else None

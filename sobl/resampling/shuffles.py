@@ -55,10 +55,11 @@ def check_exchanges(y: Ints, groups: Ints, cohorts: Ints | None) -> None:
     count = round(math.exp(min(sum(map(log_arrangements, sets)), 10)))
     if count < _LEAST_ARRANGEMENTS:
         raise InputError(
-            f"The groups allow too few exchanges: {counted(count, 'arrangement')} of the classes, "
-            f"and a p-value of 0.05 needs {_LEAST_ARRANGEMENTS}. Only groups with equally many "
-            "samples can exchange classes. Average each group's samples, or keep the same number "
-            "from each; or read the order test, which allows for groups of any size."
+            f"The groups allow too few permutations: {counted(count, 'arrangement')} of the "
+            f"classes, and a p-value of 0.05 needs {_LEAST_ARRANGEMENTS}. Only groups with "
+            "equally many samples can exchange classes. Average each group's samples, or keep "
+            "the same number from each; or read the order test, which allows for groups of any "
+            "size."
         )
 
 

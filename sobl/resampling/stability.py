@@ -39,7 +39,7 @@ class Stability:
     frequency : pandas.Series
         The share of half-samples that selected each variable, highest first.
     table : pandas.DataFrame
-        For each variable ever selected: its ``frequency``, its commonest ``direction``, and the
+        For each variable ever selected: its ``frequency``, its most common ``direction``, and the
         shares of half-samples that selected it as ``up``, ``down`` and ``mixed``.
     n_selected : numpy.ndarray
         The number selected in each half-sample.
@@ -131,7 +131,7 @@ def _half(y: Ints, groups: Ints | None, seed: int) -> Ints:
         return np.sort(np.concatenate(drawn))
     halves = [rows for rows, _ in make_folds(y, 2, seed, groups) if set(y[rows]) == set(y)]
     if not halves:
-        raise InputError("The groups cannot be halved with every class in a half. Merge classes.")
+        raise InputError("No half of the groups contains every class. Merge classes.")
     return halves[rng.integers(len(halves))]
 
 

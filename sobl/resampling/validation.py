@@ -128,8 +128,8 @@ class CrossValidation(Performance):
     Attributes
     ----------
     metrics, recall : pandas.DataFrame
-        As in `Evaluation`, over all held-out predictions. The intervals are over samples, or over
-        groups, and do not shrink with `repeats`.
+        As in `Evaluation`, over all held-out predictions. The intervals treat the samples, or the
+        groups, as independent. They do not shrink with `repeats`.
     losses : pandas.DataFrame
         For each fold: ``l0``, ``l1``, ``l2``; ``balanced_error``, the mean of the classes'
         error rates (pooled over the folds if one lacks a class);
@@ -231,19 +231,19 @@ def cross_validate(
         The number of stratified folds, or a splitter. "cohort" leaves each of the model's cohorts
         out, which measures the accuracy on a new cohort.
     repeats : int
-        How often to split anew.
+        The number of repetitions, each with new folds.
     seed : int
-        Seeds the folds, and each fit.
+        The random seed of the folds, and of each fit.
     groups : array_like, optional
-        Sets of samples that no fold splits, such as sites. If there are enough of them, the folds
-        of tuning and calibration keep them whole too. The order test does not use them. The
-        model's own groups are kept whole as well.
+        Clusters of samples, such as sites, that stay within one fold. If there are enough of them,
+        the folds of tuning and calibration keep them whole too. The order test does not use them.
+        The model's own groups are kept whole as well.
     loss : {"l0", "l1", "l2"}, optional
-        The rule to predict by, as in ``predict``. By default the loss tuned on.
+        How a class is predicted, as in ``predict``. The default is the loss that the fit uses.
     fit_options : dict, optional
         Arguments for the model's ``fit``.
     n_jobs : int, optional
-        joblib workers. Results do not depend on it.
+        The number of joblib workers. Results do not depend on it.
     progress : bool, optional
         Show a progress bar. By default, only on a terminal and for long work.
 

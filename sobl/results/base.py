@@ -75,9 +75,9 @@ class ResultsBase:
 
     @property
     def selected(self) -> pd.Index:
-        """pandas.Index: The selected variables, covariates included, by falling ``norm``.
+        """pandas.Index: The selected variables, covariates included, largest ``norm`` first.
 
-        `DenseOBL` selects nothing. Its variables are all here, by falling ``weight``.
+        `DenseOBL` selects nothing. Its variables are all here, largest ``weight`` first.
         """
         return self._record.selected
 
@@ -90,8 +90,8 @@ class ResultsBase:
     def params(self) -> pd.DataFrame:
         """pandas.DataFrame: The penalised problem's solution, in the data's units.
 
-        It says which variables are selected. A discriminant model then fits its classifier anew,
-        so these are not the weights that it predicts with: `equation` has those.
+        It says which variables are selected. A discriminant model then fits a new classifier, so
+        these are not the weights that it predicts with: `equation` has those.
         """
         return tables.params(self._record)
 
@@ -104,10 +104,10 @@ class ResultsBase:
         and ``clip_high``, multiply by a column, and add up. The softmax of the ``score[class]``
         sums is the probability of each class.
 
-        A cumulative link has a ``cut[low|high]`` in their place, the log odds of `low` or lower.
-        Calibration and priors cannot be folded into those. With either, the first row also has a
-        ``power`` to raise each class's probability to and a ``factor[class]`` to multiply it by,
-        after which the probabilities are scaled to sum to 1.
+        A cumulative-link model has ``cut[low|high]`` columns instead. They give the log odds of the
+        class `low` or lower. If it has calibration or priors, the first row also has ``power`` and
+        ``factor[class]``. Raise each class's probability to that power, multiply it by its factor,
+        and scale the results to sum to 1.
         """
         return self._predictor.equation()
 
@@ -127,7 +127,7 @@ class ResultsBase:
         ``order_p`` and ``order_q`` test equal class means against means that rise or fall,
         adjusted for covariates and groups. A small p does not prove order: ``order_share``
         is the share of the classes' differences that a monotone fit explains, and ``dip`` is what
-        it misses, in units of the noise's variance.
+        it misses, divided by the residual variance.
 
         ``direction`` is that of the better monotone fit. ``effect`` is the highest class's mean
         minus the lowest's, with its 95% interval from ``effect_low`` to ``effect_high``. ``step``
@@ -146,8 +146,9 @@ class ResultsBase:
         are overstated. Plan a validation study with it. ``order_z`` is the normal score of
         ``order_p``, positive for a variable that rises: the ranking that gene-set tools take.
 
-        Tau is never adjusted, and F only with repeated samples, when the trend test is empty. The
-        q-values are Benjamini-Hochberg over all tested variables. None tests a coefficient.
+        Tau is never adjusted. F is adjusted only for repeated samples, and the trend test is then
+        empty. The q-values are Benjamini-Hochberg adjusted p-values, over all tested variables.
+        None of these tests a coefficient of the model.
         """
         return tables.tests(self._record)
 
@@ -157,8 +158,8 @@ class ResultsBase:
 
         ``direction`` (up, down or mixed), ``weight``, the standardised ``norm`` of its
         `params`, its `tests`, and a ``mean[class]`` for each class. The means are of the observed
-        values, and are not adjusted. Nor is ``direction``, except that `StableSOBL`'s is the one in
-        `tests`.
+        values, and are not adjusted. ``direction`` is not adjusted either, except in `StableSOBL`,
+        where it is the one in `tests`.
         """
         return tables.selected(self._record)
 
@@ -166,8 +167,9 @@ class ResultsBase:
     def cohort_effects(self) -> pd.DataFrame:
         """pandas.DataFrame: Each selected variable's effect in each cohort, for ``cohort=``.
 
-        ``effect``, ``effect_low`` and ``effect_high`` are as in `tests`, on the common scale. They
-        are between the cohort's own lowest and highest ``classes``, from its ``n`` samples.
+        ``effect``, ``effect_low`` and ``effect_high`` are as in `tests`, after standardising each
+        cohort. They are between the cohort's own lowest and highest ``classes``, from its ``n``
+        samples.
         """
         if self._record.cohorts is None:
             raise NoCohortsError("Effects by cohort need a model that was fitted with cohort=.")
@@ -178,7 +180,7 @@ class ResultsBase:
         """pandas.DataFrame: The candidates that were scored; empty where nothing was tuned.
 
         The mean ``loss`` over folds with its ``se``, ``n_selected`` on all samples, and the row
-        ``chosen``. The least loss is optimistic: `sobl.cross_validate` measures accuracy.
+        ``chosen``. The smallest loss is optimistic: `sobl.cross_validate` measures accuracy.
         """
         return tables.tuning(self._record)
 
@@ -207,13 +209,13 @@ class ResultsBase:
             the loss that the model was tuned on.
         align : bool
             First standardise each selected variable to its training mean and SD, for a
-            cohort from another platform. That assumes a similar mix of classes, and needs ten
+            cohort from another platform. That assumes similar class proportions, and needs ten
             samples or more. Covariates and factors are left alone.
         cohort : str or array_like, optional
-            For a fit with ``cohort=``: a column's name, a label for each sample, or the training
-            cohort that all are from. By default the fit's own column. Rows of a training cohort
-            are predicted one by one. Any other cohort, or a table that names none, is standardised
-            by itself, which takes ten samples or more.
+            For a fit with ``cohort=``: a column's name, a label for each sample, or the name of the
+            training cohort that all samples come from. By default the fit's own column. Rows of a
+            training cohort are predicted one by one. Any other cohort, or a table that names none,
+            is standardised with its own means and SDs, which needs ten samples or more.
 
         Returns
         -------
@@ -248,8 +250,8 @@ class ResultsBase:
         Parameters
         ----------
         data : pandas.DataFrame, optional
-            With the response among its columns. By default the training samples, on which
-            the model looks better than it is.
+            With the response among its columns. By default the training samples, for which the
+            result is optimistic.
 
         Returns
         -------

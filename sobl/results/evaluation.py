@@ -41,7 +41,7 @@ class Evaluation(Performance):
         mean over the classes; ``mae``, in classes; quadratically weighted ``kappa``; ``c_index``,
         of the expected rank; ``rps``, the ranked probability score; and ``log_loss``.
     recall : pandas.DataFrame
-        The share of each class that was found, with its interval.
+        The sensitivity for each class, with its interval.
     confusion : pandas.DataFrame
         Observed classes in rows, predicted classes in columns.
     predictions : pandas.DataFrame

@@ -30,7 +30,7 @@ def load(path: FilePath, *, trusted: bool = False) -> Results:
     Raises
     ------
     FileFormatError
-        If the file is cut off, foreign, newer than this version, or not trusted.
+        If the file is truncated, not a sobl model, newer than this version, or not trusted.
     """
     caller = caller_variables(2)  # past the wrapper that checks the options
     record = read_record(path, flag("trusted", trusted), caller)

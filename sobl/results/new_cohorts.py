@@ -31,8 +31,8 @@ def cohorts_of(facts: CohortFacts, frame: pd.DataFrame, cohort: Column) -> Cohor
             return None
         if cohort is None and facts.is_recoded:
             raise InputError(
-                f"The model's cohorts were made from the column {quoted(name)}, and are not its "
-                f"own values. Give each row's cohort again with {option('cohort')}."
+                f"The model's cohort labels were derived from the column {quoted(name)}, so they "
+                f"cannot be read from it. Give each row's cohort again with {option('cohort')}."
             )
         if is_there or name not in facts.labels:
             cohort = column_of(frame, positions, name, "cohort")

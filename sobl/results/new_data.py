@@ -42,9 +42,9 @@ def aligned(record: Record, x: Floats) -> Floats:
     """Give each measured variable its training mean and standard deviation."""
     if (n_samples := _n_samples(x)) < FEWEST_SAMPLES:
         raise InputError(
-            f"align needs {FEWEST_SAMPLES} or more samples, with a mix of classes similar to the "
-            f"training data's, and these are {n_samples}. Among so few, the classes' differences "
-            "would be taken for the platform's. Predict the whole cohort at once."
+            f"align needs {FEWEST_SAMPLES} or more samples, with class proportions like those in "
+            f"training, and these are {n_samples}. With so few, differences between the classes "
+            "would be mistaken for a platform effect. Predict the whole cohort at once."
         )
     rows = np.flatnonzero(record.is_numeric & ~record.selection.free)
     scores = standard_scores(x[rows])
@@ -147,7 +147,7 @@ def _present_counts(record: Record, frame: pd.DataFrame, names: pd.Index, size: 
             frame,
             [str(name) for name in names[:size][absent[:size]]],
             "for the size factors",
-            f": most of the {size:,} counts that those come from must be there",
+            f". Most of the {size:,} genes that size factors come from are needed",
         )
     if n_absent:
         warn(DataWarning(words.fewer_counts(n_absent, size)))

@@ -42,12 +42,12 @@ class Performance:
 
     @property
     def cuts(self) -> pd.DataFrame:
-        """pandas.DataFrame: A row for each class but the lowest, on "this class or higher".
+        """pandas.DataFrame: A row for each threshold: this class or higher, against the lower ones.
 
         ``auc``, with its 95% interval from ``auc_low`` to ``auc_high``; ``sensitivity`` and
-        ``specificity`` at a probability of a half; the ``observed`` share and the mean
+        ``specificity`` at a probability cut-off of 0.5; the ``observed`` share and the mean
         ``predicted`` probability; and the calibration ``slope``, which is 1 for calibrated
-        probabilities, and below 1 for overconfident ones. What the samples cannot give is NaN.
+        probabilities, and below 1 for overconfident ones. A value that cannot be estimated is NaN.
         """
         return tables.cuts_frame(self._rows, self._classes)
 
@@ -66,7 +66,7 @@ class Performance:
         return by_class.expected(self._rows.probabilities, observed, self._where, ax)
 
     def plot_calibration(self, *, ax: Axes | None = None) -> Axes:
-        """Plot, for each of `cuts`, the share observed against the probability given.
+        """Plot, for each of `cuts`, the observed share against the predicted probability.
 
         Parameters
         ----------
@@ -79,7 +79,7 @@ class Performance:
         return by_cut.calibration(cuts_of(self._rows), self._classes, self._where, ax)
 
     def plot_roc(self, *, ax: Axes | None = None) -> Axes:
-        """Plot the ROC curve of each of `cuts`, with a mark at a probability of a half.
+        """Plot the ROC curve of each of `cuts`, with a mark at the probability cut-off of 0.5.
 
         Parameters
         ----------

@@ -108,7 +108,7 @@ class ResultsPlots(ResultsBase):
         data : pandas.DataFrame, optional
             With the response among its columns. By default the training samples.
         variables : sequence of str, optional
-            Names among `selected`. By default the first 20 that are no factor's dummies.
+            Names among `selected`. By default the first 20 that are not dummy variables.
         figure : matplotlib.figure.Figure, optional
             An empty figure to draw on. It is resized to hold the panels.
 
@@ -176,7 +176,7 @@ class ResultsPlots(ResultsBase):
         return of_training(forest.forest(pooled.rename(_drawn_names(record)), by_cohort, title, ax))
 
     def plot_path(self, over: str = "lam", *, ax: Axes | None = None) -> Axes:
-        """Plot each variable's standardised norm as one parameter moves, the other held.
+        """Plot each variable's standardised norm against lambda or eta, with the other fixed.
 
         Parameters
         ----------

@@ -100,7 +100,9 @@ class Predictor:
     ) -> tuple[Floats, pd.Index]:
         """`x` and the samples' labels. Without `impute`, or under "drop", it may hold NaN."""
         if cohort is not None and data is None:
-            raise InputError("cohort is for new data. The training samples have theirs.")
+            raise InputError(
+                "cohort is for new data. The training samples already have their cohorts."
+            )
         if data is None:
             design = self._training()
             return self.variables_of_rows(design, np.arange(len(design.y)), impute), design.index
@@ -117,7 +119,7 @@ class Predictor:
         record, notes, novelty = self.record, list[Note](), None
         if cohort is not None and record.cohorts is None:
             raise InputError(
-                f"This model was fitted without {option('cohort')}. For a new one, give "
+                f"This model was fitted without {option('cohort')}. For a new cohort, give "
                 f"{Remedy(align=True)}."
             )
         cohorts = new_cohorts.cohorts_of(record.cohorts, frame, cohort) if record.cohorts else None
@@ -194,7 +196,7 @@ class Predictor:
             frame = frame.T.reset_index(drop=True)
         if frame.shape[1] != len(names) or self.record.formula or self.record.recipes:
             raise InputError(
-                "An array has no names, so it can stand only for the whole exog of a model made "
-                f"without a formula ({len(names):,} columns). Pass a DataFrame."
+                f"An array has no column names. So it must have all {len(names):,} training "
+                "columns in their order, and the model must have no formula. Pass a DataFrame."
             )
         return frame.set_axis(names, axis=1)

@@ -45,8 +45,8 @@ class Results(ResultsPlots):
         align, loss, cohort
             As for `predict`.
         groups : str or array_like, optional
-            The intervals are then over groups, not samples. By default the model's column of
-            groups, if `data` has it.
+            The intervals then treat the groups as independent, and not the samples. By default the
+            model's column of groups, if `data` has it.
 
         Returns
         -------
@@ -92,12 +92,13 @@ class Results(ResultsPlots):
 class DiscriminantResults(Results):
     """Results of `SOBL`, `StableSOBL`, `DenseOBL`, `OSBL`, `SparseLDA` and `FWOC`.
 
-    `params` is Z, which selects the variables. `equation` is what predicts.
+    `params` is the matrix Z, which selects the variables. `equation` has the coefficients that
+    predict.
     """
 
     @property
     def eta(self) -> float:
-        """float: The factor on the penalty of variables with weight 0; 1 where it has no part."""
+        """float: The factor on the penalty of variables with weight 0; 1 in a model without eta."""
         return self._record.solution.eta or 1.0
 
     @property

@@ -27,7 +27,8 @@ class SOBLClassifier(Classifier):
         As for `sobl.SOBL.fit`. `cv` may also be None, for five folds, or a list of splits.
     order, base, weighting, standardize, ridge, screen, unpenalized, normalize, priors, annotation
         As for `sobl.SOBL`. The columns of an array are named ``x0``, ``x1`` and so on. Give
-        `order` for text labels inside an ensemble or `cross_val_predict`, which forget theirs.
+        `order` for text labels inside an ensemble or `cross_val_predict`, which lose the order of a
+        categorical.
     test
         As for `sobl.SOBL`.
     cohort : str, optional
@@ -37,7 +38,7 @@ class SOBLClassifier(Classifier):
     output : {"selected", "scores"}
         What `transform` gives: the selected columns, or the data projected on the basis.
     random_state : int, RandomState or None
-        Seeds the tuning folds.
+        The random seed of the tuning folds.
 
     Attributes
     ----------

@@ -97,9 +97,9 @@ def test_genes_too_rare_to_be_told_from_depth():
 
 
 def test_low_counts_whose_depth_follows_the_class_are_warned_of(cells, tmp_path):
-    with pytest.warns(DataWarning, match=r"totals are 2\.\d times.*a cell's prediction can lean"):
+    with pytest.warns(DataWarning, match=r"totals are 2\.\d times.*a cell's prediction may depend"):
         fit(cells, groups="donor").save(tmp_path / "m")
-    assert "depth follows the class" in str(sobl.load(tmp_path / "m").summary())
+    assert "depth differs by class" in str(sobl.load(tmp_path / "m").summary())
     fit(sobl.pseudobulk(cells, ["donor", "stage"]))
     with pytest.warns(sobl.EmptyModelWarning):  # and no other, where depth does not follow
         fit(cells.assign(stage=cells["donor"] // 4 % 2), groups="donor")

@@ -177,7 +177,7 @@ def test_a_table_that_pandas_has_stripped_and_cells_in_place_of_sums_are_warned_
     assert "a sample is the sum of its cells\n" in str(results.summary())
     with pytest.warns(DataWarning) as caught:
         results.predict(cells)
-    assert "The model is of sums of cells" in str(caught[0].message)
+    assert "was trained on pseudobulk" in str(caught[0].message)
 
 
 def test_a_model_remembers_which_cells_it_is_of(tmp_path):
@@ -283,10 +283,10 @@ def test_what_is_added_to_the_sums_is_no_gene(is_table):
     plain, table = exog("stage ~ .", table), table.assign(hours=hours)
     assert exog("stage ~ .", table).equals(plain)
     assert exog("stage ~ . + hours", table).equals(plain.assign(hours=hours * 1.0))
-    with pytest.warns(DataWarning, match="'hours' are new: taken for facts"):
+    with pytest.warns(DataWarning, match="'hours' are treated as sample metadata"):
         assert list(exog("stage ~ .", table.drop(columns="g0"))) == GENES[1:]
     renamed = table.drop(columns="hours").rename(columns={name: name.upper() for name in GENES})
-    with pytest.warns(DataWarning, match="taken for renamed genes"):
+    with pytest.warns(DataWarning, match="treated as renamed genes"):
         assert_array_equal(exog("stage ~ .", renamed), plain)
 
 

@@ -25,7 +25,7 @@ def data(tmp_path, monkeypatch):
 def test_files_are_cohorts_on_the_variables_that_they_share(data, capsys):
     assert main([*FIT, "--tests", "t.csv", "--save", "m", "--evaluate"]) == 0
     out, err = capsys.readouterr()
-    for words in ("a.csv lost 0 columns", "b.csv lost 1 column of 30", "c.csv lost 2 columns"):
+    for words in ("a.csv kept all 29 columns", "b.csv lost 1 column of 30", "c.csv lost 2 columns"):
         assert words in err
     assert "These figures are for a new cohort" in out
     expected, columns = built(data).fit(), ["order_p", "replicated_p"]

@@ -81,11 +81,11 @@ def test_the_fit_of_the_clean_file(sobl_, line):
         ),
         (f"13c-unknown-stage.csv {FIT} --missing drop", "17 samples", "Not Available"),
         (f"16-gaps-in-both.csv {FIT} --missing drop-mean", "17 samples", ""),
-        (f"16b-empty-gene.csv {FIT} --missing mean", "with no value left out: 'G5'", ""),
+        (f"16b-empty-gene.csv {FIT} --missing mean", "are missing: 1 variable ('G5')", ""),
         (f"16b-empty-gene.csv {FIT} --missing drop", "18 samples", ""),
         (f"17b-repeated-symbol.tsv {JOINED} --formula 'stage ~ G1 + G2'", "2 variables", "repeat"),
         (f"24-hyphen.csv {FIT} --formula 'stage ~ HLA-A + G2'", "2 variables", "`HLA-A`"),
-        ("sce.rds --formula stage~. --unpenalized age --layer logs", "TP53", "only by name"),
+        ("sce.rds --formula stage~. --unpenalized age --layer logs", "TP53", "sample metadata:"),
         ("coded.sav --formula stage~. --missing drop", "low (5) < mid (6) < high (6)", "SPSS"),
     ],
 )

@@ -127,7 +127,7 @@ def test_a_sheets_column_in_the_dot_is_named_and_never_shown_as_measured(capsys)
     line = f"fit ok-genes.tsv {G} 01-sheet-extra-columns.csv {F} --report r.html"
     assert main(shlex.split(line)) == 0
     out, err = capsys.readouterr()
-    assert "'.' in the formula takes the sample metadata 'months'" in err
+    assert "'.' in the formula includes the sample metadata 'months'" in err
     assert out.count("months (sheet)") == 2
     with open("r.html", encoding="utf-8") as file:
         assert not re.search(
@@ -196,7 +196,7 @@ def test_several_samples_of_a_patient_lead_to_groups(fit):
 
 def test_repeated_rows_that_differ_in_a_column_that_is_used(fit):
     line = f"ok-genes.tsv {G} 08-gdc-two-rows.tsv --formula 'stage ~ G1 + treatment_type'"
-    assert "Repeated rows of the samples table differ in 'treatment_type'" in fit(line)[1][-1]
+    assert "Repeated rows of the sample metadata differ in 'treatment_type'" in fit(line)[1][-1]
 
 
 def test_annotation_that_is_numbers_is_no_sample_with_or_without_the_sheet(fit, capsys):
@@ -212,7 +212,7 @@ def test_identical_variables_count_once_and_are_listed(capsys):
     taxa = pd.read_csv("t.csv")["variable"].str.extract(r"p__(T\d+)")[0]
     assert taxa.is_unique
     assert len(taxa) >= 5
-    assert "very same values count once" in capsys.readouterr().out
+    assert "Identical variables count once" in capsys.readouterr().out
 
 
 def test_merged_classes_are_saved_and_serve_new_samples(capsys):

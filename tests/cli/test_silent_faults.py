@@ -61,7 +61,7 @@ def test_counts_beside_logs_give_the_effects_of_logs(run):
 def test_every_block_is_offered_and_each_pattern_takes_its_own(run):
     line = f"01-three-blocks.tsv --genes-in-rows --samples sheet.csv {F}"
     status, _, err = run(line)
-    offers = dict(re.findall(r"for '(.*?) s00', (--id-pattern '.*?')", err))
+    offers = dict(re.findall(r"for '(.*?) s00', give (--id-pattern '.*?')", err))
     assert status == 2 and list(offers) == ["Peptides", "Sequence coverage", "LFQ intensity"]
     for block, remedy in offers.items():
         status, _, err = run(f"{line} {remedy}")

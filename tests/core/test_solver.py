@@ -146,5 +146,5 @@ def test_kernels_compile_where_no_cache_can_be_written():
 
 
 def test_no_penalty_and_no_ridge_needs_more_samples_than_variables():
-    with pytest.raises(InputError, match="no single solution"):
+    with pytest.raises(InputError, match="no unique solution"):
         SOBL.from_formula("stage ~ .", toy(p=100), ridge=0).fit(0, 1)

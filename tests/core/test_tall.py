@@ -136,7 +136,7 @@ def test_a_wide_path_ends_only_once_it_is_clearly_worse(monkeypatch):
         found = model.fit()
         assert found.lam == whole.lam
         assert (len(found.tuning) < len(whole.tuning)) == ends
-        assert ("Tuning ended where" in str(found.summary())) == ends
+        assert ("Tuning stopped when" in str(found.summary())) == ends
 
 
 def test_a_path_that_is_wide_from_its_first_step_is_tuned_in_full(monkeypatch):
@@ -159,7 +159,7 @@ def test_a_path_that_ends_for_another_reason_is_not_said_to_be_wide(monkeypatch)
     monkeypatch.setattr(tuning, "_WIDE", 340)
     found = model.fit()
     assert len(found.tuning) < 50
-    assert "Tuning ended where" not in str(found.summary())
+    assert "Tuning stopped when" not in str(found.summary())
 
 
 def test_tau_by_pairs_is_scipys_without_its_correction_for_ties():

@@ -122,5 +122,5 @@ def test_splitters_groups_and_seeds(data):
 def test_folds_that_lack_a_class_are_refused():
     x, y = split(toy(sizes=(10, 10)))
     order = np.argsort(y)
-    with pytest.raises(InputError, match="every class"):
+    with pytest.raises(InputError, match="fold lacks a class"):
         SOBL(y[order], x[order]).fit(cv=KFold(2))

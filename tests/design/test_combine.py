@@ -207,7 +207,7 @@ def test_cohorts_that_were_made_from_a_column_are_not_read_from_it():
     data = pd.concat([logs(0), logs(1) + 3]).assign(stage=np.tile(Y, 2), batch=np.arange(48) // 12)
     cohort = data["batch"].map({0: 1, 1: 1, 2: 2, 3: 2})
     results = StableSOBL.from_formula("stage ~ .", data, cohort=cohort).fit()
-    with pytest.raises(InputError, match="made from the column 'batch'"):
+    with pytest.raises(InputError, match="derived from the column 'batch'"):
         results.predict(data)
     assert results.predict(data, cohort=cohort).equals(results.predict())
 

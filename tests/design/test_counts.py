@@ -62,7 +62,7 @@ def test_depth_is_no_longer_taken_for_an_effect(method):
     assert (tests["order_q"] < 0.05).sum() <= 5
 
 
-@pytest.mark.filterwarnings("ignore:.*their depth follows the class")
+@pytest.mark.filterwarnings("ignore:.*depth differs by class")
 @pytest.mark.parametrize("zeros", [0, 0.5])
 @pytest.mark.parametrize("method", METHODS)
 def test_it_is_learnt_in_each_fold_saved_and_the_same_for_one_sample(method, zeros, tmp_path):

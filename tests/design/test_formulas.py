@@ -189,7 +189,7 @@ def test_what_would_silently_mean_something_else(data):
         SOBL.from_formula("stage ~ sex + g0", data, weighting=[0, 1])
     with pytest.raises(InputError, match=r"astype\(bool\)"):
         SOBL.from_formula("stage ~ g0", data.reset_index(), subset=np.arange(42) % 2)
-    with pytest.raises(FormulaError, match=r"takes out 'C\(sex\)'"):
+    with pytest.raises(FormulaError, match=r"removes 'C\(sex\)'"):
         exog("stage ~ . - C(sex)", data)
 
 

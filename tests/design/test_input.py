@@ -185,7 +185,7 @@ def test_missing_values(data):
     incomplete = put(put(data, "s3", "g0", np.nan), "s9", "g1", np.nan)
     dropped = model(incomplete, missing="drop").fit(0.2)
     assert dropped.params.equals(model(incomplete.dropna()).fit(0.2).params)
-    assert "2 rows with missing values dropped" in notes(dropped)
+    assert "Dropped for missing values: 2 rows" in notes(dropped)
     assert list(incomplete.index[dropped.predict(incomplete).isna()]) == ["s3", "s9"]
     assert dropped.pred_table(incomplete).equals(dropped.pred_table())
 
@@ -211,7 +211,7 @@ def test_prediction_matches_columns_by_name(data):
     assert_allclose(results.pred_table(data), pd.crosstab(data["stage"], expected))
     with pytest.raises(InputError, match="lack the column.*'g0'"):
         results.predict(data.drop(columns="g0"))
-    with pytest.raises(InputError, match="array has no names"):
+    with pytest.raises(InputError, match="array has no column names"):
         results.predict(data.iloc[:, 1:].to_numpy())
     with pytest.raises(InputError, match="'g0' has inf"):
         results.predict(data.assign(g0=np.inf))

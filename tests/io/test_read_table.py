@@ -152,7 +152,7 @@ def test_a_whole_table_on_its_side(write):
 
 def test_unmatched_ids(write):
     path, samples = write(GENES.to_csv()), CLEAN[["stage"]].rename({"01005": "1005"})
-    with pytest.raises(InputError, match=r"data \(1\): '01005'.*table \(1\): '1005'"):
+    with pytest.raises(InputError, match=r"data \(1\): '01005'.*metadata \(1\): '1005'"):
         read_table(path, genes_in_rows=True, samples=samples)
     with pytest.warns(DataWarning, match="left out.*'01005'"):
         assert len(read_table(path, genes_in_rows=True, samples=samples, drop_unmatched=True)) == 9
@@ -238,7 +238,7 @@ def test_repeated_names_are_reported_and_never_renamed(write):
 
 
 def test_a_row_of_totals(write):
-    with pytest.warns(DataWarning, match="'Total' looks like a summary"):
+    with pytest.warns(DataWarning, match="'Total' looks like a total"):
         read_table(write(CSV + "Total,,1,2,3,4,5,6\n"))
 
 
@@ -287,7 +287,7 @@ def test_the_join_is_on_the_samples_ids_and_not_on_row_numbers(write, sheet):
 def test_row_numbers_alone_are_no_ids(write):
     sheets = [write('"x"\n"1" "c"\n"2" "a"\n"3" "b"\n', "s.txt"), pd.DataFrame({"x": [1, 2, 3]})]
     for samples in sheets:
-        with pytest.raises(InputError, match="No sample IDs were found in the samples table"):
+        with pytest.raises(InputError, match="No sample IDs were found in the sample metadata"):
             read_table(write(NUMBERED), genes_in_rows=True, samples=samples, drop_unmatched=True)
     with pytest.raises(InputError, match="in the data.*index_col"):
         read_table(write("PID,g\n2,1.5\n1,2.5\n"), samples=write("PID,x\n1,a\n2,b\n", "s.csv"))

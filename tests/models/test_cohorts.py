@@ -192,15 +192,17 @@ def test_effects_by_cohort_are_least_squares_between_its_own_extreme_classes():
 
 def test_a_gene_that_rests_on_one_cohort_or_reverses_is_named(tmp_path):
     data = pd.concat([cohort(label, (30, 30, 30), i) for i, label in enumerate("abc")])
-    assert "one cohort, without" not in notes(built(data).fit())
+    assert "depend on one cohort" not in notes(built(data).fit())
     size = data.groupby("site")[GENES].transform("std").mul(data["stage"], axis=0)
     data["g10"] += 3 * size["g10"] * (data["site"] == "b")
     data["g11"] += size["g11"] * data["site"].map({"a": 3, "b": 3, "c": -0.5})
     results = built(data).fit()
-    assert "no result: 'g10' on 'b'." in notes(results)
-    assert "other side of 0: 'g11' in 'c'." in notes(results)
+    assert "cannot be tested: 'g10' on 'b'." in notes(results)
+    assert "opposite direction in one cohort: 'g11' in 'c'." in notes(results)
     results.report(tmp_path / "r.html")
-    assert "Reversed in a cohort" in (tmp_path / "r.html").read_text().partition("</header>")[0]
+    assert (
+        "in the opposite direction" in (tmp_path / "r.html").read_text().partition("</header>")[0]
+    )
 
 
 @pytest.mark.parametrize("test", ["classical", "robust"])
@@ -313,7 +315,7 @@ def test_sparse_data_go_dense_or_are_refused(monkeypatch):
     ]
     assert_allclose(models[0].exog, models[1].exog)
     monkeypatch.setattr(sparse_design, "free_memory", lambda: 1000)
-    with pytest.raises(InputError, match="dense.*because cohort= standardises"):
+    with pytest.raises(InputError, match="dense.*because cohort= centres"):
         StableSOBL(data["stage"].to_numpy(), table, cohort=data["site"].to_numpy())
 
 

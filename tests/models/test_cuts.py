@@ -115,7 +115,7 @@ def test_probabilities_that_are_too_high_or_low_are_pointed_out(results, new):
         row = found.cuts.loc[2]
         assert found.notes[-1] == (
             f"The probabilities are too {way}: that of 2 or higher is {row['predicted']:.0%} on "
-            f"average, where {row['observed']:.0%} is observed. At a half, the {kind} is "
+            f"average, where {row['observed']:.0%} is observed. At a cut-off of 0.5, the {kind} is "
             f"{row[kind]:.0%}."
         )
         assert row[["auc", "slope"]].isna().all()

@@ -52,7 +52,7 @@ def test_metrics_are_those_of_scikit_learn_and_scipy(results):
     assert_allclose(results.predict(new, "expected"), p @ [0, 1, 2, 3])
     wilson = stats.binomtest(int(np.sum(y != predicted)), len(y)).proportion_ci(method="wilson")
     assert_allclose(found.metrics.loc["error", ["low", "high"]], wilson)
-    assert "With 95% intervals over 57 samples" in str(found.summary())
+    assert "With 95% confidence intervals, based on 57 samples" in str(found.summary())
 
 
 def test_cross_validation_has_the_same_metrics_and_repeats_do_not_shrink_them(results):
@@ -131,7 +131,7 @@ def test_shifted_data_are_named_and_can_be_aligned(cohorts):
     assert_allclose(results.predict(3 * scores - 8, "prob", align=True), expected)
     aligned = results.evaluate(scores.assign(stage=new["stage"]), align=True)
     assert aligned.metrics.loc["kappa", "estimate"] > 0.4
-    assert "similar" in aligned.notes[0]
+    assert "like those in training" in aligned.notes[0]
     with pytest.raises(InputError, match="align needs 10 or more.*are 5"):
         results.predict(scores.iloc[:5], align=True)
     with pytest.warns(DataWarning, match="constant in these data"):

@@ -197,7 +197,7 @@ def test_a_few_values_that_lie_close_together_are_not_blamed_on_other_units():
 
 
 def test_imputed_values_are_not_taken_for_ties():
-    assert "One value" not in notes(fit(proteins(40, 0.75)))
+    assert "have the same value" not in notes(fit(proteins(40, 0.75)))
 
 
 def test_nothing_to_test_is_said():
@@ -253,7 +253,7 @@ def test_a_gene_that_one_cohort_alone_has_rests_on_it():
     x.loc[cohort == 1, "g0"] = 5.0
     results = fit(x, cohort=cohort)
     assert np.isnan(results.tests.loc["g0", "replicated_p"])
-    assert "or no result: 'g0'" in notes(results)
+    assert "or cannot be tested: 'g0'" in notes(results)
 
 
 def test_two_values_in_each_cohort_do_not_agree_without_noise():

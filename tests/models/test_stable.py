@@ -99,7 +99,7 @@ def test_little_of_a_panel_is_false():
 
 def test_genes_that_follow_only_a_covariate_are_no_candidates():
     runs = [nulls.confounder(np.random.default_rng(run), 500) for run in range(20)]
-    with pytest.warns(EmptyModelWarning, match="rest on the covariates"):
+    with pytest.warns(EmptyModelWarning, match="use the covariates alone"):
         lists = [list(null.model(StableSOBL).fit(calibrate=False).selected) for null in runs]
     assert lists.count(["age"]) >= 17
     assert len(StableSOBL(runs[0].y, runs[0].x).fit().selected) == 15
@@ -196,7 +196,7 @@ def test_bad_options(data, options, message):
         (
             lambda y: 2 * y + np.arange(42) % 2,
             {"groups": "extra", "unpenalized": ["age", "g7", "g8"]},
-            "too few groups to estimate the noise",
+            "too few groups to estimate the residual variance",
         ),
     ],
 )
@@ -234,14 +234,20 @@ def three_a_class():
 @pytest.mark.parametrize(
     ("model", "table", "options", "fit", "cause"),
     [
-        (SOBL, three_a_class, {}, {}, "No variable has weight 1.*Try StableSOBL"),
+        (SOBL, three_a_class, {}, {}, "No variable counts as ordinal.*Try StableSOBL"),
         (SOBL, toy, {}, {"lam": 9}, "smaller lam"),
         (OSBL, toy, {"weighting": "kendall"}, {}, "threshold of 1. Lower it"),
-        (PCLM, lambda: toy()[["stage", "g2"]], {}, {"criterion": "bic"}, "pay for itself"),
+        (
+            PCLM,
+            lambda: toy()[["stage", "g2"]],
+            {},
+            {"criterion": "bic"},
+            "lower the information criterion",
+        ),
         (SparseLDA, lambda: toy()[["stage"]].assign(a=1), {}, {}, "No variable varies"),
         (SparseLDA, toy, {}, {"lam": [8, 9]}, "No candidate lambda"),
         (StableSOBL, lambda: toy()[["stage", "g8", "g9"]], {}, {}, "No variable has order q"),
-        (StableSOBL, lambda: toy()[["stage", "g2"]], {}, {}, "rise and fall.*SparseLDA"),
+        (StableSOBL, lambda: toy()[["stage", "g2"]], {}, {}, "not have monotone.*SparseLDA"),
         (StableSOBL, lambda: toy().eval("twin = 2 * g0"), {"max_selected": 1}, {}, "at once"),
     ],
 )

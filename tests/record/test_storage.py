@@ -172,7 +172,10 @@ def test_cut_off_foreign_newer_and_huge_files(data, path, monkeypatch):
     results = SOBL.from_formula("stage ~ .", data).fit()
     results.save(path)
     whole = path.read_bytes()
-    for content, message in [(whole[:-50], "cut off"), (pickle.dumps(1), "not a saved sobl model")]:
+    for content, message in [
+        (whole[:-50], "truncated"),
+        (pickle.dumps(1), "not a saved sobl model"),
+    ]:
         path.write_bytes(content)
         with pytest.raises(FileFormatError, match=message):
             sobl.load(path)

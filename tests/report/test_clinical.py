@@ -28,7 +28,7 @@ def test_the_first_screen_leads_with_the_added_value(written):
     lead, rest = report.parts["findings"].split("What was found")
     alone, full, gain, low, high = held_out.added_value.loc["kappa"]
     assert "40 variables, besides the covariates" in lead
-    assert "The variables improve on age alone. Held out, the share" in lead
+    assert "The variables improve on age alone. On held-out samples" in lead
     assert (
         f"Kappa is {alone:.2f} without them and "
         f"{full:.2f} with them, a difference of {gain:.2f} (95% interval {low:.2f} to {high:.2f})."
@@ -56,7 +56,7 @@ def test_empty_fits_are_counted(written):
     n_empty = np.sum(stable.n_selected == 0)
     top = written(weak.fit(), stability=stable).parts["findings"]
     assert f"{n_empty} of the 10 fits to half of the samples selected nothing" in top
-    assert f"no selection frequency can pass {10 * (10 - n_empty)}%" in top
+    assert f"no selection frequency can exceed {10 * (10 - n_empty)}%" in top
 
 
 def test_a_second_cohort_with_another_mix(written):
@@ -68,7 +68,7 @@ def test_a_second_cohort_with_another_mix(written):
     )
     results = StableSOBL.from_formula("stage ~ .", data).fit()
     top = written(results, evaluation=results.evaluate(new)).parts["findings"]
-    assert "against 95% for guessing and 30% for always naming the commonest class, 1." in top
+    assert "against 95% for guessing and 30% for always predicting the most common class, 1." in top
     assert "Second cohort: The probabilities are too high: that of 2 or higher" in top
 
 
@@ -128,7 +128,7 @@ def test_noise_gets_no_credit_for_a_kappa_that_the_covariates_cannot_earn(writte
     assert held_out.added_value.loc["kappa", "low"] > 0
     top = written(model.fit(0.1), cross_validation=held_out).parts["findings"]
     assert "do not clearly improve on sex alone" in top
-    assert "comparisons with guessing are optimistic" in top
+    assert "guessing look worse than it is" in top
 
 
 def test_probabilities_that_do_worse_than_guessing_are_pointed_out(written):
@@ -136,7 +136,7 @@ def test_probabilities_that_do_worse_than_guessing_are_pointed_out(written):
     results = sobl.SOBL.from_formula("stage ~ .", data).fit(0.1)
     wrong = data.assign(stage=data["stage"].array[::-1])
     assert (
-        "confidently wrong: their log loss is"
+        "confident but wrong. Their log loss is"
         in written(results, evaluation=results.evaluate(wrong)).parts["findings"]
     )
     assert "log loss" not in written(results, evaluation=results.evaluate(data)).parts["findings"]

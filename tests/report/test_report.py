@@ -35,7 +35,7 @@ def test_the_first_screen_states_the_finding(leukaemia, written):
     assert f"The error rate is {error['estimate']:.0%}" in top
     assert "against 60% for guessing" in top
     assert "Class B4 " in top
-    assert f"{(results.tests['order_q'] <= 0.05).sum()} variables pass a test" in top
+    assert f"{(results.tests['order_q'] <= 0.05).sum()} variables pass the order test" in top
     assert "a compact panel of 15 from among them. The panel is capped at 15" in top
     assert f"{(stable.frequency[table.index] >= 0.5).sum()} of the 15" in top
     assert list(report.parts)[-2:] == ["methods", "solver"]
@@ -114,7 +114,7 @@ def test_comparisons_and_old_files(data, written):
     comparison = sobl.compare(models, cv=2)
     top = written(models["a"].fit(), cross_validation=comparison).parts["findings"]
     assert f"Kappa is {comparison.results['b'].metrics.loc['kappa', 'estimate']:.2f}" in top
-    assert "No test of rising" in written(sobl.load(DATA / "sobl-v1.sobl")).parts["findings"]
+    assert "No order test" in written(sobl.load(DATA / "sobl-v1.sobl")).parts["findings"]
 
 
 def test_checks_of_other_data_are_refused(data, written):

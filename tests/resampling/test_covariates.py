@@ -153,7 +153,7 @@ def test_true_genes_are_found_and_the_null_is_named(tmp_path, capsys):
     command[-1] = "1"
     assert "and to age too" in printed("--unpenalized", "age", "--no-given-covariates")
     assert "given_covariates" not in printed()
-    assert "this model has no covariates" in printed("--given-covariates")
+    assert "This model has no covariates" in printed("--given-covariates")
     with pytest.raises(InputError, match="has only covariates"):
         model = SparseLDA.from_formula("stage ~ age", study(), unpenalized="age")
         sobl.permutation_test(model, given_covariates=True)

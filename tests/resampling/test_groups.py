@@ -127,7 +127,7 @@ def test_unequal_groups_show_no_signal_in_noise():
 def test_too_few_exchanges_are_refused():
     groups = np.repeat(np.arange(9), range(2, 11))
     x = np.random.default_rng(0).normal(size=(len(groups), 5))
-    with pytest.raises(InputError, match="too few exchanges: 1 arrangement "):
+    with pytest.raises(InputError, match="too few permutations: 1 arrangement "):
         permutation_test(SparseLDA(groups % 3, x, groups=groups))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import DataWarning, FormulaError, InputError, listing, quoted, warn
-from sobl._remedies import Fault, Remedy
+from sobl._remedies import Fault, Remedy, option
 from sobl.core.arrays import Ints
 from sobl.core.data.sparse import Values
 from sobl.design.tables.frames import column_names
@@ -22,11 +22,11 @@ _MOST_FACTS = 20
 
 @contextmanager
 def metadata_in_dot_warning(names: Sequence[str]) -> Iterator[None]:
-    """Warn of a sheet's columns that the dot takes. If one is refused, that is the remedy."""
+    """Warn of metadata columns in '.'. If one of them is refused, say how to leave them out."""
     remedy = Remedy(dot="measured")
-    taken = f"'.' in the formula takes the sample metadata {listing(names)}"
+    taken = f"'.' in the formula includes the sample metadata {listing(names)}"
     fields: dict[str, Any] = {
-        "advice": f"Read the file with {remedy}, so that sample metadata enter only by name.",
+        "advice": f"Read the file with {remedy}, so that metadata are used only if you name them.",
         "kind": Fault.METADATA_IN_DOT,
         "columns": names,
         "remedy": remedy,
@@ -42,7 +42,7 @@ def metadata_in_dot_warning(names: Sequence[str]) -> Iterator[None]:
 
 
 def roles_of(frame: pd.DataFrame) -> Roles:
-    """What was added to a table of sums is a fact about the samples, unless genes were renamed."""
+    """Columns added to a table of sums are sample metadata, unless genes were renamed."""
     roles = Roles.of(frame)
     if roles.cells is None:
         return roles
@@ -54,10 +54,18 @@ def roles_of(frame: pd.DataFrame) -> Roles:
         roles.covariates += added
         roles.outside_dot += added
     if is_unsure:
-        taken = "facts about the samples, which enter only by name"
+        taken = "sample metadata, which are used only if you name them"
         if not are_facts:
-            taken = "renamed genes. If one is no gene, list it in unpenalized or leave it out"
-        warn(DataWarning(f"Some sums are gone, and {listing(added)} are new: taken for {taken}."))
+            taken = (
+                f"renamed genes. If one is not a gene, list it in {option('unpenalized')} or "
+                "leave it out"
+            )
+        warn(
+            DataWarning(
+                f"The columns changed after pseudobulk. The new columns {listing(added)} are "
+                f"treated as {taken}."
+            )
+        )
     return roles
 
 
@@ -81,9 +89,10 @@ def check_sums(roles: Roles, names: pd.Index) -> None:
     if CELLS in names and roles.cells is None:
         warn(
             DataWarning(
-                f"{CELLS!r} is among the variables. If these are sums of cells, pandas' merge and "
-                "join have dropped what the table knew: which columns are genes, and that rare "
-                "ones need a guard against depth. Add columns with assign instead."
+                f"{CELLS!r} is among the variables. If this table came from pseudobulk, pandas' "
+                "merge or join has removed its attrs. sobl needs them to tell genes from "
+                "metadata, and to allow for sequencing depth in rare genes. Add columns with "
+                "assign instead."
             )
         )
 
@@ -93,7 +102,7 @@ def refuse_left_out(roles: Roles, wanted: Iterable[str]) -> None:
     for name in sorted(wanted):
         if name in roles.disputed:
             raise FormulaError(
-                f"Repeated rows of the samples table differ in {quoted(name)}, so it was left "
+                f"Repeated rows of the sample metadata differ in {quoted(name)}, so it was left "
                 "out. Keep one row for each sample."
             )
         if name in roles.unshared:
@@ -114,6 +123,6 @@ def refuse_summed(roles: Roles, facts: Iterable[str]) -> None:
     cells = roles.cells
     if cells and cells.is_guessed and (summed := sorted(set(facts).intersection(cells.genes))):
         raise InputError(
-            f"{quoted(summed[0])} varies among the cells of a sample, so it was summed as a count "
-            "is, and says nothing of the sample. Correct it, or sum by that column too."
+            f"{quoted(summed[0])} varies among the cells of a sample, so it was summed like a "
+            "gene, and cannot be used as sample metadata. Correct it, or sum by that column too."
         )

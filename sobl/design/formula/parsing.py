@@ -199,8 +199,8 @@ class _Parser:
                     terms.setdefault(key, term)
                 elif terms.pop(key, None) is None and len(term) == 1 and isinstance(term[0], str):
                     raise FormulaError(
-                        f"The formula takes out {quoted(term[0])}, which is not among its terms. "
-                        "To leave a column out of '.', give its bare name."
+                        f"The formula removes {quoted(term[0])}, which is not among its terms. To "
+                        "leave a column out of '.', give its name without a function."
                     )
             operator = self._accept("+", "-") or ""
         return terms
@@ -251,7 +251,9 @@ class _Parser:
         if token == ".":
             self.dots += 1
             if self.dots > MAX_NESTING:
-                raise FormulaError(f"The formula has more than the limit of {MAX_NESTING} dots.")
+                raise FormulaError(
+                    f"The formula uses '.' more than the limit of {MAX_NESTING} times."
+                )
             columns = [(j,) for j in self.columns.values() if j not in self.outside_dot]
             return dict(zip(columns, columns, strict=True))
         return _keyed([(_factor(token, self.columns),)])

@@ -63,7 +63,9 @@ class Source:
                 raise ValueError
             values = values.astype(float).reshape(len(index), -1)
         except (TypeError, ValueError, OverflowError):
-            raise FormulaError(f"The term {quoted(self.name)} must give a number a row.") from None
+            raise FormulaError(
+                f"The term {quoted(self.name)} must give one number for each row."
+            ) from None
         bad = ~np.isfinite(values).all(axis=1)
         if bad.any():
             raise InputError(

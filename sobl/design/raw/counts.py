@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, listing, quoted
+from sobl._remedies import option
 from sobl.core.arrays import Flags, Floats, Ints, chunks
 from sobl.core.data.sparse import SparseValues, Values
 from sobl.design.formula.recipes import Recipe, columns_needed
@@ -24,7 +25,9 @@ def count_variables(names: pd.Index, is_measured: Flags, recipes: Mapping[str, R
     """The measured variables, of which no other term may be made."""
     counts = np.flatnonzero(is_measured)
     if len(counts) < 2:
-        raise InputError("normalize needs two or more penalised columns of counts.")
+        raise InputError(
+            "normalize needs two or more columns of counts, apart from the covariates."
+        )
     refuse_raw_terms(names, is_measured, recipes)
     return counts
 
@@ -35,8 +38,9 @@ def refuse_raw_terms(names: pd.Index, is_measured: Flags, recipes: Mapping[str, 
         if shared := [column for column in columns_needed([name], recipes) if column in measured]:
             raise InputError(
                 f"The term {quoted(name)} would use the raw values of {listing(shared)}, which "
-                "normalize takes for a count. If it is a covariate, list it in unpenalized or "
-                "leave it out of the formula; if it is a gene, leave the term out."
+                "normalize treats as a gene. If it is a covariate, list it in "
+                f"{option('unpenalized')}, or remove its plain column with '- {shared[0]}'. If it "
+                "is a gene, leave the term out."
             )
 
 
@@ -48,8 +52,8 @@ def check_counts(x: Values, counts: Ints, names: pd.Index, samples: pd.Index) ->
             raise InputError(
                 f"normalize needs raw counts, but {quoted(names[variables[entry]])} is "
                 f"{values[entry]:g} in row {quoted(samples[rows[entry]])}. Give the counts, or "
-                "leave out normalize if the values are already logs; list a covariate in "
-                "unpenalized.",
+                "leave out normalize if the values are already logs. If it is a covariate, list "
+                f"it in {option('unpenalized')}.",
                 columns=[names[variables[entry]]],
             )
         is_fraction = values > np.floor(values)

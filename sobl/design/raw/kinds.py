@@ -129,5 +129,5 @@ def as_logs(
 
 def how_logged(kind: Raw, total: float | None) -> str:
     if kind == "intensities":
-        return "were taken to log2, with 0 as a missing value"
-    return f"were scaled to a total of {total:,.0f} in each sample, and taken to log2(1 + x)"
+        return "were log2-transformed, with 0 as a missing value"
+    return f"were scaled to a total of {total:,.0f} in each sample, and transformed to log2(1 + x)"

@@ -58,27 +58,28 @@ def check_cohorts(cohorts: Cohorts, y: Ints, classes: Sequence[Label]) -> None:
     if len(cohorts.labels) > MAX_COHORTS:
         raise InputError(
             f"There are {len(cohorts.labels):,} cohorts, and the limit is {MAX_COHORTS}, because "
-            "every variable is tested again without each one. If they were measured alike, as "
-            f"sites or batches are, list their column as a factor in {option('unpenalized')}."
+            "every variable is tested again without each one. If they were measured in the same "
+            "way, as sites or batches are, list their column as a factor in "
+            f"{option('unpenalized')}."
         )
     counts = cohorts.class_counts(y, len(classes))
     if (is_small := counts.sum(axis=1) < FEWEST_SAMPLES).any():
         raise InputError(
             f"The cohort(s) {cohorts.named(is_small)} have too few samples. Each needs "
-            f"{FEWEST_SAMPLES} or more, for its own means and variances. Merge it with a cohort "
-            "that was measured alike, or leave it out."
+            f"{FEWEST_SAMPLES} or more, for its own means and variances. Merge a small cohort "
+            "with one that was measured in the same way, or leave it out."
         )
     if (is_pure := np.count_nonzero(counts, axis=1) == 1).any():
         raise InputError(
-            f"The cohort(s) {cohorts.named(is_pure)} have only one class, so what sets the class "
-            "apart cannot be told from what sets the cohort apart. Leave it out."
+            f"The cohort(s) {cohorts.named(is_pure)} have only one class, so class and cohort are "
+            "confounded. Leave out such a cohort."
         )
     linked = joined(cohorts.codes, y)
     if linked.any():
         apart = listing(classes[g] for g in np.unique(y[linked == 0]))
         raise InputError(
             f"The cohort determines the class: {apart} never share a cohort with the other "
-            "classes, so their differences cannot be told from the cohorts'. Fit each set apart."
+            "classes, so class and cohort are confounded. Fit each set of classes separately."
         )
 
 
@@ -101,9 +102,10 @@ def check_nested(cohorts: Cohorts, groups: Ints, index: pd.Index) -> None:
         rows = groups == shared[0]
         where = cohorts.named(np.isin(np.arange(len(cohorts.labels)), cohorts.codes[rows]))
         raise InputError(
-            f"{counted(len(shared), 'group')} with samples in two cohorts or more, such as that of "
-            f"rows {listing(index[rows])} in {where}. If each cohort numbers its own patients, "
-            "put the cohort's name before the number. If not, keep each patient in one cohort."
+            f"There are samples in several cohorts for {counted(len(shared), 'group')}, such as "
+            f"the rows {listing(index[rows])} in {where}. If each cohort numbers its own "
+            "patients, put the cohort's name before the number. If not, keep each patient in one "
+            "cohort."
         )
 
 

@@ -73,7 +73,7 @@ def _refuse_ranks(order: Mapping[Label, Column], found: list[Label]) -> None:
     if is_numbers and set(found) <= set(order) and any(k != v for k, v in order.items()):
         remedy = Remedy(order=[plain(label) for label in sorted(order, key=order.__getitem__)])
         raise InputError(
-            "order gives each class a rank, but a dict there says which labels to merge.",
+            "order cannot give each class a rank. A dict there says which labels to merge.",
             advice=f"List the classes from low to high: {remedy}",
             kind=Fault.UNORDERED_CLASSES,
             remedy=remedy,
@@ -108,13 +108,13 @@ def encode_response(
         refuse_lookalikes(found, what, f"list them all in {option('order')}", response.name)
         if unknown := [label for label in found if is_usual_code(str(label))]:
             raise InputError(
-                f"{what} has {listing(unknown)}, which stands for a missing value. Make it one, "
-                f"and give {Remedy(missing='drop')}."
+                f"{what} has {listing(unknown)}, which stands for a missing value. Recode it as "
+                f"missing, and give {Remedy(missing='drop')}."
             )
         guess = Remedy(order=sorted(found, key=_natural))
         raise InputError(
             f"{what} has text labels, whose order cannot be guessed.",
-            advice=f"List them from low to high; check this before you paste it: {guess}",
+            advice=f"List them from low to high. This order is only a guess, so check it: {guess}",
             kind=Fault.UNORDERED_CLASSES,
             columns=[response.name],
             alternatives=[guess],
@@ -174,7 +174,7 @@ def _merger(classes: Sequence[Label], sizes: Ints) -> str:
         return ""
     labels = [[classes[g] for g in own] for own in sets]
     order = {"|".join(map(str, own)): own for own in labels}
-    return f"; check this before you paste it: {Remedy(order=order)}"
+    return f". This is only a suggestion, so check it: {Remedy(order=order)}"
 
 
 def _refuse_continuous(what: str, found: list[Label], n: int, numeric: bool) -> None:

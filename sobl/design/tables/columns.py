@@ -171,7 +171,7 @@ def _check_text_column(values: pd.Series) -> None:
         warn(
             DataWarning(
                 f"In {name}, {listing(cells[is_code].unique())} is taken as a level. If it stands "
-                "for a missing value, make it one."
+                "for a missing value, recode it as missing."
             )
         )
 

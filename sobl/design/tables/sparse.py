@@ -81,8 +81,9 @@ def check_dense_size(
         )
         if is_for_cohorts:
             remedy = (
-                f"That is because {option('cohort')} standardises each cohort's zeros. Keep fewer "
-                "variables, or list the cohort in unpenalized instead."
+                f"That is because {option('cohort')} centres each cohort, so that zeros do not "
+                f"stay zero. Keep fewer variables, or list the cohort in {option('unpenalized')} "
+                "instead."
             )
         raise InputError(
             f"This model would make {n:,} x {p:,} sparse values dense, which takes about "

@@ -106,7 +106,7 @@ def _indexed(grid: Grid, options: ReadOptions, reading: Reading) -> pd.DataFrame
     is_declared = grid.id_position is not None and options.index_col is not False
     is_asked_for = names[0] == options.index_col or names[0] in options.variables
     if not (is_declared or is_asked_for) and (count := ids.n_row_numbers(names, body, flipped)):
-        reading.remarks.append("row numbers passed over")
+        reading.remarks.append("row numbers ignored")
         names, body = names[count:], body.iloc[:, count:]
     position: int | None
     if isinstance(options.index_col, str):
@@ -177,7 +177,9 @@ def _warn_of_totals(body: pd.DataFrame) -> None:
     for label in (body.index[-1], body.columns[-1]) if body.shape[1] else ():
         if _TOTAL.fullmatch(str(label)):
             warn(
-                DataWarning(f"{quoted(label)} looks like a summary of the rest. If so, remove it.")
+                DataWarning(
+                    f"{quoted(label)} looks like a total or another summary. If so, remove it."
+                )
             )
 
 

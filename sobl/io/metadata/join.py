@@ -63,14 +63,14 @@ def _once_each(samples: pd.DataFrame, roles: Roles) -> pd.DataFrame:
     if differs.all():
         repeated = listing(samples.index[samples.index.duplicated()].unique())
         raise InputError(
-            f"Sample IDs repeat in the samples table, in rows that differ: {repeated}. Keep one "
+            f"Sample IDs repeat in the sample metadata, in rows that differ: {repeated}. Keep one "
             "row for each."
         )
     if disputed := [str(name) for name in samples.columns[differs]]:
         roles.disputed += disputed
         warn(
             DataWarning(
-                f"Repeated rows of the samples table count once. They differ in "
+                "Repeated rows of the sample metadata count once. They differ in "
                 f"{listing(disputed)}, which was left out."
             )
         )
@@ -85,7 +85,7 @@ def _with_patients(samples: pd.DataFrame, keys: pd.Index, name: str, roles: Role
     roles.outside_dot.append(name)
     warn(
         DataWarning(
-            f"Several samples join one row of the samples table, as for "
+            "Several samples join one row of the sample metadata, as for "
             f"{listing(keys[keys.duplicated()].unique(), 3)}. They are not independent, so give "
             f"the model {Remedy(groups=name)}.",
             kind=Fault.REPEATED_DONORS,
@@ -161,7 +161,7 @@ def _offer(finding: str, pattern: str, ids: pd.Index) -> InputError:
     example = next(name for name in ids if part_of(name, pattern) != name)
     remedy = Remedy(id_pattern=pattern)
     return InputError(
-        f"{finding} The data's IDs contain the metadata's, as {example!r} holds "
+        f"{finding} The metadata's IDs are part of the data's IDs: {example!r} contains "
         f"{part_of(example, pattern)!r}.",
         advice=f"To join them, give {remedy}.",
         kind=Fault.IDS_WITHIN_IDS,
@@ -185,10 +185,10 @@ def _refuse_blocks(samples: pd.DataFrame, ids: pd.Index) -> None:
         if pattern and sum(part_of(name, pattern) in keys for name in ids) > len(keys):
             choices["all of them, as repeated samples"] = Remedy(id_pattern=pattern)
         if blocks:
-            offers = "; ".join(f"for {name}, {remedy}" for name, remedy in choices.items())
+            offers = "; ".join(f"for {name}, give {remedy}" for name, remedy in choices.items())
             raise InputError(
-                f"The data have {len(blocks):,} blocks of IDs that each contain the metadata's.",
-                advice=f"Choose the block that has the measurements. Give, {offers}.",
+                f"The data have {len(blocks):,} blocks of columns or rows for the same samples.",
+                advice=f"Choose the block that has the measurements: {offers}.",
                 kind=Fault.SEVERAL_BLOCKS,
                 alternatives=choices.values(),
             )
@@ -201,8 +201,8 @@ def _numbers(ids: pd.Index) -> list[list[str]]:
 def _paired(samples: pd.DataFrame, ids: pd.Index, keys: pd.Index) -> pd.DataFrame:
     if len(samples) != len(ids):
         raise InputError(
-            f"The data have {len(ids):,} samples and the samples table has {len(samples):,}, so "
-            "they cannot be paired by position. Are the genes in rows?"
+            f"The data have {len(ids):,} samples and the sample metadata have {len(samples):,}, "
+            "so they cannot be paired by position. Are the genes in rows?"
         )
     if found := _pattern(samples, keys):
         parts = keys.map(lambda name: part_of(name, found[0]))
@@ -220,7 +220,7 @@ def _paired(samples: pd.DataFrame, ids: pd.Index, keys: pd.Index) -> pd.DataFram
         if ours != theirs and sorted(ours) == sorted(theirs):
             raise InputError(
                 "The numbers in the IDs show that the tables are in another order. Sort the "
-                "samples table as the data are, or give both the same IDs."
+                "sample metadata like the data, or give both the same IDs."
             )
     return samples.set_axis(ids if _has_ids(ids) or not _has_ids(samples.index) else samples.index)
 
@@ -244,7 +244,7 @@ def _matched(
     by_position = f"if their rows are known to be in the same order, give {pairing}."
     for index, where, advice in (
         (ids, "data", f"Name their column with {option('index_col')}"),
-        (samples.index, "samples table", "Head their column 'sample'"),
+        (samples.index, "sample metadata", "Name the ID column 'sample'"),
     ):
         if not _has_ids(index):
             raise InputError(
@@ -254,7 +254,7 @@ def _matched(
             )
     if len(repeated := ids[ids.duplicated() & matched].unique()):
         raise InputError(f"Sample IDs repeat in the data: {listing(repeated)}. Make them distinct.")
-    sides = {"data": ids[~matched].unique(), "samples table": samples.index.difference(keys)}
+    sides = {"data": ids[~matched].unique(), "sample metadata": samples.index.difference(keys)}
     most = 20 if matched.any() else 3
     unmatched = " ".join(unmatched_in(where, own, most) for where, own in sides.items() if len(own))
     if respelt := _respellings(samples.index.unique(), keys.unique()):

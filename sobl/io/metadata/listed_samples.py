@@ -32,7 +32,7 @@ def to_keep(names: Sequence[str], options: ReadOptions, reading: Reading) -> np.
     if is_block:
         fits = np.array([bool(re.search(str(options.id_pattern), name)) for name in names])
         if not (fits | listed).any():
-            raise FileFormatError(f"no column fits {option('id_pattern')}: {listing(names)}.")
+            raise FileFormatError(f"no column matches {option('id_pattern')}: {listing(names)}.")
         chosen = {part_of(name, options.id_pattern) for name in ids[fits]}
         kept = fits | (listed & ~np.isin(ids, list(chosen)))
         reading.leave_out(ids[~kept].tolist())

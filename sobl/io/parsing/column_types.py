@@ -133,7 +133,9 @@ def typed(
             present = cells.notna() & ~cells.isin(AMONG_NUMBERS)
             others = cells[(present & numbers.isna()).to_numpy()]
             if not len(others) and holds_ids(name, options) and _would_merge(cells, numbers):
-                reading.remarks.append(f"{quoted(name)} kept as text, or its labels would merge")
+                reading.remarks.append(
+                    f"{quoted(name)} kept as text, so that labels such as 1 and 01 stay distinct"
+                )
                 reading.roles.text.append(name)
                 continue
             if not len(others):

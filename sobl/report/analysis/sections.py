@@ -104,7 +104,11 @@ def _flagged(checks: SampleChecks) -> list[list[str]]:
     ]
     if len(flagged) > _MOST_FLAGGED:
         rows.append([f"and {len(flagged) - _MOST_FLAGGED:,} more", "", "", "", ""])
-    return [["Sample", "Class", "Outlier", "Duplicate of", "Doubtful class"], *rows] if rows else []
+    return (
+        [["Sample", "Class", "Outlier", "Duplicate of", "Possibly mislabelled"], *rows]
+        if rows
+        else []
+    )
 
 
 def _metadata(table: pd.DataFrame) -> list[list[str]]:

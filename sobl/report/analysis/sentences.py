@@ -27,7 +27,10 @@ def duplicates(checks: SampleChecks) -> Iterator[Note]:
     ids = checks.samples.index
     pairs = [f"{ids[a]} with {ids[b]}" for a, b in checks.pairs]
     remedy = Remedy(groups=checks.pairing) if checks.pairing else None
-    advice = f"Name each sample's patient with {option('groups')}, or keep one of each pair."
+    advice = (
+        f"If they are duplicates, give the patient column as {option('groups')}, or keep one "
+        "sample of each pair."
+    )
     yield Advised(
         f"{counted(len(pairs), 'pair')} of samples {'look' if len(pairs) > 1 else 'looks'} like "
         f"duplicates: {in_words(pairs, 3)}. They were counted as independent, which makes every "
@@ -65,8 +68,8 @@ def flagged(checks: SampleChecks) -> Iterator[Note]:
     confounded = metadata[metadata["confounded"] & (metadata.index != checks.pairing)]
     if len(names := confounded.index[~confounded["follows_from_class"]]):
         yield Advised(
-            f"Confounded with the class, and related to the measurements: {listing(names)}. "
-            "Some variables may follow that, and not the class.",
+            f"Confounded with the class, and related to the measurements: {listing(names)}. Some "
+            "variables may reflect this confounder, and not the class.",
             f"To adjust for a batch or a covariate, name it in {option('unpenalized')}. If it "
             f"names patients, give it as {option('groups')}.",
         )
@@ -84,12 +87,12 @@ def sample_counts(checks: SampleChecks) -> str:
     if checks.has_neighbours:
         is_covered = n_duplicates and not len(checks.pairs)
         parts.append(
-            "no duplicates outside groups" if is_covered else counted(n_duplicates, "duplicate")
+            "duplicates only within groups" if is_covered else counted(n_duplicates, "duplicate")
         )
     else:
         parts.append("duplicates not looked for")
     if checks.has_misfits:
-        parts.append(f"{int(samples['misfit'].sum()):,} with a doubtful class")
+        parts.append(f"{int(samples['misfit'].sum()):,} possibly mislabelled")
     if len(metadata := metadata[metadata.index != checks.pairing]):
         count = counted(len(metadata), "metadata column")
         parts.append(f"{int(metadata['confounded'].sum()):,} of {count} confounded")
@@ -129,7 +132,7 @@ def out_of_order(record: Record) -> Iterator[str]:
     elif count:
         yield (
             f"{counted(count, 'variable')} {'differs' if count == 1 else 'differ'} between the "
-            "classes without following their order: the class means clearly rise and fall."
+            "classes without following their order: their class means are clearly not monotone."
         )
 
 

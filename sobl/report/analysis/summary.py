@@ -19,6 +19,11 @@ from sobl.report.text.summary import Summary, Table
 
 _ROWS, _MOST_NOTES, _LONGEST_NOTE = 5, 3, 380
 _COLUMNS = ["order_q", "effect", "effect_low", "effect_high", "effect_shrunk"]
+_HEADINGS = {"order_q": "order q (FDR)", "effect_low": "95% low", "effect_high": "95% high"}
+_TITLE = (
+    "Strongest variables (effect: highest class minus lowest; "
+    "shrunk: effect expected in new samples)"
+)
 
 
 def summarise(study: Study, whole: AnalysisFacts) -> Summary:
@@ -68,14 +73,14 @@ def _panel(study: Study) -> str:
     record = study.record
     names = record.selected[~record.selection.free]
     if not len(names):
-        return "None of them is strong and steady enough for a panel."
+        return "No variable is both significant and monotone enough for the panel."
     labels = shown(record)
     text = in_words([shortened(str(labels.get(name, name)), 20) for name in names], 5)
     if genes.is_small(record):
         text += ". With so few samples, start from the table below"
     elif study.frequencies:
         count = int((study.frequencies.by_variable[names] >= 0.5).sum())
-        text += f"; {count:,} recurred in half or more of the refits"
+        text += f"; {count:,} selected in at least 50% of subsamples"
     return f"{counted(len(names), 'variable')}: {text}"
 
 
@@ -84,7 +89,6 @@ def _strongest(record: Record) -> Table:
     columns = [name for name in (*_COLUMNS, "n_observed") if name in table]
     cells = table[["direction", *columns]].set_axis(table["name"])
     cells["in panel"] = table["in_panel"].map({True: "yes", False: "no"}).to_numpy()
-    headings = {name: str(COLUMNS[name].heading) for name in columns}
+    headings = {name: str(COLUMNS[name].heading) for name in columns} | _HEADINGS
     formats = {headings[name]: COLUMNS[name].spec for name in columns}
-    heading = "Strongest (effect: highest class minus lowest; shrunk: expected in new samples)"
-    return Table.from_frame(heading, cells.rename(columns=headings), "variable", formats)
+    return Table.from_frame(_TITLE, cells.rename(columns=headings), "variable", formats)

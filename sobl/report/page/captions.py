@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from sobl.report.evaluations import Scored
 
-_OPTIMISTIC = "These samples chose the variables, so new samples will differ less between classes."
+_OPTIMISTIC = (
+    "The variables were selected on these samples, so new samples will differ less between classes."
+)
 
 GENES = (
     "Each variable's values by class, in the training data. A point is an observed value, and the "
@@ -23,18 +25,18 @@ HEATMAP = (
 )
 PROJECTION = f"The training data along the directions that the model learnt. {_OPTIMISTIC}"
 EXPECTED = (
-    "The expected class of each prediction, by the class observed. It is the mean of the classes, "
-    "weighted by their probabilities. The black line joins its means, and perfect predictions "
-    "would lie on the dashed line."
+    "The expected class against the observed class. The expected class is the mean of the "
+    "classes, weighted by their predicted probabilities. The black line joins its averages. "
+    "Perfect predictions would lie on the dashed line."
 )
 ROC = (
-    "Sensitivity and specificity at each threshold of the classes. A dot marks a probability of a "
-    "half. Guessing would lie on the dashed line."
+    "An ROC curve for each threshold between the classes. A dot marks the probability cut-off of "
+    "0.5. Guessing would lie on the dashed line."
 )
 CALIBRATION = (
-    "Whether the probabilities can be taken at face value. They can where a curve lies on the "
-    "dashed line, and are too high where it lies below. Each point is the mean of about equally "
-    "many predictions."
+    "The calibration of the probabilities. They are well calibrated where a curve lies on the "
+    "dashed line, and too high where it lies below. Each point is the mean of about equally many "
+    "predictions."
 )
 SAMPLES = (
     "The samples on the first two principal components of the variables that vary most. This "
@@ -46,7 +48,7 @@ VOLCANO = (
 )
 P_VALUES = (
     "The p-values of all variables. Noise stays near the dashed line, or below it. A peak on the "
-    "left is the signal. A peak on the right is usual for a cautious test."
+    "left is the signal. A peak on the right is usual for a conservative test."
 )
 PATH = "How the variables enter as the penalty falls, in the training data. Grey is unselected."
 WEIGHTS = "Each variable's ordinal weight, against its rank correlation with the class."
@@ -54,7 +56,7 @@ TUNING = "The criterion that chose the penalty. Its minimum is optimistic, and i
 
 
 def confusion(found: Scored) -> str:
-    text = "How often each class was predicted as each other. The diagonal is right."
+    text = "The confusion matrix. Correct predictions are on the diagonal."
     predictions = found.predictions
     if "repeat" in predictions and (repeats := predictions["repeat"].nunique()) > 1:
         text += f" The counts add up {repeats} rounds of cross-validation."

@@ -17,8 +17,10 @@ _HEADINGS = {"clip_low": "Lower limit", "clip_high": "Upper limit"}
 _TO_PROBABILITIES = {
     "score": "A class's probability is the exponential of its score, divided by the sum of those "
     "of all classes. Any calibration and prior probabilities are already in the scores.",
-    "cut": "The logistic function of a cut is the probability of the class before the bar, or a "
-    "lower one. Differences of those give each class's own.",
+    "cut": (
+        "For the cut A|B, the inverse logit gives the probability of class A or lower. Subtract "
+        "consecutive values to get each class's probability."
+    ),
 }
 
 
@@ -61,7 +63,7 @@ def steps(record: Record, equation: pd.DataFrame, found: pd.DataFrame) -> Iterat
     if record.data.cells:
         yield f"For each sample, sum the raw counts of {its_cells(record)}, as was done here."
     if record.data.logged:
-        yield " ".join(["Start from logs.", *taken_to_logs(record)])
+        yield " ".join(["Start from log-transformed values.", *taken_to_logs(record)])
     if record.intensities is not None:
         yield "Take the base-2 logarithm of each raw intensity. An intensity of 0 is missing."
     yield from _normalising(record)
@@ -74,7 +76,7 @@ def steps(record: Record, equation: pd.DataFrame, found: pd.DataFrame) -> Iterat
             "supplies its own means and SDs. Where an SD is 0, take the common mean."
         )
     if "If missing" in found:
-        yield "Fill a missing value from the table."
+        yield "Impute a missing value with the number that the table gives for it."
     if "Lower limit" in found:
         yield "Set a value that lies beyond its lower or upper limit to that limit."
     kind = equation.columns.drop(list(_HEADINGS))[0].partition("[")[0]
@@ -84,8 +86,8 @@ def steps(record: Record, equation: pd.DataFrame, found: pd.DataFrame) -> Iterat
     )
     if "Power" in found:
         yield (
-            "Raise each class's probability to the power, multiply it by its factor, and divide by "
-            "the sum over the classes."
+            "Raise each class's probability to the power in the table, multiply it by that "
+            "class's factor, and divide by the sum over the classes."
         )
 
 

@@ -50,11 +50,17 @@ def found(study: Study) -> Iterator[str]:
         yield "Nothing was found in the observed values." if is_seen else "Nothing was found."
         yield without_advice(why_empty(record))
         if record.panel:
-            yield "Order q is the false discovery rate at which a variable passes a test of order."
+            yield (
+                "Order q is the p-value of the test for a monotone trend, adjusted for the false "
+                "discovery rate."
+            )
     elif record.is_dense and not free.all():
         count = counted(int(np.sum(~free)), "variable")
         yield f"This model is a predictor, and not a gene list. It uses {count}."
-        yield "Only those with the largest weights are shown. Noise has largest weights too."
+        yield (
+            "Only those with the largest weights are shown. Some variables get large weights "
+            "even in pure noise."
+        )
     elif not free.all():
         yield from _size(record)
         yield from _by_direction(record, "up", "Rising", "with the class")
@@ -65,14 +71,14 @@ def found(study: Study) -> Iterator[str]:
         yield from map(without_advice, order_test.one_step(record))
     yield from missing_values.presence(record)
     if free.any():
-        yield f"Always in the model, and not tested: {in_words(unpenalised(record))}."
+        yield f"Covariates, which are not tested: {in_words(unpenalised(record))}."
 
 
 def _size(record: Record) -> Iterator[str]:
     free = record.selection.free
     count = int(np.sum(~free))
     if record.panel is None:
-        also = ", besides those always in the model" if free.any() else ""
+        also = ", besides the covariates" if free.any() else ""
         yield f"{counted(count, 'variable')} {'was' if count == 1 else 'were'} selected{also}."
         return
     n_passed = int(np.sum(record.tests["order_q"] <= record.panel.fdr))
@@ -82,15 +88,16 @@ def _size(record: Record) -> Iterator[str]:
     if count == n_passed:
         panel = f"The model uses {'it' if count == 1 else 'them all'}."
     yield (
-        f"{counted(n_passed, 'variable')} {'passes' if n_passed == 1 else 'pass'} a test of rising "
-        f"or falling, at a false discovery rate of {100 * record.panel.fdr:g}%{adjusted}. {panel}"
+        f"{counted(n_passed, 'variable')} {'passes' if n_passed == 1 else 'pass'} the order test "
+        "for a rising or falling trend, at a false discovery rate of "
+        f"{100 * record.panel.fdr:g}%{adjusted}. {panel}"
     )
     if count < n_candidates:
         most = record.panel.max_selected
         subject = f"The panel is capped at {most:,}. It" if count == most else "The panel"
         yield (
-            f"{subject} was drawn from the {n_candidates:,} that pass strongly and follow the "
-            "order closely, and the others may be just as real."
+            f"{subject} was chosen from the {n_candidates:,} with the smallest p-values and "
+            "nearly monotone means. The others may be true positives too."
         )
 
 
@@ -124,10 +131,16 @@ def _tested(record: Record) -> Iterator[str]:
         else:
             subject = f"{n_passed or 'None'} of the {n:,} {'pass' if n_passed > 1 else 'passes'}"
         rate = f"{100 * LEVEL:g}%"
-        yield f"{subject} a test of rising or falling, at a false discovery rate of {rate}."
-        yield "This method gives false positives even in pure noise. Rely on those that pass."
+        yield (
+            f"{subject} the order test for a rising or falling trend, at a false discovery rate "
+            f"of {rate}."
+        )
+        yield (
+            "This method selects variables even in pure noise. Trust only the variables that "
+            "pass the test."
+        )
     else:
-        yield "No test of rising or falling was made, so the list may be due to chance."
+        yield "No order test was made, so the list may be due to chance."
 
 
 def _recurring(record: Record, frequencies: Frequencies) -> Iterator[str]:
@@ -179,6 +192,6 @@ def _too_sure(measured: Measured) -> str:
     if not own > _WORSE * guessing:
         return ""
     return (
-        f"Some probabilities are confidently wrong: their log loss is {own:.2f}, where guessing "
-        f"has {guessing:.2f} and less is better."
+        f"Some predictions are confident but wrong. Their log loss is {own:.2f}, which is worse "
+        f"than the {guessing:.2f} of guessing."
     )

@@ -61,7 +61,7 @@ def _data(record: Record) -> Iterator[str]:
             how = "size factors proportional to each sample's total"
         yield f"Counts were divided by {how}, and the base-2 logarithm was taken after adding one."
     if record.intensities is not None:
-        yield "Intensities were taken to base-2 logarithms, and zeros were treated as missing."
+        yield "Intensities were log2-transformed, and zeros were treated as missing."
     yield from taken_to_logs(record)
     if facts := if_several(record):
         yield (
@@ -89,12 +89,12 @@ def _selection(record: Record) -> Iterator[str]:
         terms += ["the cohort"] if if_several(record) else []
         if terms:
             test += f", adjusted for {in_words(terms)}"
-        yield f"Each variable was given {test}, with Benjamini-Hochberg correction."
+        yield f"Each variable was tested with {test}, with Benjamini-Hochberg correction."
         if priors := record.order.priors:
             moderated = ", moderated by empirical Bayes (Smyth, 2004)" if priors.n_variables else ""
             yield f"The test allowed each class its own variance, as Welch's does{moderated}."
         if "effect" in record.tests:
-            alike = ", adjusted alike" if terms else ""
+            alike = ", with the same adjustment" if terms else ""
             yield f"Effects are differences of the highest and lowest class means{alike}."
         if "effect_shrunk" in record.tests:
             yield "They were also shrunk by empirical Bayes, after Stephens (2017)."
@@ -149,9 +149,12 @@ def _prediction(record: Record) -> Iterator[str]:
     if record.rule.link == "softmax" and record.kind != "R":
         on = "the data projected on the learnt basis"
         if record.is_dense:
-            on = "the training samples' leave-out scores"
+            on = "the training samples' cross-validated scores"
         if record.panel:
-            on = "the selected variables, winsorised and with shrunken correlations"
+            on = (
+                "the selected variables, winsorised and with a shrinkage estimate of their "
+                "correlations"
+            )
         yield f"Class probabilities came from linear discriminant analysis of {on}."
     if record.calibration and record.calibration.n_folds:
         folds = counted(record.calibration.n_folds, "held-out fold")
@@ -165,10 +168,11 @@ def _checks(study: Study) -> Iterator[str]:
     if measured := study.held_out or next(iter(study.compared.values()), None):
         done = measured.provenance
         yield (
-            f"Performance was estimated by cross-validation over "
+            "Performance was estimated by cross-validation over "
             f"{counted(done.n_runs, 'held-out fold')}, with every step repeated in each training "
             f"fold; a sample was assigned the {_RULES[done.loss]}. We report quadratically "
-            f"weighted kappa and the error rate, with 95% intervals over {done.unit}s."
+            "weighted kappa and the error rate, with 95% confidence intervals that treat "
+            f"{done.unit}s as independent."
         )
         if measured.added_value is not None:
             yield (
@@ -196,11 +200,15 @@ def _checks(study: Study) -> Iterator[str]:
             yield "The null hypothesis was that neither the variables nor the covariates predict."
     if measured or study.cohort:
         yield (
-            "At each threshold of the classes we report the area under the ROC curve, sensitivity "
-            "and specificity at a probability of a half, and the calibration slope."
+            "At each threshold of the classes we report the area under the ROC curve, "
+            "sensitivity and specificity at a probability cut-off of 0.5, and the calibration "
+            "slope."
         )
     if groups and groups.is_repeated:
-        yield f"The samples form {groups.count:,} groups, which no resampling split."
+        yield (
+            f"The samples form {groups.count:,} groups, each of which was kept together in all "
+            "resampling."
+        )
     if cohort := study.cohort:
         size = counted(len(cohort.performance.predictions), "sample")
         how = ""

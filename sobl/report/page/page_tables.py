@@ -18,10 +18,10 @@ DIRECTIONS = {"up": "rises", "down": "falls", "mixed": "neither"}
 _MOST_AT_ONE_END = 10
 _MEASURES = {
     "kappa": "Agreement (weighted kappa)",
-    "error": "Share wrong",
-    "balanced_error": "Share wrong, each class counting equally",
+    "error": "Error rate",
+    "balanced_error": "Balanced error rate",
     "mae": "Mean distance from the true class",
-    "c_index": "Share of pairs put in the right order",
+    "c_index": "C-index (pairs ranked correctly)",
     "rps": "Ranked probability score (lower is better)",
     "log_loss": "Log loss (lower is better)",
 }
@@ -95,7 +95,7 @@ def measures(measured: Measured) -> list[list[str]]:
         [name, *_estimate(*metrics.loc[key].iloc[:3]), _number(metrics.loc[key, "baseline"])]
         for key, name in _MEASURES.items()
     ]
-    rows += [[f"Share of {c} found", *_estimate(*row), ""] for c, row in recall.iterrows()]
+    rows += [[f"Sensitivity for {c}", *_estimate(*row), ""] for c, row in recall.iterrows()]
     return [["Measure", "Estimate", "95% interval", "Guessing"], *rows]
 
 

@@ -35,7 +35,7 @@ def _gain(measured: Measured) -> Iterator[str]:
         for _, row in table.loc[["c_index", "kappa"]].iterrows()
     )
     yield (
-        f"Held out, the share of pairs put in the right order (the C-index) is {c_index}. "
+        f"On held-out samples, the C-index (the share of pairs ranked correctly) is {c_index}. "
         f"Kappa is {kappa}."
     )
 
@@ -85,7 +85,8 @@ def _shuffled(shuffles: Shuffles) -> str:
     if done.given_covariates:
         return (
             f"The variables {'add' if is_clear else 'do not clearly add'} to the covariates, by a "
-            f"permutation test that keeps the link between those and the class {figures}."
+            "permutation test that keeps the association between the covariates and the class "
+            f"{figures}."
         )
     verdict = "better" if is_clear else "not clearly better"
     caveat = " That tests the covariates too, so it is no evidence for the variables."
@@ -117,7 +118,7 @@ def in_short(measured: Measured) -> str:
         f"On {_held_out(measured)}, {_beside_guessing(kappa)}: weighted kappa "
         f"{kappa['estimate']:z.2f}{_interval(kappa['low'], kappa['high'], 'z.2f')}, error "
         f"{error['estimate']:.0%} against {commonest(measured.performance)[1]:.0%} for always "
-        "naming the commonest class."
+        "predicting the most common class."
     )
 
 
@@ -134,13 +135,14 @@ def _verdict(where: str, measured: Measured) -> str:
     label, always = commonest(measured.performance)
     rival = "or" if f"{always:.0%}" == f"{error['baseline']:.0%}" else f"and {always:.0%}"
     text = (
-        f"{where}, the predictions{', covariates included,' if done.covariates else ''} {verdict}. "
-        f"{agreement} The error rate is {error['estimate']:.0%}"
-        f"{_interval(error['low'], error['high'], '.0%')}, against {error['baseline']:.0%} for "
-        f"guessing {rival} for always naming the commonest class, {label}."
+        f"{where}, the predictions{', covariates included,' if done.covariates else ''} "
+        f"{verdict}. {agreement} The error rate is "
+        f"{error['estimate']:.0%}{_interval(error['low'], error['high'], '.0%')}, against "
+        f"{error['baseline']:.0%} for guessing {rival} for always predicting the most common "
+        f"class, {label}."
     )
     if done.n_empty:
-        rest = "the covariates" if done.covariates else "the classes' shares"
+        rest = "the covariates" if done.covariates else "the class proportions"
         count = "all" if done.n_empty == done.n_runs else f"{done.n_empty:,} of the"
         text += f" In {count} {done.n_runs:,} folds nothing was selected, leaving only {rest}."
     return text

@@ -48,7 +48,7 @@ def roc(cuts: Sequence[Cut], classes: pd.Index, where: str, ax: Axes | None) -> 
 
 def calibration(cuts: Sequence[Cut], classes: pd.Index, where: str, ax: Axes | None) -> Axes:
     """Each point is the mean of about equally many predictions. Equal ones share a point."""
-    ax = axes.prepared(ax, f"Calibration ({where})", "Probability given", "Share observed")
+    ax = axes.prepared(ax, f"Calibration ({where})", "Predicted probability", "Share observed")
     entries = []
     for cut, name, style in _curves(ax, cuts, classes):
         n_bins = int(np.clip(len(np.unique(cut.rows.sample)) // _IN_A_BIN, 3, _MOST_BINS))

@@ -26,7 +26,7 @@ def projection(
     """Scores with classes: observed for `training` samples, predicted for `new` ones."""
     sets = [(pair, pair is new) for pair in (training, new) if pair is not None]
     scores, classes = sets[0][0][0], sets[0][0][1].cat.categories
-    ax = prepared(ax, "Samples on the basis", "Direction 1", "Direction 2")
+    ax = prepared(ax, "Samples on the discriminant axes", "Direction 1", "Direction 2")
     if not scores.shape[1]:
         return blank(ax, NOTHING)
     colours, rng = axes.class_colours(len(classes)), np.random.default_rng(0)
@@ -165,7 +165,7 @@ def path(
     norms: pd.DataFrame, direction: pd.Series, chosen: float, title: str, ax: Axes | None
 ) -> Axes:
     """Row norms: values of the parameter that the index names in rows, variables in columns."""
-    ax = prepared(ax, title, f"{norms.index.name} (dotted: the fit's)", "Standardised norm")
+    ax = prepared(ax, title, f"{norms.index.name} (dotted: chosen)", "Standardised norm")
     if norms.empty:
         return blank(ax, NOTHING)
     _lines(ax, norms, norms.index, direction)

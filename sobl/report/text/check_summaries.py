@@ -19,26 +19,30 @@ from sobl.report.text.new_data import ALIGNED
 from sobl.report.text.summary import Summary, Table, with_interval, with_se
 
 _SE_NOTE = (
-    "se is the standard deviation over folds, over the root of their number. Folds share "
-    "training samples, so it understates the uncertainty."
+    "se is the standard deviation over folds, divided by the square root of their number. It is "
+    "too small, because the folds share training samples."
 )
 
 
 _MEASURES_NOTE = (
-    "mae is the mean distance in classes, kappa is quadratically weighted, c_index is the share of "
-    "pairs from different classes that the expected rank orders rightly, and rps is the ranked "
+    "mae is the mean distance in classes, kappa is quadratically weighted, c_index is the share "
+    "of pairs from different classes that are ranked correctly, and rps is the ranked "
     "probability score. The baseline guesses from the training classes' proportions."
 )
 _COHORTS_NOTES: dict[Novelty | None, str] = {
     "known": "These figures are for new samples of the same cohorts.",
-    "new": "These figures are for a new cohort: none was predicted by a fit that had seen it. The "
-    "intervals leave out how much cohorts differ, which the table by cohort shows.",
+    "new": (
+        "These figures are for a new cohort: each cohort was predicted by a model of the others. "
+        "The intervals do not include the variation between cohorts, which the table by cohort "
+        "shows."
+    ),
     "mixed": "Some samples were predicted by a fit that had seen their cohort, and some were not.",
 }
 _CUTS_NOTE = (
-    "At each threshold, sensitivity and specificity are at a probability of a half. observed is "
-    "the share of samples at or above it, and predicted its mean probability. The calibration "
-    "slope is 1 for calibrated probabilities, and below 1 for overconfident ones."
+    "At each threshold, sensitivity and specificity use a probability cut-off of 0.5. observed "
+    "is the share of samples in that class or higher, and predicted is the mean predicted "
+    "probability of that. The calibration slope is 1 for calibrated probabilities, and below 1 "
+    "for overconfident ones."
 )
 _UNEVEN = 0.1
 SELDOM = 0.25  # a class found less often than this is pointed out
@@ -51,9 +55,15 @@ def seldom_found(performance: Scored) -> Iterator[str]:
         if not performance.confusion[label].any():
             yield f"Class {label} was never predicted."
         elif recall == 0:
-            yield f"Class {label} was never found: none of its samples was recognised."
+            yield (
+                f"Class {label} has a sensitivity of 0%: none of its samples was predicted "
+                "correctly."
+            )
         elif recall < SELDOM:
-            yield f"Class {label} is seldom found: {recall:.0%} of its samples were recognised."
+            yield (
+                f"Class {label} has a low sensitivity: {recall:.0%} of its samples were predicted "
+                "correctly."
+            )
 
 
 def commonest(performance: Scored) -> tuple[Label, float]:
@@ -66,19 +76,19 @@ def uneven_folds(performance: Scored) -> Iterator[str]:
     """Guessing from a fold's training classes is then far worse than naming the commonest."""
     if performance.metrics.loc["error", "baseline"] > commonest(performance)[1] + _UNEVEN:
         yield (
-            "The mix of classes differs between the training and the held-out samples of the "
-            "folds. That makes guessing look worse, so comparisons with guessing are optimistic."
+            "The class proportions differ between the training and the held-out samples of the "
+            "folds. That makes the baseline of guessing look worse than it is."
         )
 
 
 def _performance(found: Scored, done: Provenance) -> tuple[list[Table], list[str]]:
-    heading = f"With 95% intervals over {counted(done.n_units, done.unit)}"
+    heading = f"With 95% confidence intervals, based on {counted(done.n_units, done.unit)}"
     formats = dict.fromkeys(found.metrics, ".3f")
     recall = found.recall.rename(columns={"estimate": "recall"})
     tables = [
         Table.from_frame(heading, found.metrics, "", formats),
         Table.from_frame(
-            "The share of each class found", recall, "class", dict.fromkeys(recall, ".2f")
+            "Sensitivity for each class", recall, "class", dict.fromkeys(recall, ".2f")
         ),
         Table.from_frame(
             "Each class or higher", found.cuts, "class", dict.fromkeys(found.cuts, ".3f")
@@ -86,7 +96,7 @@ def _performance(found: Scored, done: Provenance) -> tuple[list[Table], list[str
         Table.from_frame("Observed classes (rows) and predicted ones", found.confusion, ""),
     ]
     label, error = commonest(found)
-    always = f"Always naming {label}, the commonest class here, has an error of {error:.3f}."
+    always = f"Always predicting {label}, the most common class here, has an error of {error:.3f}."
     notes = [f"{_MEASURES_NOTE} {always}", _CUTS_NOTE]
     if seldom := list(seldom_found(found)):
         advice = [] if done.has_priors else [f"{Remedy(priors='equal')} favours small classes."]
@@ -113,17 +123,23 @@ def cohort_notes(
     if absent := [label for g, label in enumerate(record.classes) if g not in observed]:
         yield (
             f"These data have no sample of class {listing(absent)}, so kappa and the error rate "
-            "cannot be set beside those of data with every class."
+            "cannot be compared with those of data with every class."
         )
     if n_dropped:
-        yield f"{counted(n_dropped, 'row')} with missing values left out."
+        yield f"Left out for missing values: {counted(n_dropped, 'row')}."
     if record.data.groups and record.data.groups.is_repeated and not has_groups:
-        yield "The model has groups and these data name none, so samples count as independent."
+        yield (
+            "The model has groups, but these data have no column of groups. So their samples "
+            "count as independent."
+        )
     if is_aligned:
         here = np.bincount(observed, minlength=len(record.classes)) / len(observed)
         there = record.class_sizes / record.class_sizes.sum()
         shares = [", ".join(f"{share:.0%}" for share in mix) for mix in (here, there)]
-        yield f"{ALIGNED} The classes are {shares[0]} here, and were {shares[1]}."
+        yield (
+            f"{ALIGNED} The class proportions are {shares[0]} here, and were {shares[1]} in "
+            "training."
+        )
 
 
 def cross_validation(
@@ -138,7 +154,7 @@ def cross_validation(
         notes.insert(
             0,
             f"The covariates are {in_words(done.covariates)}, fitted alone on the same folds. "
-            "Every other figure is of the full model, and so includes what they predict.",
+            "Every other figure is for the full model, and so includes what they predict.",
         )
     if by_cohort is not None:
         tables.append(
@@ -152,16 +168,22 @@ def cross_validation(
     formats = dict.fromkeys(means, ".3f")
     tables.append(Table.from_frame(f"Over {n_folds} held-out folds", means, "", formats))
     notes += [
-        "Every step of the fit was redone in each training fold. l0 is the error rate, and l1 and "
-        "l2 the mean absolute and squared distance in classes; their baseline always predicts the "
-        "largest training class. The shares are of selected variables with monotone class means, "
-        "in the training rows and in all rows.",
-        f"{_SE_NOTE} Quote the intervals.",
+        "Every step of the fit was redone in each training fold. l0 is the error rate, and l1 "
+        "and l2 the mean absolute and squared distance in classes; their baseline always "
+        "predicts the largest training class. ordinal_share is the share of the selected "
+        "variables with monotone class means in the training rows, and ordinal_share_all is the "
+        "same in all rows.",
+        f"{_SE_NOTE} Report the confidence intervals instead.",
     ]
     if done.model == "DenseOBL":
-        notes.append("DenseOBL selects nothing: n_selected and the shares are of all that it uses.")
+        notes.append(
+            "DenseOBL selects nothing: n_selected and the shares count all the variables that it "
+            "uses."
+        )
     if done.n_empty:
-        notes.append(f"{done.n_empty} of {n_folds} fits were empty; the shares leave them out.")
+        notes.append(
+            f"{done.n_empty} of {n_folds} fits selected nothing, and are not counted in the shares."
+        )
     return Summary(f"Cross-Validation of {done.model}", tables, notes)
 
 
@@ -196,9 +218,9 @@ def empty_halves(done: Provenance) -> Iterator[str]:
     if done.n_empty:
         count = "All" if done.n_empty == done.n_runs else f"{done.n_empty:,} of the"
         yield (
-            f"{count} {done.n_runs:,} fits to half of the samples selected nothing, as half have "
-            f"less power. So no selection frequency can pass {1 - done.n_empty / done.n_runs:.0%}, "
-            "even a true variable's."
+            f"{count} {done.n_runs:,} fits to half of the samples selected nothing, because fewer "
+            "samples give less power. So no selection frequency can exceed "
+            f"{1 - done.n_empty / done.n_runs:.0%}, even for a true positive."
         )
 
 
@@ -213,9 +235,9 @@ def stability(done: Provenance, table: pd.DataFrame, sizes: Ints, max_rows: int 
         formats = dict.fromkeys(["frequency", *DIRECTIONS], ".2f")
         tables.append(Table.from_frame(heading, shown, "variable", formats))
     note = (
-        "Each half-sample was screened, weighted and tuned on its own. Half the samples give "
-        "less power, and correlated variables take turns, so a low frequency does not show "
-        "that a variable is irrelevant. A frequency is not a p-value."
+        "Each half-sample was screened, weighted and tuned on its own. Fewer samples give less "
+        "power, and correlated variables can replace each other. So a low frequency does not "
+        "show that a variable is irrelevant. A frequency is not a p-value."
     )
     return Summary(f"Selection Stability of {done.model}", tables, [*empty_halves(done), note])
 
@@ -224,21 +246,24 @@ def permutation(done: Provenance, statistic: float, null: Floats, pvalue: float)
     facts = [
         ("Held-out loss", f"{statistic:.3f} ({done.loss})"),
         ("Shuffled", f"mean {null.mean():.3f}, best {null.min():.3f}, of {len(null):,}"),
-        ("p-value", f"{pvalue:.3g} (the least possible is {1 / (len(null) + 1):.3g})"),
+        ("p-value", f"{pvalue:.3g} (the smallest possible is {1 / (len(null) + 1):.3g})"),
     ]
     note = "The null hypothesis is that the class is unrelated to all the variables."
     if done.given_covariates:
         note = (
-            f"The null hypothesis is that the variables add nothing to {in_words(done.covariates)}."
-            " The shuffles kept the link between those and the class."
+            "The null hypothesis is that the variables add nothing to "
+            f"{in_words(done.covariates)}. The permutations kept the association between these "
+            "covariates and the class."
         )
     elif done.covariates:
         note = (
-            f"The null hypothesis is that the class is unrelated to all the variables, and to "
-            f"{in_words(done.covariates)} too. Those alone can give a small p: to test the "
-            f"variables, give {Remedy(given_covariates=True)}."
+            "The null hypothesis is that the class is unrelated to all the variables, and to "
+            f"{in_words(done.covariates)} too. The covariates alone can give a small p. To test "
+            f"what the variables add, give {Remedy(given_covariates=True)}."
         )
-    note += " The test says nothing of any one variable."
+    note += " It is not a test of any single variable."
     if done.cohorts:
-        note += " Classes were shuffled within each cohort, so the cohorts keep their mixes."
+        note += (
+            " Classes were shuffled within each cohort, so each cohort keeps its class proportions."
+        )
     return Summary(f"Permutation Test of {done.model}", [Table("", facts)], [note])

@@ -19,7 +19,7 @@ from sobl.report.text.missing_values import uses_observed_values
 
 _WIDER = 1.4  # one cohort's spread of classes over another's, from which effects are distorted
 NOTHING_TO_STANDARDISE = (
-    "These samples are of a new cohort, and the model has no variable to standardise."
+    "These samples come from a new cohort, and the model has no variable to standardise."
 )
 
 
@@ -35,7 +35,7 @@ def with_sizes(facts: CohortFacts) -> str:
 
 def cohorts_fact(record: Record) -> Iterator[tuple[str, str]]:
     if facts := if_several(record):
-        yield "Cohorts", f"{with_sizes(facts)}; each standardised by itself"
+        yield "Cohorts", f"{with_sizes(facts)}; each standardised separately"
 
 
 def unequal_ranges(record: Record) -> Note | None:
@@ -48,9 +48,11 @@ def unequal_ranges(record: Record) -> Note | None:
         return None
     narrow, wide = (quoted(facts.labels[pick(spreads)]) for pick in (np.argmin, np.argmax))
     return Advised(
-        f"The cohort {narrow} has a much narrower range of classes than {wide}. Each is scaled by "
-        "its whole variance, so the effects and steps of strong variables are distorted.",
-        "If the cohorts were measured alike, list the cohort in unpenalized instead to read those.",
+        f"The cohort {narrow} has a much narrower range of classes than {wide}. Each cohort is "
+        "divided by its total standard deviation, which includes the class differences. So the "
+        "effects and steps of strong variables are distorted.",
+        "If the cohorts were measured in the same way, you get undistorted effects with the "
+        f"cohort as a covariate, in {option('unpenalized')}.",
     )
 
 
@@ -74,15 +76,15 @@ def _unreplicated(record: Record) -> Iterator[Note]:
     ]
     if rests:
         yield (
-            f"Some variables depend on one cohort. Without it, their order test gives p > {LEVEL}, "
-            f"the other direction, or no result: {_pairs(names, 'on', facts, rests)}."
+            f"Some variables depend on one cohort. Without it, they have p > {LEVEL}, change "
+            f"direction, or cannot be tested: {_pairs(names, 'on', facts, rests)}."
         )
     direction = record.tests["direction"][record.selection.index]
     _, low, high = found.effects
     is_against = ((direction == 1) & (high < 0)) | ((direction == 0) & (low > 0))
     if against := [(j, c) for j, c in np.argwhere(is_against.T)]:
         yield (
-            "Reversed in a cohort, where the effect's whole interval lies on the other side of 0: "
+            "Significant in the opposite direction in one cohort: "
             f"{_pairs(names, 'in', facts, against)}."
         )
     if is_tested.any() and is_needed.any():
@@ -102,7 +104,7 @@ def constant_in_a_cohort(record: Record) -> Iterator[Note]:
         pairs = [f"{quoted(record.names[j])} in {quoted(facts.labels[c])}" for j, c in facts.flat]
         use = "counted as missing there"
         if not uses_observed_values(record):
-            use = "given the common mean there, which pulls the effect towards 0"
+            use = "imputed with the overall mean there, which pulls the effect towards 0"
         count = counted(len(np.unique(facts.flat[:, 0])), "variable")
         finding = f"{count} constant or absent in a cohort, and {use}: {in_words(pairs, 3)}."
         yield Advised(finding, kind=Fault.CONSTANT_IN_COHORT)
@@ -128,15 +130,15 @@ def _if_known(facts: CohortFacts) -> str:
 
 def standardised(facts: CohortFacts, label: str | None, size: int) -> Note:
     return Advised(
-        f"{_new(facts, label)}, so the {size:,} samples were standardised by themselves. "
-        "That assumes a mix of classes like the training cohorts'.",
+        f"{_new(facts, label)}, so the {size:,} samples were standardised with their own means "
+        "and standard deviations. That assumes class proportions like those in training.",
         _if_known(facts),
     )
 
 
 def too_few_to_standardise(facts: CohortFacts, label: str | None, size: int) -> str:
     return (
-        f"{_new(facts, label)}, and has only {counted(size, 'sample')}. A new cohort is "
-        f"standardised by itself, which takes {FEWEST_SAMPLES} or more: predict all of it at "
-        f"once. {_if_known(facts)}"
+        f"{_new(facts, label)}, and has only {counted(size, 'sample')}. Standardising a new "
+        f"cohort needs {FEWEST_SAMPLES} or more samples, so predict the whole cohort in one call. "
+        f"{_if_known(facts)}"
     )

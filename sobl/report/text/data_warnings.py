@@ -34,16 +34,16 @@ def _of_scales(record: Record) -> Iterator[Note]:
         how = either("Combine the cohorts' tables with sobl.combine", "Give each cohort as a file")
         yield Advised(
             f"The values of the cohort(s) {listing(cleaning.raw_cohorts)} look like raw counts or "
-            "intensities, and the others do not. That distorts the effects, and a sample's depth "
-            "can pass for an effect of its class.",
-            f"{how}, which takes them to logs.",
+            "intensities, and the others do not. That distorts the effects, and sequencing depth "
+            "can be mistaken for an effect of the class.",
+            f"{how}, which log-transforms the raw ones.",
             Fault.RAW_VALUES,
         )
     elif cleaning.looks_like_counts:
         remedy = Remedy(normalize="median-ratio")
         yield Advised(
-            "The variables look like raw counts, in which a sample's depth can pass for an effect "
-            "of its class.",
+            "The variables look like raw counts. Without normalisation, sequencing depth can be "
+            "mistaken for an effect of the class.",
             f"If they are, give {remedy}, or {Remedy(normalize='total')} for single cells and "
             "microbiomes.",
             Fault.RAW_VALUES,
@@ -55,8 +55,9 @@ def _of_samples(record: Record) -> Iterator[Note]:
     cleaning = record.data.cleaning
     if cleaning.looks_like_cells and record.data.groups is None:
         yield Advised(
-            "These look like single cells, and each was counted as an independent sample. Cells of "
-            "one donor are not, so the p-values and the accuracy are then far too good.",
+            "These look like single cells, and each was counted as an independent sample. Cells "
+            "of one donor are not independent, so the p-values are far too small and the "
+            "accuracy is optimistic.",
             f"Sum each donor's cells with {summing()}, or name the donors with {option('groups')}.",
             Fault.SINGLE_CELLS,
         )
@@ -75,7 +76,7 @@ def _of_samples(record: Record) -> Iterator[Note]:
         remedy = Remedy(cohort="cohort")
         yield Advised(
             "The table was combined from several cohorts, and the model does not allow for them. "
-            "So their differences can pass for effects of the class.",
+            "So their differences can be mistaken for effects of the class.",
             f"Give {remedy}.",
             Fault.COHORTS_IGNORED,
             remedy,
@@ -83,8 +84,8 @@ def _of_samples(record: Record) -> Iterator[Note]:
     if names := cleaning.numeric_batches:
         factors = [f"C({name})" if name.isidentifier() else f"C(`{name}`)" for name in names]
         yield Advised(
-            f"{listing(names)} entered as a number, with one slope. That does not adjust for the "
-            "differences between batches, sites or other labels.",
+            f"{listing(names)} was treated as continuous, with one slope. That does not adjust "
+            "for the differences between batches, sites or other labels.",
             f"If the numbers are labels, write {listing(factors)} in {option('unpenalized')}.",
             Fault.BATCH_AS_NUMBER,
             columns=names,
@@ -93,14 +94,14 @@ def _of_samples(record: Record) -> Iterator[Note]:
 
 def _of_counts(record: Record) -> Iterator[Note]:
     if ratio := record.data.depth_ratio:
-        effect = "both the tests and the predictions can take depth for an effect"
+        effect = "both the tests and the predictions can mistake depth for an effect"
         if record.order and record.order.is_summed:
-            effect = "a cell's prediction can lean on depth, though the tests use summed counts"
+            effect = "a cell's prediction may depend on depth, though the tests use summed counts"
         cells = "" if record.data.cells else f" For single cells, fit the table of {summing()}."
         yield Advised(
-            "The counts are low, and their depth follows the class: one class's totals are "
-            f"{ratio:.1f} times another's. Normalising does not take that out, so {effect}.",
-            f"Leave out rare variables, or thin the samples to one depth.{cells}",
+            "The counts are low, and the sequencing depth differs by class: one class's totals "
+            f"are {ratio:.1f} times another's. Normalising does not remove that, so {effect}.",
+            f"Leave out rare variables, or downsample (rarefy) to equal depth.{cells}",
             Fault.DEPTH,
         )
     n_outside = record.data.cleaning.n_counts_outside

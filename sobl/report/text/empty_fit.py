@@ -18,17 +18,15 @@ from sobl.report.text.order_test import STABLE
 def why_empty(record: Record) -> Note:
     basis = "the covariates" if len(record.selected) else "the class proportions"
     cause, advice = _panel_cause(record, record.panel) if record.panel else _cause(record)
-    return Advised(
-        f"No variable was selected, so predictions rest on {basis} alone. {cause}", advice
-    )
+    return Advised(f"No variable was selected, so predictions use {basis} alone. {cause}", advice)
 
 
 def _panel_cause(record: Record, options: PanelFacts) -> tuple[str, str]:
     p, q = record.tests["order_p"], record.tests["order_q"]
     if np.any(record.weights):
         return (
-            f"More than {options.max_selected} candidates enter at once, as copies of one variable "
-            "in other units do.",
+            f"More than {options.max_selected} candidates would be selected at once. They may be "
+            "copies of one variable in different units.",
             f"Raise {option('max_selected')}, or keep one of the copies.",
         )
     if record.order is None:  # a resample keeps no table of tests
@@ -38,14 +36,14 @@ def _panel_cause(record: Record, options: PanelFacts) -> tuple[str, str]:
         return "No variable has enough observed values to be tested.", "Check the missing values."
     if not n_significant and record.order.n_too_rare > n_tested / 2:
         return (
-            "Most variables have too few counts in the shallowest class to be tested, and none of "
-            "the rest passed.",
-            "Leave that class out, or sum more kinds of cell.",
+            "Most variables have too few counts in the class with the lowest sequencing depth to "
+            "be tested, and none of the rest passed.",
+            "Leave that class out, or pool more cell types.",
         )
     if not n_significant:
         return (
-            f"No variable has order q <= {options.fdr:g}; the least is {np.nanmin(q):.2g}. Noise "
-            "gives this result, and so does a signal too weak for these samples.",
+            f"No variable has order q <= {options.fdr:g}; the smallest is {np.nanmin(q):.2g}. "
+            "Noise gives this result, and so does a signal too weak for these samples.",
             "More samples, fewer variables chosen beforehand, or a larger fdr give more power.",
         )
     bound = panel.largest_pvalue(n_tested, options.max_selected, options.fdr)
@@ -60,7 +58,7 @@ def _panel_cause(record: Record, options: PanelFacts) -> tuple[str, str]:
     if not passes[record.screened].any():
         return f"{start}, but screening kept none of them.", "Leave out screen."
     return (
-        f"{start}, but the class means of the strongest rise and fall.",
+        f"{start}, but the strongest do not have monotone class means.",
         "Check the order of the classes; SparseLDA (--method sparse-lda) finds "
         "differences of any shape.",
     )
@@ -75,17 +73,22 @@ def _cause(record: Record) -> tuple[str, str]:
     is_weighted = record.kind in ("SOBL", "OSBL") and problem is not None
     if is_weighted and problem and problem.weighting == "two-step" and not np.any(record.weights):
         return (
-            "No variable has weight 1, which needs monotone class means and a rank correlation "
-            "above that of every variable whose F test fails. With few samples a class, noise "
-            "reaches the highest correlation by chance.",
+            "No variable counts as ordinal (weight 1). That needs monotone class means, and a "
+            "higher rank correlation than any variable with a non-significant F test. With few "
+            "samples per class, noise can reach the highest correlation by chance.",
             _alternative(record),
         )
     if problem and problem.threshold and np.max(np.asarray(record.weights)) < problem.threshold:
         return f"No weight reaches the threshold of {problem.threshold:g}.", "Lower it."
     if rule is LamRule.FIXED and np.isfinite(record.solution.lam):
-        return f"None enters at lambda = {record.solution.lam:.4g}.", "Give a smaller lam, or none."
+        return (
+            f"None is selected at lambda = {record.solution.lam:.4g}.",
+            "Give a smaller lam, or none.",
+        )
     if rule in (LamRule.AIC, LamRule.BIC, LamRule.FIXED):
-        return "None improved the fit by enough to pay for itself.", _alternative(record)
+        return "None improved the fit enough to lower the information criterion.", _alternative(
+            record
+        )
     return "No candidate lambda predicted held-out samples better.", _alternative(record)
 
 

@@ -46,7 +46,7 @@ _LAM_RULES = {
 }
 _SETTING_RULES = {
     SettingRule.FIXED: "fixed",
-    SettingRule.STOOD_STILL: "raised until the basis stood still",
+    SettingRule.STOOD_STILL: "raised until the basis stopped changing",
     SettingRule.UPPER_LIMIT: "its upper limit",
     SettingRule.NO_EFFECT: "no effect at lambda = 0",
 }
@@ -106,7 +106,7 @@ def _preparation(record: Record) -> Iterator[Fact]:
             factors = f"median-ratio size factors from {basis} with no zero"
         yield "Counts", f"log2(1 + x), with {factors}"
     if record.intensities is not None:
-        yield "Intensities", "taken to log2, with 0 as a missing value"
+        yield "Intensities", "log2-transformed, with 0 as a missing value"
     if (priors := record.own_priors) is not None:
         yield "Priors", "equal" if np.ptp(priors) == 0 else ", ".join(f"{v:.3g}" for v in priors)
 
@@ -143,7 +143,10 @@ def _panel(record: Record, problem: ProblemFacts, options: PanelFacts) -> Iterat
 def _calibration(record: Record) -> Iterator[Fact]:
     if (found := record.calibration) and found.n_folds:
         folds = counted(found.n_folds, "held-out fold")
-        yield "Calibrated", f"evidence times {found.scale:.2g} ({folds}; seed {record.seed})"
+        yield (
+            "Calibrated",
+            f"log-likelihood ratios times {found.scale:.2g} ({folds}; seed {record.seed})",
+        )
 
 
 def _discriminant(record: Record, problem: ProblemFacts) -> Iterator[Fact]:
@@ -158,7 +161,7 @@ def _discriminant(record: Record, problem: ProblemFacts) -> Iterator[Fact]:
     if np.isin(weights, (0.0, 1.0)).all():
         parts.append(f"{int(weights.sum()):,} of {len(weights):,} have weight 1")
     if problem.threshold is not None:
-        parts.append(f"rows below {problem.threshold:g} are zeroed")
+        parts.append(f"variables below {problem.threshold:g} are dropped")
     if record.kind == "SparseLDA":
         parts.append("reported only, not used in the fit")
     yield "Weights", "; ".join(parts)

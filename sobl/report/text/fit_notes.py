@@ -83,8 +83,9 @@ def solver_trouble(record: Record) -> Iterator[Note]:
         )
     if record.likelihood and record.likelihood.is_separated:
         yield Advised(
-            "Covariates fit some samples with certainty. If they separate the classes "
-            "there is no finite estimate, and their coefficients mean nothing: penalise them.",
+            "The covariates predict some samples perfectly (separation). Their coefficients may "
+            "then have no finite estimate, and no meaning. Consider making them ordinary, "
+            "penalised terms.",
             kind=Fault.SEPARATED,
         )
 
@@ -94,8 +95,8 @@ def _method(record: Record) -> Iterator[Note]:
     yield from solver_trouble(record)
     if solution.setting_rule is SettingRule.UPPER_LIMIT:
         yield (
-            "The basis did not settle on variables of weight 1 as eta rose, so eta is at its upper "
-            "limit. Selected variables need not be monotone."
+            "Variables with a weight below 1 stayed in the model as eta rose, so eta is at its "
+            "upper limit. Selected variables need not be monotone."
         )
     if solution.lam_rule in _TUNING_NOTES:
         yield _TUNING_NOTES[solution.lam_rule]
@@ -105,8 +106,9 @@ def _method(record: Record) -> Iterator[Note]:
             yield "Lambda is the smallest candidate that was scored."
     if solution.ended_early:
         yield (
-            "Tuning ended where the path passed 1,000 variables, as the held-out loss was clearly "
-            f"worse there than at its best. Give {option('lam')} a grid to try smaller penalties."
+            "Tuning stopped when over 1,000 variables were selected, because the held-out loss "
+            f"was clearly worse there than at its best. Give {option('lam')} a grid to try "
+            "smaller penalties."
         )
     if record.likelihood:
         yield "A positive beta favours the lower classes."
@@ -117,20 +119,26 @@ def data_notes(record: Record) -> Iterator[Note]:
     yield from _small_samples(record)
     yield from cohorts.taken_to_logs(record)
     if names := list(metadata_labels(record)):
-        yield f"Selected, though sample metadata and not measured variables: {listing(names, 30)}."
+        yield (
+            "These selected variables are sample metadata, and not measurements: "
+            f"{listing(names, 30)}."
+        )
     if record.panel and record.panel.copies:
         kept = dict.fromkeys(j for j, _ in record.panel.copies)
         copies = {j: [record.names[c] for own, c in record.panel.copies if own == j] for j in kept}
         parts = [f"{listing(own, 20)} as {quoted(record.names[j])}" for j, own in copies.items()]
-        yield f"Variables with the very same values count once: {'; '.join(parts)}."
+        yield f"Identical variables count once: {'; '.join(parts)}."
     if cleaning.unused_classes:
         yield f"Classes with no samples were left out: {listing(cleaning.unused_classes)}."
     if cleaning.n_dropped_rows:
-        yield f"{counted(cleaning.n_dropped_rows, 'row')} with missing values dropped."
+        yield f"Dropped for missing values: {counted(cleaning.n_dropped_rows, 'row')}."
     yield from missing_values.notes(record)
     if cleaning.empty:
         count = counted(len(cleaning.empty), "variable")
-        yield f"{count} with no value left out: {listing(cleaning.empty, 3)}."
+        yield (
+            f"Left out, because all their values are missing: {count} "
+            f"({listing(cleaning.empty, 3)})."
+        )
     empty, constant = set(cleaning.empty), _with_enough_values(record, record.data.constant)
     if constant := [name for name in constant if str(name) not in empty]:
         yield f"{counted(len(constant), 'constant variable')} left out: {listing(constant)}."
@@ -160,9 +168,9 @@ def _with_enough_values(record: Record, index: Ints) -> list[Label]:
 def fold_notes(record: Record) -> Iterator[str]:
     folds = record.data.folds
     if folds and folds.n_skipped:
-        yield f"{folds.n_skipped} tuning fold(s) lacked a class and were passed over."
+        yield f"{folds.n_skipped} tuning fold(s) lacked a class and were skipped."
     if folds and folds.small_classes:
         yield (
             f"Class {listing(folds.small_classes)} has fewer samples than the {folds.n_asked} "
-            "folds asked for, so not every fold tests it."
+            "folds asked for, so some held-out folds have none of it."
         )

@@ -46,9 +46,9 @@ def notes(record: Record) -> Iterator[str]:
         yield f"The data have {values} in {counted(cleaning.n_filled_variables, 'variable')}. {use}"
     if record.order and (count := record.order.n_too_few):
         yield (
-            f"Not tested, for too few values: {counted(count, 'variable')}. The order test and the "
-            "effect need a value in the lowest class, a value in the highest, and enough values to "
-            "estimate the noise and to tell the classes from any covariates or groups."
+            f"Not tested, for too few values: {counted(count, 'variable')}. The order test and "
+            "the effect need a value in the lowest class, a value in the highest, and enough "
+            "residual degrees of freedom after any covariates or groups."
         )
     if record.panel and (count := len(record.panel.mostly_missing)):
         yield (

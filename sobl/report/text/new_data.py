@@ -15,7 +15,7 @@ from sobl.report.text.data_warnings import summing
 
 ALIGNED = (
     "Each selected variable was standardised to its training mean and standard deviation. That "
-    "assumes a mix of classes similar to the training data's."
+    "assumes class proportions like those in training."
 )
 _MOST_NAMED = 3
 _MUCH = 0.05  # of DenseOBL's weight
@@ -23,7 +23,7 @@ _MUCH = 0.05  # of DenseOBL's weight
 
 def not_summed() -> Note:
     return Advised(
-        "The model is of sums of cells, and these data do not say that they are sums.",
+        "The model was trained on pseudobulk samples, but these data are not marked as pseudobulk.",
         f"If they are single cells, sum them with {summing()} as the training data were.",
     )
 
@@ -43,9 +43,9 @@ def raw_cohort(label: str | None, kind: str, how: str | None) -> Note:
 
 def other_cells(trained: str, given: str) -> Note:
     """Both are choices of cells, in words."""
-    these = f"are of those with {given}" if given else "were summed without that choice"
+    these = f"use the cells with {given}" if given else "were summed without that choice"
     return Advised(
-        f"The model is of the cells with {trained}, and these data {these}.",
+        f"The model was trained on the cells with {trained}, and these data {these}.",
         "Unless they are the same kind of cell, give the same subset.",
     )
 
@@ -64,11 +64,11 @@ def shifted(record: Record, shift: Shift, rows: Ints, can_align: bool) -> Note:
     remedy = "Check the units and the preprocessing."
     if can_align:
         remedy += (
-            " For a cohort from another platform, with a similar mix of classes, give "
+            " For a cohort from another platform, with similar class proportions, give "
             f"{Remedy(align=True)}."
         )
     return Advised(
-        f"These data are far from the training data, so predictions may be confidently wrong: "
+        "These data are far from the training data, so even confident predictions may be wrong: "
         f"{worst}.",
         remedy,
     )

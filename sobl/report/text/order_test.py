@@ -36,9 +36,9 @@ def obstacle(facts: OrderFacts, names: pd.Index, classes: Sequence[Label], has_g
         if facts.confounders:
             causes.append(f"the covariate(s) {listing(names[list(facts.confounders)])}")
         return (
-            f"{' and '.join(causes)} determine the "
-            "class, or a split of the classes, so no variable's effect can be told from theirs. "
-            "Leave them out, or keep only classes that they do not separate."
+            f"{' and '.join(causes)} determine the class, or a split of the classes, so they are "
+            "completely confounded with it. Leave them out, or keep only classes that they do "
+            "not separate."
         )
     if facts.obstacle == "few-groups":
         return (
@@ -48,8 +48,8 @@ def obstacle(facts: OrderFacts, names: pd.Index, classes: Sequence[Label], has_g
         )
     units = "groups" if has_groups else "samples"
     return (
-        f"there are too few {units} to estimate the noise, once the classes and the "
-        "covariates are fitted. Use fewer of either."
+        f"there are too few {units} to estimate the residual variance, once the classes and the "
+        "covariates are fitted. Use fewer covariates, or merge classes."
     )
 
 
@@ -64,8 +64,8 @@ def n_supported(record: Record) -> tuple[int, int] | None:
 def not_a_list() -> str:
     return (
         "DenseOBL predicts from every variable, and selects none. A weight says how closely a "
-        "variable follows the order in these samples. A large weight is not a finding, since noise "
-        f"has largest weights too. For a gene list use {STABLE}."
+        "variable follows the order in these samples. A large weight is not a finding, because "
+        f"some variables get large weights even in pure noise. For a gene list use {STABLE}."
     )
 
 
@@ -156,7 +156,7 @@ def one_step(record: Record) -> Iterator[Note]:
     rest = classes[step + 1 :] if 2 * step + 2 <= len(classes) else classes[: step + 1]
     yield Advised(
         f"Much of the change lies in one step: {subject} at least {least:.0%} of it between {low} "
-        f"and {high}. So the list says less of how the other classes differ.",
+        f"and {high}. So the list mainly separates these two classes.",
         f"To ask about {in_words(rest)} alone, fit only their samples{with_subset}.",
     )
 
@@ -207,9 +207,10 @@ def assumption_warnings(record: Record) -> Iterator[Note]:
         return
     if order.n_too_rare:
         yield (
-            f"The summed counts of one class are over {UNEVEN:g} times as deep as another's. So "
-            f"{counted(order.n_too_rare, 'variable')} with an expected count below {FEWEST_COUNTS} "
-            "in the shallowest class cannot be told from depth, and got an order p of 1."
+            f"One class has over {UNEVEN:g} times the sequencing depth of another. So "
+            f"{counted(order.n_too_rare, 'variable')} with an expected count below "
+            f"{FEWEST_COUNTS} in the class with the lowest depth could follow depth alone, and "
+            "got an order p of 1."
         )
     yield from _too_few(record)
     if order.priors:
@@ -217,25 +218,25 @@ def assumption_warnings(record: Record) -> Iterator[Note]:
         return
     if order.grouping is Grouping.MIXED:
         yield Advised(
-            "Only some groups span classes, so each variable's correlation within groups was "
-            "estimated. The smallest p-values are then somewhat too small. The robust test allows "
-            "for that.",
+            "Only some groups have samples in several classes, so each variable's correlation "
+            "within groups was estimated. The smallest p-values are then somewhat too small. The "
+            "robust test allows for that.",
             _USE_ROBUST,
         )
     if order.fragile:
         fragile = listing(with_labels(record, record.names[list(order.fragile)]))
         yield Advised(
-            f"Treat {fragile} with caution: the classes that "
-            "stand out also vary most, and with a variance for each class the order test would "
-            "not pass. Unequal variances or a few extreme samples can make noise look like this. "
-            "The robust test allows for that.",
+            f"Treat {fragile} with caution: the classes with extreme means also have the largest "
+            "variances. With a separate variance for each class, the order test is not "
+            "significant. Unequal variances or a few extreme samples can make noise look like "
+            "this. The robust test allows for that.",
             _USE_ROBUST,
         )
     if order.n_mostly_tied > len(record.names) / 10:
         yield Advised(
-            f"One value, such as 0, fills most samples of {order.n_mostly_tied:,} of the "
-            "variables. A few samples then decide the order test, and with small or unequal "
-            "classes its smallest p-values are too small, so noise can pass. The robust test "
+            f"In {order.n_mostly_tied:,} of the variables, most samples have the same value, such "
+            "as 0. A few samples then decide the order test, and with small or unequal classes "
+            "its smallest p-values are too small, which gives false positives. The robust test "
             "allows for that.",
             _USE_ROBUST,
         )
@@ -247,8 +248,9 @@ def _too_few(record: Record) -> Iterator[Note]:
         count, unit = record.data.groups.count, "group"
     if count < _FEWEST_UNITS and np.any(record.tests["order_q"] <= LEVEL):
         yield (
-            f"With only {counted(count, unit)}, small p-values rest on the values being normal. A "
-            f"variable that is on in some {unit}s and off in others can pass by chance."
+            f"With only {counted(count, unit)}, small p-values depend on the assumption of "
+            f"normality. A variable that is on in some {unit}s and off in others can pass by "
+            "chance."
         )
 
 
@@ -262,6 +264,6 @@ def _without_priors(record: Record, priors: Priors) -> Iterator[Note]:
         names = listing(with_labels(record, record.names[list(priors.off_scale)]), 3)
         yield Advised(
             f"The variance of {names} is far from that of the other variables, as it would be in "
-            "other units, so the robust test did not pull it towards theirs.",
+            "other units, so the robust test did not shrink it towards theirs.",
             "The test has most power with all variables on one scale.",
         )

@@ -14,7 +14,7 @@ from sobl.report.text.order_test import STABLE
 
 _STOPS = {
     Stop.DONE: "the path was complete",
-    Stop.SUPPORT: "the support grew past its limit",
+    Stop.SUPPORT: "too many variables were selected",
     Stop.SLOW: "the solver ran out of iterations",
     Stop.UNBOUNDED: "the problem has no minimum",
 }
@@ -55,5 +55,5 @@ def explained() -> Iterator[None]:
     except NeedsPenalty as failure:
         message = "needs fewer variables than samples. Use a positive lam."
         if failure.ridge_would_do:
-            message = "has no single solution here. Use a positive lam or ridge."
+            message = "has no unique solution here. Use a positive lam or ridge."
         raise InputError(f"{Remedy(lam=0)} {message}") from None

@@ -25,7 +25,7 @@ def miscalibrated(cuts: Sequence[Cut], classes: pd.Index) -> Iterator[str]:
         if own := {lowest: sign * gap for lowest, gap in gaps.items() if sign * gap > 0}:
             cut = cuts[max(own, key=own.__getitem__) - 1]
             share = cut.found(above=sign < 0)
-            cost = "" if np.isnan(share) else f" At a half, the {kind} is {share:.0%}."
+            cost = "" if np.isnan(share) else f" At a cut-off of 0.5, the {kind} is {share:.0%}."
             yield (
                 f"The probabilities are too {way}: that of {cut_name(classes, cut.lowest)} is "
                 f"{cut.chance.mean():.0%} on average, where {cut.is_above.mean():.0%} is "

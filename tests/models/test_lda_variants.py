@@ -138,7 +138,7 @@ def test_pclm_stays_finite_on_separable_data(data):
     results = model.fit()
     assert results.converged
     assert results.predict().equals(data["stage"])
-    with pytest.warns(ConvergenceWarning, match="separate"):
+    with pytest.warns(ConvergenceWarning, match="separation"):
         unpenalised = model.fit(0)
     for fit in (results, unpenalised):
         assert np.isfinite(fit.params.to_numpy()).all()
