@@ -54,6 +54,7 @@ def check_samples(
         pairs=pairs,
         pairing=_pairing(sets, pairs),
         repeated=tuple(filter(is_label_name, sets)) if design.groups is None else (),
+        has_groups=design.groups is not None,
         has_misfits=held_out is not None and is_calibrated,
         has_neighbours=_has_neighbours(profiles),
     )

@@ -31,6 +31,18 @@ def test_the_report_tells_the_study_in_order_and_the_summary_is_short(analysis, 
     assert len(str(analysis.summary()).splitlines()) <= 24
 
 
+def test_the_summary_says_which_findings_are_not_monotone_and_how_the_model_was_adjusted():
+    rng, y = np.random.default_rng(0), np.arange(48) % 4
+    data = pd.DataFrame(rng.normal(size=(48, 40))).add_prefix("g")
+    data["g0"] += 2 * y
+    data["g1"] += np.array([0, 6, 6, 2])[y]
+    data = data.assign(stage=y, patient=np.arange(48) // 4, age=rng.normal(50, 5, 48))
+    found = sobl.analyze("stage", data, unpenalized="age", progress=False)
+    text = " ".join(str(found.summary()).split())
+    assert "2 rise and 0 fall" in text and "In 1 of these, the class means are clearly not" in text
+    assert "48 samples from 12 groups" in text and "adjusted for age (as a number)" in text
+
+
 def test_a_small_experiment_leads_with_its_strongest_genes(tmp_path):
     data = toy(sizes=(3, 3, 3))
     data["g0"] = 9 * data["stage"].cat.codes + np.linspace(0, 1, 9)

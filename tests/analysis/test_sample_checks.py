@@ -57,6 +57,22 @@ def test_duplicates_are_on_the_first_screen_until_groups_cover_them(tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("groups", "advice"), [("patient", "check their IDs"), (None, "Check your records")]
+)
+def test_replicates_in_different_classes_point_to_a_swap(groups, advice):
+    data = toy(p=60)
+    data = pd.concat([data, data[:1].rename("copy of {}".format)])
+    data.loc[data.index[-1], "stage"] = data["stage"].iloc[1]
+    assert data["stage"].iloc[0] != data["stage"].iloc[-1]
+    data["patient"] = [f"p{i}" for i in range(len(data))]
+    with pytest.warns(
+        sobl.DataWarning, match=f"differ in 1 pair, as after a sample swap.*{advice}"
+    ):
+        found = sobl.analyze("stage", data, groups=groups, progress=False)
+    assert "1 pair of duplicates" in str(found.summary())
+
+
 def test_a_swapped_label_is_a_misfit():
     data = toy(sizes=(20, 20, 20))
     name = data.loc[data["stage"] == "low", "g0"].idxmin()

@@ -114,7 +114,7 @@ def encode_response(
         guess = Remedy(order=sorted(found, key=_natural))
         raise InputError(
             f"{what} has text labels, whose order cannot be guessed.",
-            advice=f"List them from low to high. This order is only a guess, so check it: {guess}",
+            advice=f"List them from low to high. Check the order before you use this: {guess}",
             kind=Fault.UNORDERED_CLASSES,
             columns=[response.name],
             alternatives=[guess],
@@ -181,9 +181,11 @@ def _refuse_continuous(what: str, found: list[Label], n: int, numeric: bool) -> 
     if numeric and not np.isfinite(np.array(found, dtype=float)).all():
         raise InputError(f"{what} has infinite values. Correct or drop those rows.")
     if numeric and len(found) > min(MAX_CLASSES, max(n / 2, 5)):
+        cutting = f"pandas.qcut(values, {np.clip(n // 3, 2, 4)}, labels=False)"
         raise InputError(
             f"{what} looks continuous: it has {len(found):,} distinct values in {n:,} rows. "
-            f"Group it into ordered classes first.{in_pandas('pandas.qcut(values, 4)')}"
+            "Group it into ordered classes first, with three or more samples in each. Choose the "
+            f"limits before you look at any result.{in_pandas(cutting)}"
         )
     if len(found) > MAX_CLASSES:
         raise InputError(

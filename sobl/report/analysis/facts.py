@@ -35,6 +35,7 @@ class SampleChecks:
     pairs: Ints  # (m, 2) positions of the duplicates that the model's groups do not cover
     pairing: str | None  # a column of metadata that those pairs share
     repeated: tuple[str, ...]  # columns of metadata that could name patients, and are not used
+    has_groups: bool  # whether the model has them
     has_misfits: bool  # whether they were looked for
     has_neighbours: bool  # whether duplicates were looked for
 

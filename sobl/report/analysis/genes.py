@@ -31,10 +31,10 @@ def is_small(record: Record) -> bool:
     return bool(n < _SMALL_CLASS * len(record.classes))
 
 
-def n_out_of_order(record: Record) -> int:
-    """The variables that differ between classes, by either test, and dip by more than noise."""
+def n_out_of_order(record: Record, *columns: str) -> int:
+    """The variables that pass by one of these q-values, and dip by more than noise."""
     tests = record.tests
-    differs = (tests["F_q"] <= level(record)) | (tests["order_q"] <= level(record))
+    differs = np.any([tests[name] <= level(record) for name in columns], axis=0)
     return int(
         np.sum(differs & (tests["order_share"] < LEAST_SHARE) & (tests["dip"] > LARGEST_DIP))
     )

@@ -24,21 +24,27 @@ def duplicates(checks: SampleChecks) -> Iterator[Note]:
     """Those that the model's groups do not cover."""
     if not len(checks.pairs):
         return
-    ids = checks.samples.index
+    ids, classes = checks.samples.index, checks.samples["class"].to_numpy()[checks.pairs]
     pairs = [f"{ids[a]} with {ids[b]}" for a, b in checks.pairs]
-    remedy = Remedy(groups=checks.pairing) if checks.pairing else None
-    advice = (
-        f"If they are duplicates, give the patient column as {option('groups')}, or keep one "
-        "sample of each pair."
-    )
-    yield Advised(
+    finding = (
         f"{counted(len(pairs), 'pair')} of samples {'look' if len(pairs) > 1 else 'looks'} like "
         f"duplicates: {in_words(pairs, 3)}. They were counted as independent, which makes every "
-        "p-value and every accuracy here optimistic.",
-        f"They share their {quoted(checks.pairing)}, so give {remedy}." if remedy else advice,
-        Fault.DUPLICATES,
-        remedy,
+        "p-value and every accuracy here optimistic."
     )
+    remedy = Remedy(groups=checks.pairing) if checks.pairing else None
+    n_crossing = int(np.sum(classes[:, 0] != classes[:, 1]))
+    if n_crossing and not remedy:
+        finding += f" The classes differ in {counted(n_crossing, 'pair')}, as after a sample swap."
+    patients = f"give the patient column as {option('groups')}"
+    if remedy:
+        advice = f"They share their {quoted(checks.pairing)}, so give {remedy}."
+    elif checks.has_groups:
+        advice = "They are in different groups, so check their IDs and labels in your records."
+    elif n_crossing:
+        advice = f"Check your records. If a pair comes from one patient, {patients}."
+    else:
+        advice = f"If they are duplicates, {patients}, or keep one sample of each pair."
+    yield Advised(finding, advice, Fault.DUPLICATES, remedy)
 
 
 def flagged(checks: SampleChecks) -> Iterator[Note]:
@@ -82,20 +88,20 @@ def flagged(checks: SampleChecks) -> Iterator[Note]:
 
 def sample_counts(checks: SampleChecks) -> str:
     samples, metadata = checks.samples, checks.metadata
-    n_duplicates = int(samples["duplicate_of"].notna().sum())
     parts = [counted(int(samples["outlier"].sum()), "outlier")]
-    if checks.has_neighbours:
-        is_covered = n_duplicates and not len(checks.pairs)
-        parts.append(
-            "duplicates only within groups" if is_covered else counted(n_duplicates, "duplicate")
-        )
-    else:
+    if not checks.has_neighbours:
         parts.append("duplicates not looked for")
+    elif len(checks.pairs):
+        parts.append(f"{counted(len(checks.pairs), 'pair')} of duplicates")
+    elif samples["duplicate_of"].notna().any():
+        parts.append("duplicates only within groups")
+    else:
+        parts.append("0 duplicates")
     if checks.has_misfits:
         parts.append(f"{int(samples['misfit'].sum()):,} possibly mislabelled")
     if len(metadata := metadata[metadata.index != checks.pairing]):
-        count = counted(len(metadata), "metadata column")
-        parts.append(f"{int(metadata['confounded'].sum()):,} of {count} confounded")
+        names = metadata.index[metadata["confounded"]]
+        parts.append(f"confounding by {listing(names, 3)}" if len(names) else "no confounding")
     return ", ".join(parts)
 
 
@@ -118,7 +124,7 @@ def all_variables(record: Record) -> str:
     rate = f"at a false discovery rate of {100 * genes.level(record):g}%"
     tested = f"{n_tested(record):,} variables tested"
     if record.order and record.order.n_too_few:
-        tested = f"{n_tested(record):,} variables with enough values to test"
+        tested += f" ({record.order.n_too_few:,} more had too few values)"
     if not passes.any():
         return f"Nothing was found: none of the {tested} rises or falls with the class, {rate}."
     verbs = f"{n_up:,} {'rises' if n_up == 1 else 'rise'} and {n_down:,} fall{'s' * (n_down == 1)}"
@@ -126,7 +132,7 @@ def all_variables(record: Record) -> str:
 
 
 def out_of_order(record: Record) -> Iterator[str]:
-    count = genes.n_out_of_order(record)
+    count = genes.n_out_of_order(record, "F_q", "order_q")
     if len(record.classes) > 2 and not count:
         yield "No variable clearly differs between the classes without following their order."
     elif count:

@@ -12,7 +12,7 @@ from sobl.report.analysis import genes, sentences
 from sobl.report.analysis.facts import AnalysisFacts
 from sobl.report.escape import shortened
 from sobl.report.evaluations import Study
-from sobl.report.labels import in_words, shown, unpenalised
+from sobl.report.labels import covariates_in_words, in_words, shown
 from sobl.report.page import first_screen, verdicts
 from sobl.report.text import missing_values
 from sobl.report.text.summary import Summary, Table
@@ -46,13 +46,18 @@ def summarise(study: Study, whole: AnalysisFacts) -> Summary:
 def _facts(study: Study, whole: AnalysisFacts) -> Iterator[tuple[str, str]]:
     record, sizes = study.record, study.record.class_sizes
     classes = [f"{label} ({n:,})" for label, n in zip(record.classes, sizes, strict=True)]
-    data = f"{sizes.sum():,} samples: {in_words(classes, 9)}"
+    groups = record.data.groups
+    source = f" from {counted(groups.count, 'group')}" if groups and groups.is_repeated else ""
+    data = f"{sizes.sum():,} samples{source}: {in_words(classes, 9)}"
     if n_dropped := record.data.cleaning.n_dropped_rows:
         data += f"; {counted(n_dropped, 'row')} left out"
-    if terms := unpenalised(record):
+    if terms := covariates_in_words(record):
         data += f"; adjusted for {in_words(terms, 4)}"
     yield "Data", data
-    yield "Found", sentences.all_variables(record)
+    found = sentences.all_variables(record)
+    if count := genes.n_out_of_order(record, "order_q"):
+        found += f" In {count:,} of these, the class means are clearly not monotone."
+    yield "Found", found
     if genes.n_passed(record):
         yield "Panel", _panel(study)
     if study.held_out:
@@ -77,7 +82,7 @@ def _panel(study: Study) -> str:
     labels = shown(record)
     text = in_words([shortened(str(labels.get(name, name)), 20) for name in names], 5)
     if genes.is_small(record):
-        text += ". With so few samples, start from the table below"
+        text += ". In a study this small, start from the table below"
     elif study.frequencies:
         count = int((study.frequencies.by_variable[names] >= 0.5).sum())
         text += f"; {count:,} selected in at least 50% of subsamples"
