@@ -8,23 +8,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sobl._errors import DataWarning, InputError, collect_warnings, listing, quoted, warn
-from sobl._remedies import Fault, Remedy, either
+from sobl._errors import InputError, collect_warnings, listing
+from sobl._remedies import Remedy
+from sobl.analysis.grouping import choose_groups
+from sobl.analysis.normalising import choose_normalize, refuse_short_formula
 from sobl.analysis.reading import Loaded, Options, as_options
-from sobl.core.arrays import Floats, Ints
-from sobl.design.checks.column_roles import repeated_donors
 from sobl.design.formula.parsing import Term, parse_formula
 from sobl.design.matrix import spellings_of
 from sobl.design.predictors import Predictors, read_formula, unpenalized_names
-from sobl.design.raw.kinds import LARGEST_LOG, measured_columns, raw_kind, sample_values
+from sobl.design.raw.kinds import measured_columns, sample_values
 from sobl.design.samples.labels import column_name
 from sobl.design.tables.columns import numeric_flags
-from sobl.io.column_names import is_covariate_name, is_donor_name, is_label_name
-from sobl.io.roles import COHORT, Roles
+from sobl.io.column_names import is_covariate_name, is_label_name
+from sobl.io.roles import COHORT
 from sobl.report.analysis.facts import Choice
 
-_FEWEST_MEASURED, _FEWEST_DONORS = 10, 3
-_MANY_CELLS, _SOME_CELLS = 20, 4  # of a donor: in a plain table, and in a container such as h5ad
+_FEWEST_MEASURED = 10
 
 
 @dataclass(frozen=True)
@@ -79,11 +78,11 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
     rows = np.flatnonzero(response.notna())
     values = sample_values(loaded.table, measured if is_short else own, rows)
     if "groups" not in given:
-        choose("groups", _groups(loaded, unused, str(response.name), values))
+        choose("groups", choose_groups(loaded, unused, str(response.name), values))
     if "normalize" not in given:
-        choose("normalize", _normalize(values, is_summed=roles.cells is not None))
+        choose("normalize", choose_normalize(values, is_summed=roles.cells is not None))
     if is_short and "normalize" in choices:
-        _refuse_short_formula(loaded.table, own, rows, choices["normalize"])
+        refuse_short_formula(loaded.table, own, rows, choices["normalize"])
     if (given | as_options(choices)).get("normalize"):
         _refuse_normalising_metadata(found, predictors, {*left_out, *marked}, given)
     if response.isna().any():
@@ -141,26 +140,6 @@ def _is_column(term: Term) -> bool:
     return len(term) == 1 and isinstance(term[0], int)
 
 
-def _refuse_short_formula(table: pd.DataFrame, own: Ints, rows: Ints, choice: Choice) -> None:
-    """Size factors from a few chosen genes would remove what those genes have in common."""
-    names, is_intense = table.columns[own].tolist(), choice.value == "log2"
-    if is_intense and (sample_values(table, own, rows) > LARGEST_LOG).any(axis=1).all():
-        return
-    as_they_are = either("normalize=None", "--normalize none")
-    if is_intense:
-        cause = "intensities, but some of these are too small for that"
-        advice = f"If they are, give {Remedy(normalize='log2')}"
-    else:
-        cause = "counts, and size factors need all genes"
-        advice = "If they are, use '.' in the formula, and look them up in the table of tests"
-    raise InputError(
-        f"Are {listing(names)} raw values? Most of the table holds raw {cause}.",
-        advice=f"{advice}. To use the values as they are, give {as_they_are}.",
-        kind=Fault.RAW_VALUES,
-        columns=names,
-    )
-
-
 def _refuse_normalising_metadata(
     found: list[str], predictors: Predictors, safe: set[str], given: Options
 ) -> None:
@@ -204,73 +183,3 @@ def _only_in_dot(
         return []
     without = set(parse_formula(formula, positions, predictors.frame.index.name, names).terms)
     return [name for name in names if (positions[name],) not in without]
-
-
-def _normalize(values: Floats, is_summed: bool) -> Choice | None:
-    kind = raw_kind(values, np.arange(len(values)))
-    if is_summed and (values == values.round()).all():
-        return Choice("total", "The values are counts, summed over each sample's cells.")
-    if kind == "intensities":
-        return Choice(
-            "log2", "The values are raw intensities: they are log2-transformed, and 0 is missing."
-        )
-    if kind == "counts" and (zeros := np.mean(values == 0)) >= 0.5:
-        return Choice("total", f"The values are raw counts, and {zeros:.0%} of them are 0.")
-    return kind and Choice("median-ratio", "The values are raw counts.")
-
-
-def _groups(loaded: Loaded, metadata: list[str], response: str, values: Floats) -> Choice | None:
-    is_fact = loaded.table.columns.astype(str).isin([response, *metadata])
-    table = loaded.table.loc[:, is_fact].rename(columns=str)
-    if table.index.name is not None and table.index.name not in table:
-        table = table.reset_index()
-    repeated = repeated_donors(table, [name for name in map(str, table) if name != response])
-    names = [name for name in repeated if table[name].nunique() >= _FEWEST_DONORS]
-    if not names:
-        _warn_of_lost_donors(Roles.of(loaded.table))
-        return None
-    if len({tuple(pd.factorize(table[name])[0]) for name in names}) > 1:
-        remedies = [Remedy(groups=name) for name in names]
-        raise InputError(
-            f"Which column names the patients: {listing(names)}? Each has repeated values.",
-            advice=f"Give {' or '.join(map(str, remedies))}.",
-            kind=Fault.REPEATED_DONORS,
-            columns=names,
-            alternatives=remedies,
-        )
-    name, count = names[0], table[names[0]].nunique()
-    size, zeros = len(table) / count, np.mean(values == 0) if values.size else 0.0
-    is_many = size >= _MANY_CELLS or (loaded.is_container and size >= _SOME_CELLS)
-    if is_many and zeros >= 0.3:
-        varies = table.groupby(name, observed=True)[response].nunique().max() > 1
-        raise _single_cells(loaded, [name, response] if varies else [name], size)
-    reason = f"{quoted(name)} identifies {count:,} individuals, and some have several samples."
-    return Choice(name, reason)
-
-
-def _warn_of_lost_donors(roles: Roles) -> None:
-    for name, cohort in roles.unshared.items():
-        if is_donor_name(name):
-            warn(
-                DataWarning(
-                    f"The cohort {quoted(cohort)} has no column {quoted(name)}, so all samples "
-                    "count as independent. If some patients have several samples, add that column "
-                    "to every cohort."
-                )
-            )
-
-
-def _single_cells(loaded: Loaded, by: list[str], size: float) -> InputError:
-    data = loaded.source.text if len(loaded.paths) != 1 else repr(str(loaded.paths[0]))
-    summing = either(
-        f"analyze sobl.pseudobulk({data}, {by[0] if len(by) == 1 else by!r})",
-        f"give {Remedy(pseudobulk=by)}",
-    )
-    return InputError(
-        f"Are these single cells? Each {quoted(by[0])} has about {size:,.0f} rows, with many "
-        "zeros. Cells of one donor are not independent samples.",
-        advice=f"To sum each donor's counts, {summing}. If the rows are not cells, give "
-        f"{Remedy(groups=by[0])}.",
-        kind=Fault.SINGLE_CELLS,
-        columns=by,
-    )
