@@ -150,8 +150,8 @@ def replication(runs: int) -> str:
     pooled, near, far = np.mean(Parallel(-1)(map(delayed(_replication), range(runs // 4))), axis=0)
     return (
         f"With a batch effect that follows the class in one of three cohorts, `order_p` is at most "
-        f"0.05 for {pooled:.1%} of the variables. `replicated_p` is for {near:.1%}, and is at most "
-        f"0.001 for {far:.2%}."
+        f"0.05 for {pooled:.1%} of the variables. `replicated_p` is at most 0.05 for {near:.1%}, "
+        f"and at most 0.001 for {far:.2%}."
     )
 
 

@@ -11,12 +11,12 @@ import pandas as pd
 from sobl._errors import InputError, collect_warnings, listing
 from sobl._remedies import Remedy
 from sobl.analysis.grouping import choose_groups
-from sobl.analysis.normalising import choose_normalize, refuse_short_formula
+from sobl.analysis.normalising import Measurements, choose_normalize
 from sobl.analysis.reading import Loaded, Options, as_options
 from sobl.design.formula.parsing import Term, parse_formula
 from sobl.design.matrix import spellings_of
 from sobl.design.predictors import Predictors, read_formula, unpenalized_names
-from sobl.design.raw.kinds import measured_columns, sample_values
+from sobl.design.raw.kinds import measured_columns
 from sobl.design.samples.labels import column_name
 from sobl.design.tables.columns import numeric_flags
 from sobl.io.column_names import is_covariate_name, is_label_name
@@ -74,15 +74,11 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
     not_genes = {*metadata, *unpenalized_names(given.get("unpenalized")), str(response.name)}
     measured = measured_columns(loaded.table, not_genes)
     own = measured[np.isin(measured, [t[0] for t in predictors.terms if _is_column(t)])]
-    is_short = len(measured) > 2 * len(own) > 0  # then the rest of the table shows their kind
-    rows = np.flatnonzero(response.notna())
-    values = sample_values(loaded.table, measured if is_short else own, rows)
+    values = Measurements.of(loaded.table, own, measured, np.flatnonzero(response.notna()))
     if "groups" not in given:
-        choose("groups", choose_groups(loaded, unused, str(response.name), values))
+        choose("groups", choose_groups(loaded, unused, str(response.name), values.judged))
     if "normalize" not in given:
         choose("normalize", choose_normalize(values, is_summed=roles.cells is not None))
-    if is_short and "normalize" in choices:
-        refuse_short_formula(loaded.table, own, rows, choices["normalize"])
     if (given | as_options(choices)).get("normalize"):
         _refuse_normalising_metadata(found, predictors, {*left_out, *marked}, given)
     if response.isna().any():

@@ -10,7 +10,7 @@ from sobl._remedies import Fault, Remedy, either
 from sobl.analysis.reading import Loaded
 from sobl.core.arrays import Floats
 from sobl.design.checks.column_roles import repeated_donors
-from sobl.io.column_names import is_donor_name
+from sobl.io.column_names import is_donor_name, is_specimen_name
 from sobl.io.roles import Roles
 from sobl.report.analysis.facts import Choice
 
@@ -28,6 +28,8 @@ def choose_groups(
     repeated = repeated_donors(table, [name for name in map(str, table) if name != response])
     names = [name for name in repeated if table[name].nunique() >= _FEWEST_DONORS]
     if not names:
+        for name in filter(is_specimen_name, metadata):  # as Seurat and Scanpy name the donor
+            _refuse_cells(loaded, table[name], table[response], values)
         _warn_of_lost_donors(Roles.of(loaded.table))
         return None
     if len({tuple(pd.factorize(table[name])[0]) for name in names}) > 1:
@@ -40,11 +42,7 @@ def choose_groups(
             alternatives=remedies,
         )
     name, count = names[0], table[names[0]].nunique()
-    size, zeros = len(table) / count, np.mean(values == 0) if values.size else 0.0
-    is_many = size >= _MANY_CELLS or (loaded.is_container and size >= _SOME_CELLS)
-    if is_many and zeros >= 0.3:
-        varies = table.groupby(name, observed=True)[response].nunique().max() > 1
-        raise _single_cells(loaded, [name, response] if varies else [name], size)
+    _refuse_cells(loaded, table[name], table[response], values)
     reason = f"{quoted(name)} identifies {count:,} individuals, and some have several samples."
     return Choice(name, reason)
 
@@ -61,13 +59,19 @@ def _warn_of_lost_donors(roles: Roles) -> None:
             )
 
 
-def _single_cells(loaded: Loaded, by: list[str], size: float) -> InputError:
+def _refuse_cells(loaded: Loaded, donors: pd.Series, response: pd.Series, values: Floats) -> None:
+    size, zeros = len(donors) / max(donors.nunique(), 1), np.mean(values == 0) if values.size else 0
+    is_many = size >= _MANY_CELLS or (loaded.is_container and size >= _SOME_CELLS)
+    if not is_many or zeros < 0.3 or donors.nunique() < _FEWEST_DONORS:
+        return
+    varies = response.groupby(donors, observed=True).nunique().max() > 1
+    by = [str(donors.name), str(response.name)] if varies else [str(donors.name)]
     data = loaded.source.text if len(loaded.paths) != 1 else repr(str(loaded.paths[0]))
     summing = either(
         f"analyze sobl.pseudobulk({data}, {by[0] if len(by) == 1 else by!r})",
         f"give {Remedy(pseudobulk=by)}",
     )
-    return InputError(
+    raise InputError(
         f"Are these single cells? Each {quoted(by[0])} has about {size:,.0f} rows, with many "
         "zeros. Cells of one donor are not independent samples.",
         advice=f"To sum each donor's counts, {summing}. If the rows are not cells, give "

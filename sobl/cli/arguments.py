@@ -44,8 +44,8 @@ READING: Flags = {
         {"choices": get_args(Duplicates)},
     ),
     "loose_ids": (
-        "also match sample IDs, and the genes of cohorts, that differ only in case, punctuation "
-        "or version suffix",
+        "also match sample IDs that differ only in case, punctuation, or a leading X or 0; and "
+        "the genes of cohorts that differ only in case or version suffix",
         _SWITCH,
     ),
     "id_pattern": (
@@ -178,7 +178,7 @@ def _build_parser() -> argparse.ArgumentParser:
         fit.add_flags(title, flags)
 
     analyze = commands.add_parser(
-        "analyze", help="run the recommended analysis, and write a report"
+        "analyze", help="run the recommended analysis; --out writes its report"
     )
     analyze.add_argument("data", nargs="+", help=_DATA)
     analyze.add_argument("--formula", required=True, help="the outcome's column, or a formula")

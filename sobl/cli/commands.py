@@ -24,17 +24,18 @@ from sobl.analysis.result import check_folder
 from sobl.analysis.source_code import call
 from sobl.analysis.steps import Steps, each_warning_once
 from sobl.cli import arguments, inputs
-from sobl.cli.arguments import READING
+from sobl.cli.arguments import CELLS, READING
 from sobl.cli.inputs import Options, among
 from sobl.cli.model_flags import ANALYSIS, FIT, METHODS, MODEL
-from sobl.io.files import Files
+from sobl.design.predictors import response_name
+from sobl.io.files import JOINING, Files
 from sobl.models.interface import design_of
 from sobl.report.escape import frame_csv, printable
 from sobl.report.text.fit_notes import fit_warnings
 from sobl.report.text.notebook import Summarised
 from sobl.results.interface import record_of
 
-_LAYOUT = ("genes_in_rows", "id_pattern", "pseudobulk", "min_cells")
+_NOT_FOR_NEW_DATA = {*JOINING, "dot", "text", "label_col", "layer", "subset"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -153,7 +154,13 @@ def _analyze(options: Options) -> None:
 
 def _predict_command(options: Options) -> str:
     """With the flags that read a new file as the training data were read."""
-    layout = {k: v for k, v in among(options, _LAYOUT).items() if not isinstance(v, dict)}
+    names = [name for name in (*READING, *CELLS) if name not in _NOT_FOR_NEW_DATA]
+    if options.get("genes_in_rows"):  # otherwise the pattern serves only to join the metadata
+        names.append("id_pattern")
+    layout = {k: v for k, v in among(options, names).items() if not isinstance(v, dict)}
+    if "pseudobulk" in layout:  # new cells have no class to sum by
+        response = response_name(as_formula(options["formula"]))
+        layout["pseudobulk"] = [name for name in layout["pseudobulk"] if name != response]
     flags = [Remedy(**layout), *(Remedy(subset=item) for item in options.get("subset", ()))]
     model = shlex.quote(os.path.join(options["out"], "model.sobl"))
     return " ".join(["sobl predict", model, "FILE", *map(str, flags)]).strip()

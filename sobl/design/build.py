@@ -79,7 +79,7 @@ def _build(
         keep = builder.complete_rows(response, options.missing, cohort)
     except InputError as error:
         if is_intense and error.kind is Fault.MISSING_VALUES:
-            raise prefixed("Intensities of 0 also count as missing values. ", error) from None
+            raise prefixed("Intensities of 0 count as missing values. ", error) from None
         raise
     order, merged = merging(options.order, response)
     y, classes, unused = encode_response(with_merged(response[keep], merged), order)
@@ -193,7 +193,7 @@ def _ignores_cohorts(predictors: Predictors, keep: Flags) -> bool:
 def _measured(
     names: pd.Index, free: Flags, recipes: Mapping[str, Recipe], covariates: Iterable[str]
 ) -> Flags:
-    """The plain columns, but for the `covariates` and whatever covariates are made of."""
+    """The plain columns, except the `covariates` and the inputs of unpenalised terms."""
     others = [*recipes, *covariates, *columns_needed(map(str, names[free]), recipes)]
     return ~names.astype(str).isin(others) if others else np.ones(len(names), dtype=bool)
 

@@ -153,7 +153,7 @@ class Design:
         return needed_cohort(self.cohorts.class_counts(self.y, len(self.classes))) is None
 
     def covariates_alone(self) -> Design:
-        """The same rows with only the covariates, which are never normalised or standardised."""
+        """The same rows with only the covariates, which are never normalised or batch-corrected."""
         kept, nothing = np.flatnonzero(self.free), np.empty(0, np.intp)
         names = self.names[kept]
         return replace(

@@ -62,8 +62,8 @@ class DataOptions:
     layer : str, optional
         The layer of an AnnData to use in place of its ``X``, or "raw".
     test : {"classical", "robust"}
-        The test for a monotone trend (the order test); "robust" allows unequal variances and many
-        zeros. It moderates the variances across variables, which should be on one scale. The
+        The order test, for rising or falling class means; "robust" allows unequal variances and
+        many zeros. It moderates the variances across variables, which should be on one scale. The
         confidence intervals of the effects use the same method.
     cohort : str or array_like, optional
         The column that gives each sample's cohort, study or site. That column is not used as a

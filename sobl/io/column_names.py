@@ -14,6 +14,9 @@ _BATCHES = re.compile(
     r"|donor|patient|subject)([ _.]?(id|no|num|number))?",
     re.IGNORECASE,
 )
+_SPECIMENS = re.compile(
+    r"(sample|specimen|library)([ _.-]?(id|name))?|orig[ _.]?ident", re.IGNORECASE
+)
 _COVARIATES = re.compile(r"age|bmi|sex|gender|replicate|rin|n_cells", re.IGNORECASE)
 _IDS = re.compile(
     r"(donor|patient|subject|participant|individual|animal|mouse|sample|batch|plate|site|cohort"
@@ -24,6 +27,10 @@ _IDS = re.compile(
 
 def is_donor_name(name: str) -> bool:
     return bool(_DONORS.fullmatch(name))
+
+
+def is_specimen_name(name: str) -> bool:
+    return bool(_SPECIMENS.fullmatch(name))
 
 
 def is_batch_name(name: str) -> bool:

@@ -95,7 +95,7 @@ class Model:
 
     @property
     def exog(self) -> pd.DataFrame:
-        """pandas.DataFrame: The variables, after transforms, normalisation and batch correction."""
+        """pandas.DataFrame: The variables as the model sees them, such as logs. Read-only."""
         design = self._design
         x, *_ = prepared(design.data, np.arange(self.nobs))
         if isinstance(x, SparseValues):

@@ -66,10 +66,10 @@ class StableSOBL(Model):
     """A gene list that is the same for every seed, and is nearly always empty on pure noise.
 
     This is sobl's own extension, not the paper's procedure. It solves `SOBL`'s problem on the
-    variables that pass a test for a monotone trend, lowers the penalty until the panel is full, and
-    calibrates the probabilities on held-out samples. It has two limits. A small reversal in the
-    class means can pass as monotone. With a weak signal, it selects fewer variables than `SOBL`, or
-    none.
+    variables that pass the order test for rising or falling class means, lowers the penalty until
+    the panel is full, and calibrates the probabilities on held-out samples. It has two limits. A
+    small reversal in the class means can pass as monotone. With a weak signal, it selects fewer
+    variables than `SOBL`, or none.
 
     Examples
     --------

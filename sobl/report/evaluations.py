@@ -79,7 +79,7 @@ class Provenance:
     can_leave_out: bool = False  # whether cv="cohort" is possible
     has_priors: bool = False  # of the user's own
     n_empty: int = 0  # runs that selected no penalised variable
-    covariates: tuple[str, ...] = ()  # the covariates, if there are variables beside them
+    covariates: tuple[str, ...] = ()  # empty unless there are other variables too
     given_covariates: bool = False  # shuffles kept the link between those and the class
 
 

@@ -1,5 +1,6 @@
 """What `analyze` chooses, what it asks, and that its code gives the same numbers."""
 
+import io
 import shlex
 
 import anndata
@@ -131,6 +132,10 @@ def test_two_columns_of_donors_and_single_cells_are_questions():
     cells = anndata.AnnData(np.random.default_rng(0).poisson(0.5, (240, 50)) * 1.0, obs)
     with pytest.raises(InputError, match=r"sobl.pseudobulk\(data, 'donor'\)"):
         sobl.analyze("stage", cells)
+    for name in ("orig.ident", "sample_id"):
+        renamed = anndata.AnnData(cells.X, obs.rename(columns={"donor": name}))
+        with pytest.raises(InputError, match=rf"sobl.pseudobulk\(data, '{name}'\)"):
+            sobl.analyze("stage", renamed)
     assert chosen(analyze("stage", sobl.pseudobulk(cells, "donor"))) == {"normalize": "total"}
 
 
@@ -226,9 +231,25 @@ def test_a_few_genes_are_never_normalised_by_their_own_counts(terms):
         sobl.analyze(f"stage ~ {terms}", data)
 
 
+@pytest.mark.parametrize(
+    ("own", "others", "method"),
+    [("counts", "intensities", "median-ratio"), ("counts", "logs", "median-ratio"),
+     ("intensities", "logs", "log2"), ("logs", "counts", None)],
+)  # fmt: skip
+@pytest.mark.filterwarnings("ignore:Size factors come from")
+def test_one_block_of_a_table_with_several_kinds_is_judged_by_itself(own, others, method):
+    def block(kind, p):
+        values = logs(p, 22 if kind == "intensities" else 7, p)
+        return {"counts": (2**values).round(), "intensities": 2**values, "logs": values}[kind]
+
+    data = block(own, 30).join(block(others, 200).add_prefix("other_")).assign(stage=Y)
+    found = analyze(f"stage ~ {' + '.join(data.columns[:30])}", data)
+    assert chosen(found).get("normalize") == method
+
+
 def test_a_clinical_column_among_intensities_is_not_logged_unasked():
-    data = (2 ** logs(level=22)).assign(stage=Y, psa=Y + np.linspace(0, 3, 24))
-    with pytest.raises(InputError, match="too small"):
+    data = (2 ** logs(level=22)).assign(stage=Y, psa=Y + np.linspace(0, 300, 24))
+    with pytest.raises(InputError, match="'psa' are far smaller"):
         sobl.analyze("stage ~ g0 + psa", data)
     effect = analyze("stage ~ psa", data, normalize=None).results.tests.loc["psa", "effect"]
     assert_allclose(effect, data["psa"][Y == 2].mean() - data["psa"][Y == 0].mean())
@@ -263,6 +284,22 @@ def test_the_command_line_sums_cells_with_a_file_of_donors(tmp_path, capsys):
     assert main([files[0] if word == "FILE" else word for word in advised]) == 0
     printed = capsys.readouterr()
     assert len(printed.out.splitlines()) == 1 + 12 and "warning" not in printed.err
+    assert main(["analyze", files[0], "--formula", "kind", "--order", "B,T", *out,
+                 "--pseudobulk", "donor,kind", "--min-cells", "5"]) == 0  # fmt: skip
+    assert "FILE --pseudobulk donor --min-cells 5" in capsys.readouterr().err
+
+
+def test_the_advised_predict_command_reads_new_data_as_the_training_data(tmp_path, capsys):
+    values = logs().mask(np.random.default_rng(1).random((24, 40)) < 0.2)
+    values.fillna(-99).add_suffix("-01", axis=0).to_csv(tmp_path / "x.tsv", sep="\t")
+    pd.DataFrame({"stage": Y}, values.index).to_csv(tmp_path / "s.tsv", sep="\t")
+    files = [str(tmp_path / "x.tsv"), "--samples", str(tmp_path / "s.tsv")]
+    reading = ["--na-values", "-99", "--sep", "tab", "--id-pattern", "(.+)-01"]
+    assert main(["analyze", *files, *reading, "--formula", "stage", "--out", str(tmp_path)]) == 0
+    advised = shlex.split(capsys.readouterr().err.partition("For new samples: sobl")[2])
+    assert main([files[0] if word == "FILE" else word for word in advised]) == 0
+    printed = pd.read_csv(io.StringIO(capsys.readouterr().out)).filter(like="prob")
+    assert_allclose(printed, sobl.load(tmp_path / "model.sobl").predict(values, "prob"))
 
 
 def test_the_column_of_a_factor_is_neither_a_gene_nor_unused():

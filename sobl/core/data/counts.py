@@ -86,9 +86,8 @@ def _means(values: Values, rows: Ints) -> Floats:
     if not isinstance(values, SparseValues):
         return divide(np.nansum(values, axis=1), (~np.isnan(values)).sum(axis=1) * 1.0)
     if len(rows) < values.shape[1]:
-        return np.full(
-            len(values), np.nan
-        )  # shares serve new data's missing values, which no fold meets
+        # Shares serve only for the missing values of new data, which no fold meets.
+        return np.full(len(values), np.nan)
     return values.products(np.full((len(rows), 1), 1 / len(rows)))[:, 0]
 
 

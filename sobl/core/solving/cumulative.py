@@ -48,7 +48,7 @@ class _Likelihood:
         cuts = np.arange(self.q)[:, None]
         self.upper = np.vstack([cuts == y, columns])
         self.lower = np.vstack([cuts == y - 1, columns])
-        self.middle, self.to_missing = counts[1:-1], np.diff(np.eye(self.q), axis=0)
+        self.middle, self.to_gaps = counts[1:-1], np.diff(np.eye(self.q), axis=0)
 
     def _tails(self, theta: Floats) -> tuple[Floats, Floats]:
         """-log P(below a) and -log P(above b) of each sample."""
@@ -76,9 +76,9 @@ class _Likelihood:
         hessian += (self.lower * (below * (1 - below))) @ self.lower.T
         gaps = np.diff(theta[: self.q])
         odds = np.exp(-gaps) / -np.expm1(-gaps)
-        gradient[: self.q] -= self.to_missing.T @ (self.middle * odds)
+        gradient[: self.q] -= self.to_gaps.T @ (self.middle * odds)
         curvature = self.middle * odds * (1 + odds)
-        hessian[: self.q, : self.q] += (self.to_missing.T * curvature) @ self.to_missing
+        hessian[: self.q, : self.q] += (self.to_gaps.T * curvature) @ self.to_gaps
         return gradient / len(self.y), hessian / len(self.y)
 
 

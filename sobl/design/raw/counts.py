@@ -39,8 +39,8 @@ def refuse_raw_terms(names: pd.Index, is_measured: Flags, recipes: Mapping[str, 
             raise InputError(
                 f"The term {quoted(name)} would use the raw values of {listing(shared)}, which "
                 "normalize treats as a gene. If it is a covariate, list it in "
-                f"{option('unpenalized')}, or remove its plain column with '- {shared[0]}'. If it "
-                "is a gene, leave the term out."
+                f"{option('unpenalized')}, or remove its plain column with '- `{shared[0]}`'. If "
+                "it is a gene, leave the term out."
             )
 
 

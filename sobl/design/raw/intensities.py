@@ -13,7 +13,7 @@ from sobl.design.raw.counts import LARGEST_LOG2
 
 def take_logs(x: Floats, index: Ints, names: pd.Index, samples: pd.Index, is_judged: bool) -> None:
     """Replace the rows `index` of `x` in place. If `is_judged`, small values are no intensities."""
-    start = "normalize='log2' needs raw intensities, but"
+    start = "The model needs raw intensities, to take their log2. But"
     largest = np.zeros(x.shape[1])
     for part in chunks(len(index), x.shape[1]):
         values = x[index[part]]
@@ -32,8 +32,9 @@ def take_logs(x: Floats, index: Ints, names: pd.Index, samples: pd.Index, is_jud
             f"{start} row(s) {listing(samples[is_small])} look already logged: no value is above "
             f"{largest[is_small].max():.3g}.",
             advice=(
-                "Give the values before logs were taken. If those are not samples but other "
-                f"columns of a file, read the file with {option('id_pattern')}."
+                f"Give the values before logs were taken, or fit without {option('normalize')}. "
+                "If those are not samples but other columns of a file, read the file with "
+                f"{option('id_pattern')}."
             ),
             kind=Fault.RAW_VALUES,
         )

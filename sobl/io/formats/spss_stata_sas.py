@@ -68,9 +68,8 @@ def _labelled(values: pd.Series, meaning: dict[object, str]) -> pd.Series:
     labelled = [code for code in present if code in meaning]
     if labelled and labelled == present:
         levels = list(dict.fromkeys(meaning[code] for code in present))
-        is_ordered = not isinstance(
-            present[0], str
-        )  # integers with a missing value come as objects too
+        # Integers with a missing value come as objects too.
+        is_ordered = not isinstance(present[0], str)
         return pd.Series(pd.Categorical(values.map(meaning), levels, is_ordered), values.index)
     if labelled:
         shown = listing(f"{label_text(code)} = {meaning[code]}" for code in labelled)

@@ -51,8 +51,7 @@ def found(study: Study) -> Iterator[str]:
         yield without_advice(why_empty(record))
         if record.panel:
             yield (
-                "Order q is the p-value of the test for a monotone trend, adjusted for the false "
-                "discovery rate."
+                "Order q is the p-value of the order test, adjusted for the false discovery rate."
             )
     elif record.is_dense and not free.all():
         count = counted(int(np.sum(~free)), "variable")

@@ -138,7 +138,7 @@ def standardised(facts: CohortFacts, label: str | None, size: int) -> Note:
 
 def too_few_to_standardise(facts: CohortFacts, label: str | None, size: int) -> str:
     return (
-        f"{_new(facts, label)}, and has only {counted(size, 'sample')}. Standardising a new "
-        f"cohort needs {FEWEST_SAMPLES} or more samples, so predict the whole cohort in one call. "
+        f"{_new(facts, label)}. It has only {counted(size, 'sample')}. Standardising a new cohort "
+        f"needs {FEWEST_SAMPLES} or more samples, so predict the whole cohort in one call. "
         f"{_if_known(facts)}"
     )

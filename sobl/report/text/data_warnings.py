@@ -84,8 +84,8 @@ def _of_samples(record: Record) -> Iterator[Note]:
     if names := cleaning.numeric_batches:
         factors = [f"C({name})" if name.isidentifier() else f"C(`{name}`)" for name in names]
         yield Advised(
-            f"{listing(names)} was treated as continuous, with one slope. That does not adjust "
-            "for the differences between batches, sites or other labels.",
+            f"Treated as continuous, with one slope: {listing(names)}. That does not adjust for "
+            "the differences between batches, sites or other labels.",
             f"If the numbers are labels, write {listing(factors)} in {option('unpenalized')}.",
             Fault.BATCH_AS_NUMBER,
             columns=names,

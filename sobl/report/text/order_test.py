@@ -156,7 +156,7 @@ def one_step(record: Record) -> Iterator[Note]:
     rest = classes[step + 1 :] if 2 * step + 2 <= len(classes) else classes[: step + 1]
     yield Advised(
         f"Much of the change lies in one step: {subject} at least {least:.0%} of it between {low} "
-        f"and {high}. So the list mainly separates these two classes.",
+        f"and {high}. So the list says little about the other steps.",
         f"To ask about {in_words(rest)} alone, fit only their samples{with_subset}.",
     )
 
