@@ -66,9 +66,7 @@ def test_replicates_in_different_classes_point_to_a_swap(groups, advice):
     data.loc[data.index[-1], "stage"] = data["stage"].iloc[1]
     assert data["stage"].iloc[0] != data["stage"].iloc[-1]
     data["patient"] = [f"p{i}" for i in range(len(data))]
-    with pytest.warns(
-        sobl.DataWarning, match=f"differ in 1 pair, as after a sample swap.*{advice}"
-    ):
+    with pytest.warns(sobl.DataWarning, match=f"first pair, the classes differ.*swap.*{advice}"):
         found = sobl.analyze("stage", data, groups=groups, progress=False)
     assert "1 pair of duplicates" in str(found.summary())
 

@@ -173,7 +173,7 @@ def test_the_stereotype_model_with_unpenalised_terms(r):
     )  # fmt: skip
     assert_allclose(results.predict(which="prob"), chances, atol=1e-8)
     options["unpenalized"].append("g4")
-    with pytest.raises(InputError, match="at most 2 unpenalised"):
+    with pytest.raises(InputError, match="at most 2 covariate"):
         OrdinalGMIFS.from_formula("stage ~ .", data, **options).fit()
 
 

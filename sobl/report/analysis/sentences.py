@@ -25,16 +25,19 @@ def duplicates(checks: SampleChecks) -> Iterator[Note]:
     if not len(checks.pairs):
         return
     ids, classes = checks.samples.index, checks.samples["class"].to_numpy()[checks.pairs]
-    pairs = [f"{ids[a]} with {ids[b]}" for a, b in checks.pairs]
+    is_crossing = classes[:, 0] != classes[:, 1]
+    crossing_first = checks.pairs[np.argsort(~is_crossing, kind="stable")]
+    pairs = [f"{ids[a]} with {ids[b]}" for a, b in crossing_first]
     finding = (
         f"{counted(len(pairs), 'pair')} of samples {'look' if len(pairs) > 1 else 'looks'} like "
-        f"duplicates: {in_words(pairs, 3)}. They were counted as independent, which makes every "
-        "p-value and every accuracy here optimistic."
+        f"duplicates: {in_words(pairs, 3)}. They were counted as independent. If they are not, "
+        "every p-value and accuracy here is optimistic."
     )
     remedy = Remedy(groups=checks.pairing) if checks.pairing else None
-    n_crossing = int(np.sum(classes[:, 0] != classes[:, 1]))
+    n_crossing = int(is_crossing.sum())
     if n_crossing and not remedy:
-        finding += f" The classes differ in {counted(n_crossing, 'pair')}, as after a sample swap."
+        which = f"the first {counted(n_crossing, 'pair')}" if n_crossing > 1 else "the first pair"
+        finding += f" In {which}, the classes differ, as after a sample swap."
     patients = f"give the patient column as {option('groups')}"
     if remedy:
         advice = f"They share their {quoted(checks.pairing)}, so give {remedy}."
@@ -138,7 +141,8 @@ def out_of_order(record: Record) -> Iterator[str]:
     elif count:
         yield (
             f"{counted(count, 'variable')} {'differs' if count == 1 else 'differ'} between the "
-            "classes without following their order: their class means are clearly not monotone."
+            "classes without following their order: they pass the F test or the order test, but "
+            "their class means are clearly not monotone."
         )
 
 
@@ -150,7 +154,10 @@ def dense_gain(whole: AnalysisFacts) -> Iterator[str]:
     if high <= -_VISIBLE or low >= _VISIBLE:
         verdict = f"predicts {'better' if difference < 0 else 'worse'} than the panel"
     kappa, error = whole.dense_held_out.performance.metrics.loc[["kappa", "error"], "estimate"]
-    yield f"A model of all variables (DenseOBL) {verdict}: kappa {kappa:z.2f}, error {error:.0%}."
+    yield (
+        f"A model of all variables (DenseOBL) has kappa {kappa:z.2f} and error {error:.0%}. "
+        f"It {verdict}."
+    )
 
 
 def methods(whole: AnalysisFacts) -> Iterator[str]:

@@ -70,8 +70,8 @@ def _facts(study: Study, whole: AnalysisFacts) -> Iterator[tuple[str, str]]:
     chosen = {name: c.value for name, c in whole.choices.items() if name not in whole.skipped}
     if chosen:
         yield "Chosen", ", ".join(f"{k}={shortened(repr(v), 40)}" for k, v in chosen.items())
-    if texts := list(sentences.skipped(whole)):
-        yield "Skipped", " ".join(shortened(text, 170) for text in texts)
+    for text in sentences.skipped(whole):
+        yield "Skipped", shortened(text, 170)
 
 
 def _panel(study: Study) -> str:
