@@ -150,7 +150,7 @@ def dense_gain(whole: AnalysisFacts) -> Iterator[str]:
     if whole.dense_gain is None or whole.dense_held_out is None:
         return
     difference, low, high = whole.dense_gain.loc["rps"]
-    verdict = "does not predict clearly better or worse than the panel"
+    verdict = "does not differ significantly from the panel"
     if high <= -_VISIBLE or low >= _VISIBLE:
         verdict = f"predicts {'better' if difference < 0 else 'worse'} than the panel"
     kappa, error = whole.dense_held_out.performance.metrics.loc[["kappa", "error"], "estimate"]
