@@ -1,8 +1,5 @@
 """What `analyze` chooses, what it asks, and that its code gives the same numbers."""
 
-import io
-import shlex
-
 import anndata
 import numpy as np
 import pandas as pd
@@ -13,12 +10,8 @@ from pandas.testing import assert_frame_equal
 import sobl
 from sobl import InputError
 from sobl._remedies import Fault
-from sobl.cli import main
+from tests.analysis.tables import IDS, ORDER, Y, logs
 from tests.helpers import toy
-
-Y = np.arange(24) % 3
-ORDER = ["low", "mid", "high"]
-IDS = [f"S{i}" for i in range(24)]
 
 
 def analyze(formula, data, **options):
@@ -40,25 +33,6 @@ def chosen(analysis):
     return analysis.choices["value"].drop("test", errors="ignore").to_dict()
 
 
-def logs(seed=0, level=7.0, p=40):
-    x = level + np.linspace(-2, 3, p) + np.random.default_rng(seed).normal(0, 0.4, (24, p))
-    x[:, 0] += Y
-    return pd.DataFrame(x, pd.Index(IDS, name="sample")).add_prefix("g")
-
-
-@pytest.fixture
-def proteins(tmp_path):
-    """As MaxQuant writes them: raw intensities in one block of columns, with 0 for missing."""
-    raw = (2 ** logs(level=22)).round().mask(np.eye(24, 40, 3, dtype=bool), 0)
-    table = raw.T.add_prefix("LFQ intensity ")
-    table.insert(0, "Peptides", np.arange(40) % 9 + 1)
-    table.insert(0, "Gene names", [f"GENE{j}" for j in range(40)])
-    table.to_csv(tmp_path / "proteins.txt", sep="\t", index_label="Protein IDs")
-    sheet = pd.DataFrame({"label": IDS, "dose": np.array(ORDER)[Y], "size": 5 * Y + 0.5})
-    sheet[::-1].to_csv(tmp_path / "design.csv", index=False)
-    return raw, tmp_path / "proteins.txt", tmp_path / "design.csv"
-
-
 def test_a_proteome_needs_only_its_files_and_the_order(proteins, tmp_path):
     raw, path, sheet = proteins
     found = analyze("dose", path, samples=sheet, order=ORDER)
@@ -76,21 +50,6 @@ def test_a_proteome_needs_only_its_files_and_the_order(proteins, tmp_path):
         assert_allclose(saved.predict(raw, "prob"), own.predict(which="prob"))
         with pytest.raises(InputError, match="already logged"):
             saved.predict(np.log2(raw + 1))
-
-
-def test_the_command_line_asks_one_question_and_then_writes_the_folder(proteins, tmp_path, capsys):
-    _, path, sheet = proteins
-    command = ["analyze", str(path), "--samples", str(sheet), "--formula", "dose"]
-    assert main(command) == 2
-    assert "--order high,low,mid" in capsys.readouterr().err
-    assert main([*command, "--order", "low,mid,high", "--out", str(tmp_path / "out")]) == 0
-    printed = capsys.readouterr()
-    assert "GENE0" in printed.out and "cross-validating" in printed.err
-    names = {"report.html", "panel.csv", "tests.csv", "samples.csv", "model.sobl", "dense.sobl"}
-    assert {file.name for file in (tmp_path / "out").iterdir()} == names
-    advised = shlex.split(printed.err.partition("For new samples: sobl")[2])
-    assert main([str(path) if word == "FILE" else word for word in advised]) == 0
-    assert len(capsys.readouterr().out.splitlines()) == 25
 
 
 def test_two_blocks_of_columns_are_a_question(proteins):
@@ -265,41 +224,6 @@ def test_the_header_wins_over_gene_names_that_contain_numbers_of_the_metadata(tm
     logs().T.to_csv(tmp_path / "x.csv")
     pd.DataFrame({"stage": Y, "patient": np.arange(24)}, logs().index).to_csv(tmp_path / "s.csv")
     assert chosen(analyze("stage", tmp_path / "x.csv", samples=tmp_path / "s.csv"))["genes_in_rows"]
-
-
-def test_the_command_line_sums_cells_with_a_file_of_donors(tmp_path, capsys):
-    obs = pd.DataFrame({"donor": [f"d{i // 20}" for i in range(240)]}, np.arange(240).astype(str))
-    obs["kind"] = ["T", "B", "B"] * 80
-    x = np.random.default_rng(0).poisson(0.5, (240, 50)) * 1.0
-    anndata.AnnData(x, obs).write_h5ad(tmp_path / "c.h5ad")
-    donors = pd.DataFrame({"donor": obs["donor"].unique(), "stage": np.arange(12) % 3})
-    donors.to_csv(tmp_path / "d.csv", index=False)
-    files = [str(tmp_path / "c.h5ad"), "--samples", str(tmp_path / "d.csv")]
-    summing = ["--pseudobulk", "donor", "--subset", "kind=T", "--min-cells", "5"]
-    out = ["--out", str(tmp_path / "out")]
-    assert main(["analyze", *files, "--formula", "stage", *summing, *out]) == 0
-    printed = capsys.readouterr()
-    assert "12 samples" in printed.out
-    advised = shlex.split(printed.err.partition("For new samples: sobl")[2])
-    assert main([files[0] if word == "FILE" else word for word in advised]) == 0
-    printed = capsys.readouterr()
-    assert len(printed.out.splitlines()) == 1 + 12 and "warning" not in printed.err
-    assert main(["analyze", files[0], "--formula", "kind", "--order", "B,T", *out,
-                 "--pseudobulk", "donor,kind", "--min-cells", "5"]) == 0  # fmt: skip
-    assert "FILE --pseudobulk donor --min-cells 5" in capsys.readouterr().err
-
-
-def test_the_advised_predict_command_reads_new_data_as_the_training_data(tmp_path, capsys):
-    values = logs().mask(np.random.default_rng(1).random((24, 40)) < 0.2)
-    values.fillna(-99).add_suffix("-01", axis=0).to_csv(tmp_path / "x.tsv", sep="\t")
-    pd.DataFrame({"stage": Y}, values.index).to_csv(tmp_path / "s.tsv", sep="\t")
-    files = [str(tmp_path / "x.tsv"), "--samples", str(tmp_path / "s.tsv")]
-    reading = ["--na-values", "-99", "--sep", "tab", "--id-pattern", "(.+)-01"]
-    assert main(["analyze", *files, *reading, "--formula", "stage", "--out", str(tmp_path)]) == 0
-    advised = shlex.split(capsys.readouterr().err.partition("For new samples: sobl")[2])
-    assert main([files[0] if word == "FILE" else word for word in advised]) == 0
-    printed = pd.read_csv(io.StringIO(capsys.readouterr().out)).filter(like="prob")
-    assert_allclose(printed, sobl.load(tmp_path / "model.sobl").predict(values, "prob"))
 
 
 def test_the_column_of_a_factor_is_neither_a_gene_nor_unused():
