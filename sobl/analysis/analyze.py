@@ -9,11 +9,11 @@ from typing import Any
 from sobl._errors import InputError
 from sobl._option_checks import flag, keywords, refuse_unknown
 from sobl._types import Table
-from sobl.analysis.choosing import as_term
 from sobl.analysis.reading import Loaded, Options, Question, load
 from sobl.analysis.result import Analysis
 from sobl.analysis.steps import Steps, each_warning_once, say
 from sobl.design.formula.expressions import caller_variables
+from sobl.design.formula.parsing import as_term
 from sobl.design.predictors import response_name
 from sobl.io.read_table import read_table
 from sobl.models.stable import StableSOBL

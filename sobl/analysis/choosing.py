@@ -13,12 +13,12 @@ from sobl._remedies import Remedy
 from sobl.analysis.grouping import choose_groups
 from sobl.analysis.normalising import Measurements, choose_normalize
 from sobl.analysis.reading import Loaded, Options, as_options
-from sobl.design.formula.parsing import Term, parse_formula
+from sobl.design.formula.parsing import as_term, parse_formula
 from sobl.design.matrix import spellings_of
 from sobl.design.predictors import Predictors, read_formula, unpenalized_names
 from sobl.design.raw.kinds import measured_columns
 from sobl.design.samples.labels import column_name
-from sobl.design.tables.columns import numeric_flags
+from sobl.design.tables.columns import quantity_flags
 from sobl.io.column_names import is_covariate_name, is_label_name
 from sobl.io.roles import COHORT
 from sobl.report.analysis.facts import Choice
@@ -32,12 +32,6 @@ class Plan:
     options: Options  # of the model, as given and as chosen
     choices: dict[str, Choice]
     metadata: pd.DataFrame  # the columns that the model does not use
-
-
-def as_term(name: str) -> str:
-    if name.isidentifier():
-        return name
-    return f"Q({name!r})" if "`" in name else f"`{name}`"
 
 
 def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, object]) -> Plan:
@@ -73,7 +67,8 @@ def plan(formula: str, loaded: Loaded, given: Options, caller: Mapping[str, obje
 
     not_genes = {*metadata, *unpenalized_names(given.get("unpenalized")), str(response.name)}
     measured = measured_columns(loaded.table, not_genes)
-    own = measured[np.isin(measured, [t[0] for t in predictors.terms if _is_column(t)])]
+    terms = set(predictors.terms)
+    own = np.array([j for j in measured.tolist() if (j,) in terms], np.intp)
     values = Measurements.of(loaded.table, own, measured, np.flatnonzero(response.notna()))
     if "groups" not in given:
         choose("groups", choose_groups(loaded, unused, str(response.name), values.judged))
@@ -106,7 +101,7 @@ MISSING = Choice(
 def _guessed_metadata(predictors: Predictors) -> list[str]:
     """In a table of many numbers: its labels, and numbers with a name such as age or batch."""
     frame = predictors.frame
-    is_number = numeric_flags(frame) & np.array([kind.kind != "b" for kind in frame.dtypes])
+    is_number = quantity_flags(frame)
     if is_number.sum() < max(_FEWEST_MEASURED, len(is_number) / 2):
         return []
     return [
@@ -130,10 +125,6 @@ def _holds_labels(name: str, column: pd.Series) -> bool:
     """CHIP is also a gene, and a "site" may be a phosphorylation site."""
     is_gene = name == "CHIP" and column.nunique() > len(column) / 2
     return not is_gene and (column.dtype.kind != "f" or not (column % 1 > 0).any())
-
-
-def _is_column(term: Term) -> bool:
-    return len(term) == 1 and isinstance(term[0], int)
 
 
 def _refuse_normalising_metadata(

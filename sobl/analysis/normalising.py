@@ -11,11 +11,9 @@ from sobl._errors import InputError, listing
 from sobl._remedies import Fault, either, option
 from sobl.core.arrays import Floats, Ints
 from sobl.design.raw.counts import looks_like_counts
-from sobl.design.raw.kinds import raw_kind, sample_values
+from sobl.design.raw.kinds import FEWEST_TELLING, raw_kind, sample_values
 from sobl.io.roles import Raw
 from sobl.report.analysis.facts import Choice
-
-_FEWEST_JUDGED = 20
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class Measurements:
     @property
     def judged(self) -> Floats:
         """A few columns do not show what kind they are, but the rest of their table does."""
-        is_few = len(self.names) < _FEWEST_JUDGED
+        is_few = len(self.names) < FEWEST_TELLING
         return self.whole if is_few and self.whole is not None else self.own
 
 

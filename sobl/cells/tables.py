@@ -8,7 +8,7 @@ import pandas as pd
 from sobl._errors import DataWarning, InputError, listing, warn
 from sobl.core.arrays import Flags, Ints
 from sobl.core.data.sparse import SparseValues
-from sobl.design.tables.columns import numeric_flags
+from sobl.design.tables.columns import quantity_flags
 from sobl.design.tables.frames import column_names
 from sobl.design.tables.sparse import read_block
 from sobl.io.containers import Container
@@ -18,8 +18,7 @@ from sobl.io.roles import Roles
 def container_of(table: pd.DataFrame, by: list[str], named: list[str]) -> Container:
     """The columns `by`, and those that are `named`, are the sheet's whatever they hold."""
     roles, names = Roles.of(table), np.array(column_names(table), dtype=object)
-    is_count = numeric_flags(table) & ~np.isin(names, [*roles.covariates, *by, *named])
-    is_count &= np.array([dtype.kind != "b" for dtype in table.dtypes], dtype=bool)
+    is_count = quantity_flags(table) & ~np.isin(names, [*roles.covariates, *by, *named])
     if len(facts := _facts(table, is_count, np.isin(names, by))):
         is_count[facts] = False
         warn(

@@ -58,8 +58,13 @@ _BY_NAME: dict[str, dict[str, Any]] = {
 _NOT_FLAGS = ("endog", "exog", "layer")  # the layer is chosen as the file is read
 
 
-def _flags(method: str, skipped: tuple[str, ...], models: Mapping[str, Any] = METHODS) -> Flags:
-    """An option is described as the first model that takes it describes it."""
+def _flags(
+    method: str, skipped: tuple[str, ...], models: Mapping[str, Any] = METHODS, **own_defaults: str
+) -> Flags:
+    """An option is described as the first model that takes it describes it.
+
+    `own_defaults` are shown in place of the models' defaults.
+    """
     described: Flags = {}
     defaults: dict[str, dict[str, object]] = {}
     for word, model in models.items():
@@ -69,7 +74,7 @@ def _flags(method: str, skipped: tuple[str, ...], models: Mapping[str, Any] = ME
             if name not in skipped:
                 text = _first_sentence(texts[name].text) if name in texts else ""
                 described.setdefault(name, (text, _reading(parameter, hints[name])))
-                defaults.setdefault(name, {})[word] = parameter.default
+                defaults.setdefault(name, {})[word] = own_defaults.get(name, parameter.default)
     return {n: (_help(text, defaults[n], len(models)), how) for n, (text, how) in described.items()}
 
 
@@ -111,19 +116,14 @@ def _folds(text: str) -> int | str:
     return text if text == "cohort" else int(text)
 
 
-def _with_default(name: str, default: str) -> str:
-    return f"{MODEL[name][0].rpartition(' (default')[0]} (default: {default})"
-
-
 _PANEL = {"stable": sobl.StableSOBL}
-ANALYSIS = _flags("__init__", _NOT_FLAGS, _PANEL) | _flags("fit", tuple(MODEL), _PANEL)
+ANALYSIS = _flags("__init__", _NOT_FLAGS, _PANEL, missing="chosen from the data", test="robust")
+ANALYSIS |= _flags("fit", tuple(MODEL), _PANEL)
 ANALYSIS |= {
     "normalize": (
         "normalise and log-transform raw counts or intensities (default: chosen from the values)",
         {"choices": (*MODEL["normalize"][1]["choices"], "none")},
     ),
-    "missing": (_with_default("missing", "chosen from the data"), MODEL["missing"][1]),
-    "test": (_with_default("test", "robust"), MODEL["test"][1]),
     "cv": (
         "the number of folds, or 'cohort' to leave one cohort out at a time (default: cohort if "
         "possible, or else 5)",

@@ -9,6 +9,7 @@ from sobl._errors import InputError
 from sobl._remedies import Fault
 from sobl.core.arrays import Ints
 from sobl.design.raw.kinds import (
+    FEWEST_TELLING,
     LARGEST_LOG,
     as_logs,
     how_logged,
@@ -23,7 +24,6 @@ from sobl.report.advice import Note
 from sobl.report.text.new_data import raw_cohort
 
 _MOST_JUDGED = 200  # variables
-_FEW = 20  # variables
 _LEAST_INTENSE = 1e5
 
 
@@ -62,7 +62,7 @@ def on_training_scale(
 
 def _kind(table: pd.DataFrame, columns: Ints) -> Raw | None:
     """The model's variables are logs, so even a few of them show that values are not."""
-    if len(columns) >= _FEW or not len(columns):
+    if len(columns) >= FEWEST_TELLING or not len(columns):
         return table_kind(table, columns)
     x = np.nan_to_num(values_of(table, columns))
     if np.median(x, axis=1).max() <= LARGEST_LOG or x.min() < 0:

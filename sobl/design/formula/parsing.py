@@ -275,3 +275,10 @@ class _Parser:
                     f"An interaction has more than the limit of {MAX_INTERACTION_ORDER} variables."
                 )
         return _keyed(crossed)
+
+
+def as_term(name: str) -> str:
+    """A column's name, as a formula must spell it."""
+    if name.isidentifier():
+        return name
+    return f"Q({name!r})" if "`" in name else f"`{name}`"

@@ -13,10 +13,11 @@ from sobl.core.data.counts import LARGEST_TOTAL
 from sobl.core.data.sparse import Values, on_samples, subset
 from sobl.design.raw.counts import looks_like_counts, some_values
 from sobl.design.samples.cohorts import Cohorts
-from sobl.design.tables.columns import copy_numeric, numeric_flags
+from sobl.design.tables.columns import copy_numeric, quantity_flags
 from sobl.io.roles import Raw
 
 LARGEST_LOG = 100  # well above the log2 of any count or intensity
+FEWEST_TELLING = 20  # variables. Fewer do not reliably show what kind they are.
 _FEWEST_VARIABLES = 5
 _LARGEST_SHARE = 0.05  # of a sample's total
 _MOST_JUDGED = 500  # variables
@@ -69,8 +70,7 @@ def _some(variables: Ints) -> Ints:
 
 def measured_columns(table: pd.DataFrame, others: Collection[str]) -> Ints:
     """The positions of the numeric columns, but for booleans and those `others`."""
-    is_number = numeric_flags(table) & np.array([kind.kind != "b" for kind in table.dtypes], bool)
-    return np.flatnonzero(is_number & ~table.columns.astype(str).isin(list(others)))
+    return np.flatnonzero(quantity_flags(table) & ~table.columns.astype(str).isin(list(others)))
 
 
 def values_of(table: pd.DataFrame, columns: Ints) -> Floats:

@@ -48,6 +48,11 @@ def numeric_flags(frame: pd.DataFrame) -> Flags:
     return flags
 
 
+def quantity_flags(frame: pd.DataFrame) -> Flags:
+    """The numeric columns that are not booleans."""
+    return numeric_flags(frame) & np.array([kind.kind != "b" for kind in frame.dtypes], bool)
+
+
 def column_arrays(frame: pd.DataFrame, source: Ints) -> Iterator[np.ndarray | ExtensionArray]:
     """The arrays behind the columns at `source`, which must not be written to."""
     # Making a Series of each costs ten times as much. Only a private accessor avoids that.

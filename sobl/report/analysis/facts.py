@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from sobl.core.arrays import Ints
@@ -38,6 +39,12 @@ class SampleChecks:
     has_groups: bool  # whether the model has them
     has_misfits: bool  # whether they were looked for
     has_neighbours: bool  # whether duplicates were looked for
+
+    @property
+    def flagged(self) -> Ints:
+        """The positions of the outliers and misfits, and then of the `pairs`."""
+        unusual = np.flatnonzero(self.samples["outlier"] | self.samples["misfit"])
+        return pd.unique(np.append(unusual, self.pairs))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from sobl.record import tables
@@ -27,7 +26,8 @@ _COLUMNS = ["order_q", "effect", "effect_low", "effect_high", "effect_shrunk", "
 def context(study: Study, whole: AnalysisFacts) -> dict[str, object]:
     record, checks = study.record, whole.checks
     leads_with_genes = genes.n_passed(record) and (genes.is_small(record) or record.is_empty)
-    flags = [*sentences.flagged(checks), *sentences.decoys(record)]
+    sample_notes = list(sentences.flagged(checks))
+    flags = [*sample_notes, *sentences.decoys(record)]
     return {
         "alerts": list(map(str, sentences.duplicates(checks))),
         "cautions": [*map(without_advice, flags), *sentences.skipped(whole)],
@@ -40,7 +40,7 @@ def context(study: Study, whole: AnalysisFacts) -> dict[str, object]:
         else [],
         "strongest": _strongest(record, _IN_ALL, is_short=False),
         "sample_counts": sentences.sample_counts(checks),
-        "sample_notes": list(map(str, sentences.flagged(checks))),
+        "sample_notes": list(map(str, sample_notes)),
         "flagged": _flagged(checks),
         "metadata": _metadata(checks.metadata),
         "dense_gain": list(sentences.dense_gain(whole)),
@@ -63,7 +63,7 @@ def pictures(
     volcano = picture(captions.VOLCANO, draw)
     histogram = picture(captions.P_VALUES, partial(overview.p_values, tests["order_p"]))
     first = volcano if genes.is_small(record) or of_panel is None else of_panel
-    pca = partial(overview.samples, checks.samples, checks.shares, checks.pairs)
+    pca = partial(overview.samples, checks.samples, checks.shares, checks.pairs, checks.flagged)
     return {
         "finding": [first if genes.n_passed(record) else histogram],
         "samples": [picture(captions.SAMPLES, pca)],
@@ -89,9 +89,7 @@ def _strongest(record: Record, count: int, is_short: bool) -> list[list[str]]:
 
 
 def _flagged(checks: SampleChecks) -> list[list[str]]:
-    samples = checks.samples
-    unusual = np.flatnonzero(samples["outlier"] | samples["misfit"])
-    flagged = samples.iloc[pd.unique(np.append(unusual, checks.pairs))]
+    flagged = checks.samples.iloc[checks.flagged]
     rows = [
         [
             str(name),

@@ -21,7 +21,9 @@ _RING: axes.Style = {"s": 80, "facecolors": "none", "edgecolors": "black", "line
 _RING_KEY: axes.Style = {"marker": "o", "ls": "", "mfc": "none", "color": "black"}
 
 
-def samples(table: pd.DataFrame, shares: tuple[float, float], pairs: Ints, ax: Axes) -> Axes:
+def samples(
+    table: pd.DataFrame, shares: tuple[float, float], pairs: Ints, flagged: Ints, ax: Axes
+) -> Axes:
     """The first two principal components, with a line joining each of the `pairs`."""
     names = [f"Component {i} ({share:.0%} of the variance)" for i, share in enumerate(shares, 1)]
     prepared(ax, "Principal components of the samples", *names)
@@ -35,7 +37,6 @@ def samples(table: pd.DataFrame, shares: tuple[float, float], pairs: Ints, ax: A
     if len(pairs):
         ax.plot(x[pairs].T, y[pairs].T, color=DIRECTION_COLOURS["up"], lw=1.2)
         entries.append(("duplicates", {"color": DIRECTION_COLOURS["up"]}))
-    flagged = pd.unique(np.append(np.flatnonzero(table["outlier"] | table["misfit"]), pairs))
     if len(flagged):
         ax.scatter(x[flagged], y[flagged], **_RING)
         entries.append(("flagged", _RING_KEY))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from sobl._errors import listing, quoted
 from sobl._remedies import Fault, Remedy, either, option
+from sobl.design.formula.parsing import as_term
 from sobl.record.record import Record
 from sobl.report.advice import Advised, Note
 from sobl.report.text.cohorts import constant_in_a_cohort
@@ -82,7 +83,7 @@ def _of_samples(record: Record) -> Iterator[Note]:
             remedy,
         )
     if names := cleaning.numeric_batches:
-        factors = [f"C({name})" if name.isidentifier() else f"C(`{name}`)" for name in names]
+        factors = [f"C({as_term(name)})" for name in names]
         yield Advised(
             f"Treated as continuous, with one slope: {listing(names)}. That does not adjust for "
             "the differences between batches, sites or other labels.",
