@@ -36,7 +36,7 @@ class DenseOptions(DataOptions):
     Parameters
     ----------
     ridge : float
-        The penalty on the coefficients. It needs no tuning.
+        The penalty on the coefficients, at most 1. It needs no tuning.
     """
 
     ridge: float = 1 / 150
@@ -60,7 +60,7 @@ class DenseOBL(Model):
 
     @takes(DenseOptions)
     def __init__(self, options: DenseOptions) -> None:
-        self._ridge = number("ridge", options.ridge, 1e-6, 1e6)
+        self._ridge = number("ridge", options.ridge, 1e-6, 1)
         super().__init__(options)
         _check_memory(self._design, 1)
 

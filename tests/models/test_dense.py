@@ -6,6 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy.special import softmax
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.isotonic import isotonic_regression
 
 import sobl
@@ -143,10 +144,37 @@ def test_data_that_would_not_fit_in_memory_are_refused_at_once(data, monkeypatch
     assert len(DenseOBL.from_formula("stage ~ .", data, screen=5).fit().selected) == 5
 
 
-def test_constant_data_give_the_class_proportions():
+@pytest.mark.parametrize("sizes", [(4, 4, 4), (3, 4, 8), (5, 8)])
+@pytest.mark.parametrize("calibrate", [True, False])
+def test_constant_data_give_the_class_proportions(sizes, calibrate):
+    y = np.repeat(range(len(sizes)), sizes)
     with pytest.warns(sobl.EmptyModelWarning, match="No variable varies"):
-        results = DenseOBL(np.arange(12) % 3, np.ones((12, 4))).fit()
-    assert_allclose(results.predict(which="prob"), 1 / 3)
+        results = DenseOBL(y, np.ones((len(y), 4))).fit(calibrate=calibrate)
+    assert_allclose(results.predict(which="prob"), [np.divide(sizes, len(y))] * len(y))
+
+
+def test_a_balanced_covariate_alone_gives_the_class_proportions():
+    y = np.repeat([0, 1, 2], [4, 6, 12])
+    data = pd.DataFrame({"flat": 1.0, "batch": np.arange(22) % 2})
+    with sobl._errors.collect_warnings():
+        results = DenseOBL(y, data, unpenalized=["batch"]).fit(calibrate=False)
+    assert_allclose(results.predict(which="prob"), [[4 / 22, 6 / 22, 12 / 22]] * 22)
+
+
+@pytest.mark.parametrize("copies", [1, 4])
+def test_one_variable_predicts_four_classes_as_plain_lda_does(copies):
+    rng, y = np.random.default_rng(0), np.repeat(range(4), [50, 100, 200, 50])
+    x = y[:, None] + rng.normal(size=(400, 1))
+    new = np.linspace(0, 3, 7)[:, None]
+    expected = LinearDiscriminantAnalysis().fit(x, y).predict_proba(new)
+    near_copies = x + 1e-4 * rng.normal(size=(400, copies))
+    results = DenseOBL(y, near_copies).fit(calibrate=False)
+    assert_allclose(results.predict(np.tile(new, copies), "prob"), expected, atol=0.03)
+
+
+def test_a_ridge_that_would_drown_the_scores_is_refused(data):
+    with pytest.raises(InputError, match="ridge must be"):
+        DenseOBL.from_formula("stage ~ .", data, ridge=10)
 
 
 def test_the_command_line_evaluates_it_without_stability(data, tmp_path, capsys):

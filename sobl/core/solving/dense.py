@@ -48,10 +48,11 @@ def fit_dense(training: TrainingSet, ridge: float) -> DenseFit:
     target = scores - basis @ (basis.T @ scores)
     coef, factor = _ridge(own.x, target, len(y) * ridge * total)
     groups = None if training.groups is None else training.groups[training.rows]
-    residuals = _left_out(
-        target - factor @ (factor.T @ target), np.hstack([basis, factor]), groups, y
-    )
-    slopes, intercept = plain_lda(scores - residuals, y)
+    residuals = target - factor @ (factor.T @ target)
+    left_out = scores - _left_out(residuals, np.hstack([basis, factor]), groups, y)
+    directions = _fitted_directions(scores - residuals)
+    slopes, intercept = plain_lda(left_out @ directions, y)
+    slopes = directions @ slopes
 
     # Back to the data's units. The covariates make up for what was removed from the variables.
     params = np.zeros((len(moments.sd), scores.shape[1]))
@@ -156,6 +157,18 @@ def _left_out(residuals: Floats, factor: Floats, groups: Ints | None, y: Ints) -
         growth = divide(values**2, np.where(gap > _RANK_TOL, gap, 0.0))
         found[rows] = residuals[rows] + axes @ (growth[:, None] * (axes.T @ residuals[rows]))
     return found
+
+
+def _fitted_directions(fitted: Floats) -> Floats:
+    """The orthonormal directions (q, rank) in which the centred scores `fitted` (n, q) vary.
+
+    Leaving a sample out moves the intercept away from its class, by about 1 / n. In a direction
+    where the fit varies less than that, this movement would separate the classes of the training
+    samples, and would say nothing about a new sample.
+    """
+    n = len(fitted)
+    variances, directions = np.linalg.eigh(fitted.T @ fitted / n)
+    return directions[:, variances > 1 / n**2]
 
 
 def _orthonormal(columns: Floats) -> Floats:
