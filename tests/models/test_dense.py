@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.special import softmax
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.isotonic import isotonic_regression
+from sklearn.metrics import log_loss
 
 import sobl
 from sobl import DataWarning, DenseOBL, InputError
@@ -170,6 +171,19 @@ def test_one_variable_predicts_four_classes_as_plain_lda_does(copies):
     near_copies = x + 1e-4 * rng.normal(size=(400, copies))
     results = DenseOBL(y, near_copies).fit(calibrate=False)
     assert_allclose(results.predict(np.tile(new, copies), "prob"), expected, atol=0.03)
+
+
+@pytest.mark.parametrize("size", [10, 25])
+def test_a_few_variables_predict_as_well_with_groups_as_plain_lda_does(size):
+    y = np.repeat(range(4), [50, 100, 200, 50])
+    new_y, excess = np.tile(y, 5), []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        x, new = (labels[:, None] + rng.normal(size=(len(labels), 3)) for labels in (y, new_y))
+        results = DenseOBL(y, x, groups=np.arange(400) // size).fit(calibrate=False)
+        expected = LinearDiscriminantAnalysis().fit(x, y).predict_proba(new)
+        excess.append(log_loss(new_y, results.predict(new, "prob")) - log_loss(new_y, expected))
+    assert np.median(excess) < 0.25  # guessing is 0.55 worse than LDA
 
 
 def test_a_ridge_that_would_drown_the_scores_is_refused(data):
