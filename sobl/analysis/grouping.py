@@ -25,11 +25,13 @@ def choose_groups(
     table = loaded.table.loc[:, is_fact].rename(columns=str)
     if table.index.name is not None and table.index.name not in table:
         table = table.reset_index()
-    repeated = repeated_donors(table, [name for name in map(str, table) if name != response])
+    facts = [name for name in map(str, table) if name != response]
+    repeated = repeated_donors(table, facts)
     names = [name for name in repeated if table[name].nunique() >= _FEWEST_DONORS]
     if not names:
-        for name in filter(is_specimen_name, metadata):  # as Seurat and Scanpy name the donor
-            _refuse_cells(loaded, table[name], table[response], values)
+        if not any(table[name].is_unique for name in filter(is_donor_name, facts)):
+            for name in filter(is_specimen_name, facts):  # as Seurat and Scanpy name the donor
+                _refuse_cells(loaded, table[name], table[response], values)
         _warn_of_lost_donors(Roles.of(loaded.table))
         return None
     if len({tuple(pd.factorize(table[name])[0]) for name in names}) > 1:
@@ -71,11 +73,14 @@ def _refuse_cells(loaded: Loaded, donors: pd.Series, response: pd.Series, values
         f"analyze sobl.pseudobulk({data}, {by[0] if len(by) == 1 else by!r})",
         f"give {Remedy(pseudobulk=by)}",
     )
+    otherwise = f"If the rows are not cells, give {Remedy(groups=by[0])}."
+    if not is_donor_name(by[0]):  # a specimen may also be a kind of tissue
+        independent = either("give groups=None", "rename that column")
+        otherwise += f" But if every row is a different individual, {independent}."
     raise InputError(
         f"Are these single cells? Each {quoted(by[0])} has about {size:,.0f} rows, with many "
         "zeros. Cells of one donor are not independent samples.",
-        advice=f"To sum each donor's counts, {summing}. If the rows are not cells, give "
-        f"{Remedy(groups=by[0])}.",
+        advice=f"To sum each donor's counts, {summing}. {otherwise}",
         kind=Fault.SINGLE_CELLS,
         columns=by,
     )
