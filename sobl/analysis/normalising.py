@@ -3,48 +3,67 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, listing
-from sobl._remedies import Fault, either, option
-from sobl.core.arrays import Floats, Ints
-from sobl.design.raw.counts import looks_like_counts
-from sobl.design.raw.kinds import FEWEST_TELLING, raw_kind, sample_values
+from sobl._remedies import Fault, Remedy, either, option
+from sobl.core.arrays import Flags, Floats, Ints
+from sobl.design.raw.kinds import FEWEST_TELLING, LARGEST_LOG, raw_kind, sample_values, values_of
 from sobl.io.roles import Raw
 from sobl.report.analysis.facts import Choice
 
 
 @dataclass(frozen=True)
 class Measurements:
-    """Some values (columns, samples) of the formula's measured columns, and of the whole table."""
+    """Some values (columns, samples) of the formula's measured columns, and of the table's rest."""
 
-    names: list[str]  # of the formula's columns
+    table: pd.DataFrame
+    columns: Ints  # the formula's
     own: Floats
-    whole: Floats | None  # None unless the formula leaves out most of the table
+    rest: Floats | None  # None unless the formula leaves out most of the table
 
     @classmethod
     def of(cls, table: pd.DataFrame, own: Ints, measured: Ints, rows: Ints) -> Measurements:
         is_short = len(measured) > 2 * len(own) > 0
-        whole = sample_values(table, measured, rows) if is_short else None
-        return cls(table.columns[own].astype(str).tolist(), sample_values(table, own, rows), whole)
+        # Many columns of another kind would hide what kind the rest are.
+        others = measured if len(own) < FEWEST_TELLING else np.setdiff1d(measured, own)
+        rest = sample_values(table, others, rows) if is_short else None
+        return cls(table, own, sample_values(table, own, rows), rest)
 
     @property
+    def names(self) -> pd.Index:
+        return self.table.columns[self.columns].astype(str)
+
+    @cached_property
     def judged(self) -> Floats:
-        """A few columns do not show what kind they are, but the rest of their table does."""
-        is_few = len(self.names) < FEWEST_TELLING
-        return self.whole if is_few and self.whole is not None else self.own
+        """The rest of a table shows the kind of some columns better than they do themselves.
+
+        Many columns that are all unlike the table are a block of another kind.
+        """
+        if self.rest is None:
+            return self.own
+        is_block = len(self.own) >= FEWEST_TELLING and not _could_be_of(self.rest, self.own).any()
+        return self.own if is_block else self.rest
 
 
 def choose_normalize(values: Measurements, is_summed: bool) -> Choice | None:
     judged = values.judged
     kind, are_sums = _kind(judged), is_summed and bool((judged == judged.round()).all())
-    _refuse_some_genes(values, are_sums)
+    if (are_sums and values.rest is not None) or (kind == "counts" and judged is values.rest):
+        # Size factors from some chosen genes would remove what those genes have in common.
+        raise _question(
+            "The table holds raw counts, and size factors need all genes. But the formula names "
+            f"only {listing(values.names)}.",
+            "If those are genes, use '.' in the formula, and look them up in the table of tests.",
+            values.names,
+        )
     if are_sums:
         return Choice("total", "The values are counts, summed over each sample's cells.")
     if kind == "intensities":
-        _refuse_small_columns(values)
+        _refuse_other_measurements(values)
         reason = "The values are raw intensities: they are log2-transformed, and 0 is missing."
         return Choice("log2", reason)
     if kind == "counts" and (zeros := np.mean(judged == 0)) >= 0.5:
@@ -56,36 +75,40 @@ def _kind(values: Floats) -> Raw | None:
     return raw_kind(values, np.arange(len(values)))
 
 
-def _refuse_some_genes(values: Measurements, are_sums: bool) -> None:
-    """Size factors from some chosen genes would remove what those genes have in common."""
-    whole, own = values.whole, np.nan_to_num(values.own)
-    if whole is None or not (are_sums or _kind(whole) == "counts"):
-        return
-    are_all_counts = (own == own.round()).all() and looks_like_counts(whole, np.arange(len(whole)))
-    if are_sums or are_all_counts or values.judged is whole:
-        raise _question(
-            "The table holds raw counts, and size factors need all genes. But the formula names "
-            f"only {listing(values.names)}.",
-            "Use '.' in the formula, and look your genes up in the table of tests.",
-            values.names,
-        )
+def _are_integers(values: Floats) -> Flags:
+    return np.asarray(~(values % 1 > 0).any(axis=1))
 
 
-def _refuse_small_columns(values: Measurements) -> None:
-    """A clinical measurement in a short formula would be logged as the intensities are."""
-    if values.judged is values.own:
-        return
-    lowest = np.quantile(values.judged[values.judged > 0], 0.1) / 100
-    pairs = zip(values.names, values.own, strict=True)
-    if names := [name for name, own in pairs if not (own >= lowest).any()]:
+def _could_be_of(table: Floats, columns: Floats) -> Flags:
+    """Which of the `columns` could be raw values of the same kind as most of the `table`."""
+    kind, has_integers = _kind(table), _are_integers(table).mean() > 0.5
+    if kind == "counts":
+        return ~(columns < 0).any(axis=1) & (_are_integers(columns) | (not has_integers))
+    if kind == "intensities":
+        lowest = np.quantile(table[table > 0], 0.1) / 100
+        return (columns > lowest).any(axis=1) & (~_are_integers(columns) | has_integers)
+    return np.zeros(len(columns), bool)
+
+
+def _refuse_other_measurements(values: Measurements) -> None:
+    """A clinical measurement would be logged as the intensities are, and lose its zeros."""
+    x = values_of(values.table, values.columns)
+    low, high = np.fmin.reduce(x, axis=1), np.fmax.reduce(x, axis=1)
+    if values.judged is values.rest:
+        is_other = ~_could_be_of(values.judged, x) | (high <= LARGEST_LOG)
+    else:  # among all proteins some are weak or absent, so only a score stands out
+        is_other = _are_integers(x) & (low < high) & (high <= LARGEST_LOG)
+    if len(names := values.names[is_other]):
         raise _question(
-            f"The table holds raw intensities, but the values of {listing(names)} are far smaller.",
-            f"List a covariate in {option('unpenalized')}.",
+            f"The table holds raw intensities, but the values of {listing(names)} look like "
+            "another kind of measurement.",
+            f"List a covariate in {option('unpenalized')}, or remove it from the formula. To take "
+            f"the log2 of every column, give {Remedy(normalize='log2')}.",
             names,
         )
 
 
-def _question(finding: str, advice: str, names: list[str]) -> InputError:
+def _question(finding: str, advice: str, names: pd.Index) -> InputError:
     as_they_are = either("normalize=None", "--normalize none")
     return InputError(
         finding,

@@ -208,7 +208,7 @@ def test_one_block_of_a_table_with_several_kinds_is_judged_by_itself(own, others
 
 def test_a_clinical_column_among_intensities_is_not_logged_unasked():
     data = (2 ** logs(level=22)).assign(stage=Y, psa=Y + np.linspace(0, 300, 24))
-    with pytest.raises(InputError, match="'psa' are far smaller"):
+    with pytest.raises(InputError, match="'psa' look like another kind"):
         sobl.analyze("stage ~ g0 + psa", data)
     effect = analyze("stage ~ psa", data, normalize=None).results.tests.loc["psa", "effect"]
     assert_allclose(effect, data["psa"][Y == 2].mean() - data["psa"][Y == 0].mean())
