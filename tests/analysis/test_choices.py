@@ -206,6 +206,7 @@ def test_one_block_of_a_table_with_several_kinds_is_judged_by_itself(own, others
     assert chosen(found).get("normalize") == method
 
 
+@pytest.mark.filterwarnings("ignore:.*explain too little")
 def test_a_clinical_column_among_intensities_is_not_logged_unasked():
     data = (2 ** logs(level=22)).assign(stage=Y, psa=Y + np.linspace(0, 300, 24))
     with pytest.raises(InputError, match="'psa' look like another kind"):

@@ -186,6 +186,26 @@ def test_a_few_variables_predict_as_well_with_groups_as_plain_lda_does(size):
     assert np.median(excess) < 0.25  # guessing is 0.55 worse than LDA
 
 
+@pytest.mark.parametrize("p", [10, 50])
+@pytest.mark.parametrize("sizes", [[15, 5, 15, 5], [30, 3, 3, 3, 3, 3, 3, 3]])
+def test_a_strong_signal_is_used_however_large_the_groups(sizes, p):
+    rng, groups = np.random.default_rng(0), np.repeat(range(len(sizes)), sizes)
+    y = (groups >= len(sizes) // 2) * 1
+    centres = np.outer([0.0, 2.0], np.arange(p) < 10)
+    x = centres[y] + rng.normal(size=(len(y), p))
+    results = DenseOBL(y, x, groups=groups).fit(calibrate=False)
+    assert_allclose(results.predict(centres, "prob"), np.eye(2), atol=0.01)
+
+
+def test_a_fit_with_no_direction_left_says_so():
+    groups = np.arange(120) // 30
+    noise = np.random.default_rng(0).normal(size=(120, 2))
+    with pytest.warns(sobl.DataWarning, match="class proportions alone"):
+        results = DenseOBL(groups // 2, noise, groups=groups).fit(calibrate=False)
+    assert_allclose(results.predict(which="prob"), 0.5)
+    assert "explain too little" in str(results.summary())
+
+
 def test_a_ridge_that_would_drown_the_scores_is_refused(data):
     with pytest.raises(InputError, match="ridge must be"):
         DenseOBL.from_formula("stage ~ .", data, ridge=10)

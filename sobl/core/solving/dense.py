@@ -50,7 +50,7 @@ def fit_dense(training: TrainingSet, ridge: float) -> DenseFit:
     groups = None if training.groups is None else training.groups[training.rows]
     residuals = target - factor @ (factor.T @ target)
     left_out = scores - _left_out(residuals, np.hstack([basis, factor]), groups, y)
-    directions = _fitted_directions(scores - residuals, scores, groups, y)
+    directions = _fitted_directions(scores - residuals, residuals, groups, y)
     slopes, intercept = plain_lda(left_out @ directions, y)
     slopes = directions @ slopes
 
@@ -159,16 +159,16 @@ def _left_out(residuals: Floats, factor: Floats, groups: Ints | None, y: Ints) -
     return found
 
 
-def _fitted_directions(fitted: Floats, scores: Floats, groups: Ints | None, y: Ints) -> Floats:
+def _fitted_directions(fitted: Floats, residuals: Floats, groups: Ints | None, y: Ints) -> Floats:
     """The orthonormal directions (q, rank) in which the centred scores `fitted` (n, q) vary.
 
-    Leaving m samples of a class out moves the intercept away from that class, by about m / n. In
-    a direction where the fit varies less than twice that, this movement would separate the classes
-    of the training samples, and would say nothing about a new sample.
+    Leaving m samples out moves the intercept by m / (n - m) times their mean residual, away from
+    their class. In a direction where the fit varies less than twice that, this movement would
+    separate the classes of the training samples, and would say nothing about a new sample.
     """
     n = len(fitted)
     variances, directions = np.linalg.eigh(fitted.T @ fitted / n)
-    movement = _left_out(scores, np.full((n, 1), n**-0.5), groups, y) - scores
+    movement = _left_out(residuals, np.full((n, 1), n**-0.5), groups, y) - residuals
     # A group with every class moves nothing, but the fit must still vary by more than rounding.
     least = np.maximum(np.mean((2 * movement @ directions) ** 2, axis=0), 1 / n**2)
     return directions[:, variances > least]

@@ -17,6 +17,13 @@ def data_warnings(record: Record) -> Iterator[Note]:
     yield from _of_samples(record)
     yield from _of_counts(record)
     yield from constant_in_a_cohort(record)
+    # A calibration that shrinks the rule to nothing is reported in the summary's header.
+    is_shrunk = record.calibration is not None and record.calibration.scale == 0
+    if record.is_dense and not (record.is_empty or is_shrunk or record.rule.coef.any()):
+        yield Advised(
+            "The variables explain too little of the classes for so few independent samples, so "
+            "predictions use the class proportions alone."
+        )
     if record.calibration and not record.calibration.n_folds:
         yield Advised(
             "No calibration fold had enough samples of every class to be fitted, so the "
