@@ -19,7 +19,7 @@ from sobl.design.predictors import Predictors, read_formula, unpenalized_names
 from sobl.design.raw.kinds import measured_columns
 from sobl.design.samples.labels import column_name
 from sobl.design.tables.columns import quantity_flags
-from sobl.io.column_names import is_covariate_name, is_label_name
+from sobl.io.column_names import is_covariate_name, is_label_name, is_specimen_name
 from sobl.io.roles import COHORT
 from sobl.report.analysis.facts import Choice
 
@@ -108,6 +108,7 @@ def _guessed_metadata(predictors: Predictors) -> list[str]:
         name
         for name, j in predictors.positions.items()
         if is_covariate_name(name)
+        or is_specimen_name(name)
         or (is_label_name(name) and _holds_labels(name, frame.iloc[:, j]))
         or not (is_number[j] or _is_mostly_numeric(frame.iloc[:, j]))
     ]

@@ -39,7 +39,7 @@ def is_batch_name(name: str) -> bool:
 
 def is_label_name(name: str) -> bool:
     """Whether numbers under this name are likely to be labels, such as those of batches."""
-    return is_batch_name(name) or is_donor_name(name) or is_specimen_name(name)
+    return is_batch_name(name) or is_donor_name(name)
 
 
 def is_id_name(name: str) -> bool:

@@ -12,6 +12,7 @@ from sobl._remedies import Fault
 from sobl.analysis.sample_checks import check_samples
 from sobl.core.data.sample_checks import association
 from sobl.models.interface import design_of
+from tests.analysis.tables import Y, logs
 from tests.helpers import toy
 
 
@@ -106,3 +107,9 @@ def test_the_test_of_association_is_anova_and_pillais_trace():
         "stat"
     ]
     assert_allclose(association(x, np.eye(3)[y], one), table.loc["Pillai's trace", "Pr > F"])
+
+
+def test_the_order_in_which_libraries_were_prepared_can_confound():
+    order = np.argsort(np.argsort(Y + np.random.default_rng(0).normal(0, 0.7, 24)))
+    data = logs().add(order / 8, axis=0).assign(stage=Y, library=order)
+    assert sobl.analyze("stage", data, progress=False).metadata.loc["library", "confounded"]
