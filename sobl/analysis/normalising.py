@@ -82,11 +82,12 @@ def _are_integers(values: Floats) -> Flags:
 def _could_be_of(table: Floats, columns: Floats) -> Flags:
     """Which of the `columns` could be raw values of the same kind as most of the `table`."""
     kind, has_integers = _kind(table), _are_integers(table).mean() > 0.5
+    is_raw = ~(columns < 0).any(axis=1)
     if kind == "counts":
-        return ~(columns < 0).any(axis=1) & (_are_integers(columns) | (not has_integers))
+        return is_raw & (_are_integers(columns) | (not has_integers))
     if kind == "intensities":
         lowest = np.quantile(table[table > 0], 0.1) / 100
-        return (columns > lowest).any(axis=1) & (~_are_integers(columns) | has_integers)
+        return is_raw & (columns > lowest).any(axis=1) & (~_are_integers(columns) | has_integers)
     return np.zeros(len(columns), bool)
 
 
@@ -96,6 +97,8 @@ def _refuse_other_measurements(values: Measurements) -> None:
     low, high = np.fmin.reduce(x, axis=1), np.fmax.reduce(x, axis=1)
     if values.judged is values.rest:
         is_other = ~_could_be_of(values.judged, x) | (high <= LARGEST_LOG)
+        if not is_other.any() and len(x) >= FEWEST_TELLING and _kind(values.own) == "counts":
+            is_other[:] = True
     else:  # among all proteins some are weak or absent, so only a score stands out
         is_other = _are_integers(x) & (low < high) & (high <= LARGEST_LOG)
     if len(names := values.names[is_other]):

@@ -53,3 +53,14 @@ def test_intensities_of_a_similar_size_are_logged_as_the_rest_of_their_table_wou
     found = sobl.analyze(formula(values.columns[100:125]), (2**values).assign(stage=Y))
     means = values.iloc[:, 100:125].groupby(Y).mean()
     assert_allclose(found.results.tests["effect"], means.loc[2] - means.loc[0])
+
+
+def test_blocks_of_other_kinds_beside_intensities_are_not_logged_as_they_are():
+    rng, intensities = np.random.default_rng(0), (2 ** logs(level=16, p=200)).round()
+    block = [f"b{j}" for j in range(30)]
+    counts = (2 ** logs(1, level=12, p=30)).round().set_axis(block, axis=1)
+    with pytest.raises(InputError, match="look like another kind"):
+        sobl.analyze(formula(block), intensities.join(counts).assign(stage=Y))
+    changes = counts * 0 + rng.normal(0, 300, counts.shape).round()
+    found = sobl.analyze(formula(block), intensities.join(changes).assign(stage=Y))
+    assert "normalize" not in found.choices.index
