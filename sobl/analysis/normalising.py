@@ -11,7 +11,14 @@ import pandas as pd
 from sobl._errors import InputError, listing
 from sobl._remedies import Fault, Remedy, either, option
 from sobl.core.arrays import Flags, Floats, Ints
-from sobl.design.raw.kinds import FEWEST_TELLING, LARGEST_LOG, raw_kind, sample_values, values_of
+from sobl.design.raw.kinds import (
+    FEWEST_TELLING,
+    LARGEST_LOG,
+    are_whole,
+    raw_kind,
+    sample_values,
+    values_of,
+)
 from sobl.io.roles import Raw
 from sobl.report.analysis.facts import Choice
 
@@ -75,19 +82,15 @@ def _kind(values: Floats) -> Raw | None:
     return raw_kind(values, np.arange(len(values)))
 
 
-def _are_integers(values: Floats) -> Flags:
-    return np.asarray(~(values % 1 > 0).any(axis=1))
-
-
 def _could_be_of(table: Floats, columns: Floats) -> Flags:
     """Which of the `columns` could be raw values of the same kind as most of the `table`."""
-    kind, has_integers = _kind(table), _are_integers(table).mean() > 0.5
+    kind, has_integers = _kind(table), are_whole(table).mean() > 0.5
     is_raw = ~(columns < 0).any(axis=1)
     if kind == "counts":
-        return is_raw & (_are_integers(columns) | (not has_integers))
+        return is_raw & (are_whole(columns) | (not has_integers))
     if kind == "intensities":
         lowest = np.quantile(table[table > 0], 0.1) / 100
-        return is_raw & (columns > lowest).any(axis=1) & (~_are_integers(columns) | has_integers)
+        return is_raw & (columns > lowest).any(axis=1) & (~are_whole(columns) | has_integers)
     return np.zeros(len(columns), bool)
 
 
@@ -100,7 +103,7 @@ def _refuse_other_measurements(values: Measurements) -> None:
         if not is_other.any() and len(x) >= FEWEST_TELLING and _kind(values.own) == "counts":
             is_other[:] = True
     else:  # among all proteins some are weak or absent, so only a score stands out
-        is_other = _are_integers(x) & (low < high) & (high <= LARGEST_LOG)
+        is_other = are_whole(x) & (low < high) & (high <= LARGEST_LOG)
     if len(names := values.names[is_other]):
         raise _question(
             f"The table holds raw intensities, but the values of {listing(names)} look like "

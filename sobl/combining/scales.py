@@ -9,9 +9,9 @@ import pandas as pd
 
 from sobl._errors import DataWarning, InputError, listing, prefixed, quoted, warn
 from sobl._remedies import Fault
-from sobl.core.arrays import Flags, Floats
 from sobl.design.raw.kinds import (
     LARGEST_LOG,
+    are_whole,
     as_logs,
     how_logged,
     measured_columns,
@@ -69,24 +69,20 @@ def _facts(
     low, high = np.fmin.reduce(reference, axis=1), np.fmax.reduce(reference, axis=1)
     if not plain:
         is_small = (high > 0) & (high < np.nanquantile(high, 0.5) / 1000)
-        return list(names[is_small & ((high < 200) | _is_whole(reference))])
+        return list(names[is_small & ((high < 200) | are_whole(reference))])
     usual = np.nanquantile(np.abs(high), 0.9)
     is_fact = high > max(LARGEST_LOG, 3 * usual)  # such as a date
     is_unusual = high > 1.5 * usual
-    if _is_whole(reference).mean() < 0.5:  # the logs of a gene are not all whole numbers
-        is_unusual |= _is_whole(reference) & (high > 0)
+    if are_whole(reference).mean() < 0.5:  # the logs of a gene are not all whole numbers
+        is_unusual |= are_whole(reference) & (high > 0)
     for name, kind in kinds.items():
         if kind is None:
             continue
         own = values[name]
         is_odd = is_unusual | (kind == "intensities")
-        if kind == "counts" and _is_whole(own).mean() > 0.8:
-            is_odd |= ~_is_whole(own) & (np.fmin.reduce(own, axis=1) >= low / 2)
+        if kind == "counts" and are_whole(own).mean() > 0.8:
+            is_odd |= ~are_whole(own) & (np.fmin.reduce(own, axis=1) >= low / 2)
         # Metadata is of the same size in every cohort, and a gene's raw values exceed its logs.
         is_alike = (np.fmax.reduce(own, axis=1) <= 2 * np.abs(high) + 1) & (own > 0).any(axis=1)
         is_fact |= (is_odd & is_alike) | ((own < 0).any(axis=1) & (low < 0))
     return list(names[is_fact])
-
-
-def _is_whole(x: Floats) -> Flags:
-    return np.asarray(~(np.abs(x - x.round()) > 0).any(axis=1))

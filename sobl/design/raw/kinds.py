@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sobl._errors import InputError, listing
-from sobl.core.arrays import Floats, Ints
+from sobl.core.arrays import Flags, Floats, Ints
 from sobl.core.data.counts import LARGEST_TOTAL
 from sobl.core.data.sparse import Values, on_samples, subset
 from sobl.design.raw.counts import looks_like_counts, some_values
@@ -47,6 +47,11 @@ def raw_kind(x: Values, variables: Ints) -> Raw | None:
     if not is_large or np.mean(sample.max(axis=1) > LARGEST_LOG) < 0.05:
         return None
     return "intensities" if floor > 10 else "counts"
+
+
+def are_whole(x: Floats) -> Flags:
+    """Which variables of `x` (variables, samples) have only whole numbers, where observed."""
+    return np.asarray(~(np.abs(x - x.round()) > 0).any(axis=1))
 
 
 def raw_cohorts(x: Values, variables: Ints, cohorts: Cohorts | None) -> tuple[str, ...]:
